@@ -13,10 +13,10 @@ from collections.abc import Callable  # noqa: E402
 
 import numpy as np  # noqa: E402
 
-from mse.arrays import Array  # noqa: E402
-from mse.loop.block import Block  # noqa: E402
+from mse.base.arrays import Array  # noqa: E402
+from mse.engine.loop.block import Block  # noqa: E402
+from mse.engine.study.load import load_study  # noqa: E402
 from mse.operating_models.length.growth import recruit_lengths, transition  # noqa: E402
-from mse.study.load import load_study  # noqa: E402
 
 EFFORT, REPEATS = 30_000.0, 15
 

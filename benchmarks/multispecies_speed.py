@@ -15,9 +15,9 @@ import pandas as pd
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
-from mse.loop.block import Block
-from mse.study.load import load_study
-from tests.biomass.twin import drive, simulate
+from mse.engine.loop.block import Block
+from mse.engine.study.load import load_study
+from tests.operating_models.biomass.twin import drive, simulate
 
 YEARS = 20
 

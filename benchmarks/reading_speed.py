@@ -9,8 +9,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from mse.readers import read_table
-from mse.settings.inputs import Source
+from mse.base.tables.dataframe import read_table
+from mse.base.tables.source import Source
 
 ROWS = 1_000_000
 

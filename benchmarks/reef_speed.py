@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 
 import mse
-from mse.loop.block import Block
+from mse.engine.loop.block import Block
+from mse.engine.study.load import load_study
 from mse.procedures.assessments.daf.assessment import Daf
-from mse.study.load import load_study
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
-from tests.reef import twin
+from tests.operating_models.reef import twin
 
 SCA_MSY = 0.97  # CPU seconds a fit for SAMtool 1.9.3, measured separately on a 2-core AMD EPYC
 TAC, REPLICATES = 1200, 4

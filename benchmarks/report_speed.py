@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
-from benchmarks.summary_speed import measured
+from .summary_speed import measured
 
 FORTY_EIGHT = (
     *("--set", 'grid."history.depletion"=[0.3, 0.35, 0.4, 0.45, 0.5, 0.55, 0.6, 0.65]'),

@@ -26,7 +26,7 @@ import mse
 import mse.cli
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
-from tests.runner.servers import cluster
+from tests.engine.runner.servers import cluster
 
 REPLICATES = 20_000
 CHANGES = {"years": 5, "history.years": 5, "grid.model.recruitment.steepness": [0.5, 0.62, 0.8]}
@@ -86,7 +86,7 @@ def main() -> None:
         outcomes.append(found == expected)
         print(f"{what:60}{'identical' if outcomes[-1] else 'DIFFERENT'}", flush=True)
 
-    multiprocessing.set_forkserver_preload(["mse.runner.api", "numba.np.arraymath", "zarr", "dask.array"])
+    multiprocessing.set_forkserver_preload(["mse.api.running", "numba.np.arraymath", "zarr", "dask.array"])
     with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
         expected = finish(workers=1)
         chunks = len(list(STORE.glob("ssb/[0-9]*")))

@@ -18,11 +18,11 @@ import psutil
 from distributed import Client
 
 import mse
-from mse.runner.cluster import batch_size
-from mse.store import open_results
+from mse.engine.runner.cluster import batch_size
+from mse.engine.store.reading import open_results
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
-from tests.runner.servers import cluster
+from tests.engine.runner.servers import cluster
 
 
 def peak_megabytes(*arguments: str) -> float:

@@ -19,8 +19,8 @@ from pathlib import Path
 import numpy as np
 
 import mse
-from mse.loop.block import Block
-from mse.study.load import load_study
+from mse.engine.loop.block import Block
+from mse.engine.study.load import load_study
 
 YEARS = 100  # of history and projection
 DRAWN = {

@@ -13,17 +13,17 @@ from typing import Any
 
 from pydantic.fields import FieldInfo
 
-from mse.biology.schedules import Allometry, Ogive, VonBertalanffy
-from mse.contracts.assessment import Composed
-from mse.contracts.implementation import Implementation
-from mse.contracts.observation import Observation
-from mse.contracts.procedure import Procedure
-from mse.economics.settings import Economics
-from mse.registry import Registry
-from mse.settings.base import Settings
-from mse.settings.parameters import Distribution
-from mse.study.document import Document
-from mse.study.grid import Variant, level_text
+from mse.base.settings.base import Settings
+from mse.base.settings.parameters import Distribution
+from mse.base.settings.registry import Registry
+from mse.engine.study.document import Document
+from mse.engine.study.grid import Variant, level_text
+from mse.science.biology.schedules import Allometry, Ogive, VonBertalanffy
+from mse.science.contracts.assessment import Composed
+from mse.science.contracts.economics import Economics
+from mse.science.contracts.implementation import Implementation
+from mse.science.contracts.observation import Observation
+from mse.science.contracts.procedure import Procedure
 
 PAGE = Path(__file__).with_name("reference.md")
 INTRODUCTION = """# Reference of scenario keys

@@ -1,6 +1,6 @@
 """`python -m mse`."""
 
-from .cli import main
+from mse.cli import main
 
 if __name__ == "__main__":
     main()

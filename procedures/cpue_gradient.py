@@ -6,12 +6,12 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from mse.arrays import Array
-from mse.contracts.advice import Advice
-from mse.contracts.data import Data
-from mse.contracts.procedure import Procedure
-from mse.errors import MissingData
-from mse.kernels.compiler import kernel
+from mse.base.arrays import Array
+from mse.base.errors import MissingData
+from mse.base.kernels.compiler import kernel
+from mse.science.contracts.advice import Advice
+from mse.science.contracts.data import Data
+from mse.science.contracts.procedure import Procedure
 
 
 class CpueGradient(Procedure):

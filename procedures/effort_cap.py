@@ -5,12 +5,12 @@ from typing import Annotated, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mse.arrays import Array, spread
-from mse.contracts.advice import Advice
-from mse.contracts.data import Data, Season
-from mse.contracts.procedure import Amount, Procedure
-from mse.errors import InputError, MissingData, suggest
-from mse.settings.base import KeyProblem, Settings
+from mse.base.arrays import Array, spread
+from mse.base.errors import InputError, MissingData, suggest
+from mse.base.settings.base import KeyProblem, Settings
+from mse.science.contracts.advice import Advice
+from mse.science.contracts.data import Data, Season
+from mse.science.contracts.procedure import Amount, Procedure
 
 Month = Annotated[int, Field(ge=1)]
 Rates = Amount | Annotated[list[Amount], Field(min_length=1)]

@@ -4,11 +4,11 @@ from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
-from mse.contracts.advice import Advice
-from mse.contracts.assessment import Assessment, Estimate, by_kind
-from mse.contracts.data import Data
-from mse.contracts.procedure import Procedure
-from mse.errors import InputError
+from mse.base.errors import InputError
+from mse.science.contracts.advice import Advice
+from mse.science.contracts.assessment import Assessment, Estimate, by_kind
+from mse.science.contracts.data import Data
+from mse.science.contracts.procedure import Procedure
 
 from .rules.levels import Level, level
 from .rules.rates import ramp

@@ -5,11 +5,11 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mse.arrays import Array, ratio
-from mse.contracts.advice import Advice
-from mse.contracts.data import Data
-from mse.contracts.procedure import Amount, Procedure
-from mse.errors import InputError, MissingData
+from mse.base.arrays import Array, ratio
+from mse.base.errors import InputError, MissingData
+from mse.science.contracts.advice import Advice
+from mse.science.contracts.data import Data
+from mse.science.contracts.procedure import Amount, Procedure
 
 
 class Regression(Procedure):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mse.arrays import Array
-from mse.contracts.data import Data
+from mse.base.arrays import Array
+from mse.science.contracts.data import Data
 
 _WEIGHTS = (0.125, 0.25, 0.5, 1.0)
 

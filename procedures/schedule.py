@@ -4,10 +4,10 @@ from typing import Annotated, ClassVar, Self
 
 from pydantic import Field, model_validator
 
-from mse.contracts.advice import Advice
-from mse.contracts.data import Data
-from mse.contracts.procedure import Amount, Procedure
-from mse.errors import InputError
+from mse.base.errors import InputError
+from mse.science.contracts.advice import Advice
+from mse.science.contracts.data import Data
+from mse.science.contracts.procedure import Amount, Procedure
 
 Amounts = Amount | Annotated[list[Amount], Field(min_length=1)]
 

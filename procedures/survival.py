@@ -6,17 +6,17 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mse.arrays import Array
-from mse.contracts.advice import Advice
-from mse.contracts.data import Data
-from mse.contracts.procedure import Procedure
-from mse.errors import InputError, MissingData
-from mse.settings.base import KeyProblem
-from mse.settings.inputs import Table, TableInput
-from mse.settings.series import Year
+from mse.base.arrays import Array
+from mse.base.errors import InputError, MissingData
+from mse.base.settings.base import KeyProblem
+from mse.base.settings.inputs import Table, TableInput
+from mse.base.settings.series import Year
+from mse.science.contracts.advice import Advice
+from mse.science.contracts.data import Data
+from mse.science.contracts.procedure import Procedure
 
-from .assessments.catch_curve import CurveSettings
-from .assessments.catch_curve_samples import read_samples
+from .assessments.catch_curve.assessment import CurveSettings
+from .assessments.catch_curve.samples import read_samples
 
 
 class Survival(CurveSettings, Procedure):
@@ -70,7 +70,7 @@ class Survival(CurveSettings, Procedure):
         """As `survival`, from the table's fish up to the last year of the data."""
         if data.replicates > 1:
             raise InputError('`samples` is for real advice, and a run needs simulated ages; set it to "unset"')
-        from mse.readers.table import warn_of
+        from mse.base.tables.dataframe import warn_of
 
         samples = read_samples(table.frame, table.name, dict(self.columns.items()), self.use_lengths, None)
         warn_of(samples.notes)

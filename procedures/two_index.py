@@ -5,13 +5,13 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mse.arrays import Array, ratio, seen_mean
-from mse.contracts.advice import Advice
-from mse.contracts.data import Data
-from mse.contracts.procedure import Amount, Procedure
-from mse.errors import InputError, MissingData
-from mse.settings.base import KeyProblem, Settings
-from mse.settings.series import Year
+from mse.base.arrays import Array, ratio, seen_mean
+from mse.base.errors import InputError, MissingData
+from mse.base.settings.base import KeyProblem, Settings
+from mse.base.settings.series import Year
+from mse.science.contracts.advice import Advice
+from mse.science.contracts.data import Data
+from mse.science.contracts.procedure import Amount, Procedure
 
 SLACK = 1e-9  # edges are inclusive, and rounding must not move a case across one
 REFERENCE_SPAN = 8

@@ -2,8 +2,8 @@
 
 import xarray as xr
 
-from mse.loop.block import Block
-from mse.study.load import load_study
+from mse.engine.loop.block import Block
+from mse.engine.study.load import load_study
 
 
 def block_of(scenario, overrides=None, replicates=8, case=0, **options):

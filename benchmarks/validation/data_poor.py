@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 import mse
-from mse.contracts.assessment import Quantity
-from mse.contracts.data import Data
-from mse.readers import Observations, ReadOptions, read_observations
-from mse.registry import Registry
-from mse.settings.inputs import Source
-from mse.study.document import bundled
+from mse.base.settings.registry import Registry
+from mse.base.tables.options import ReadOptions
+from mse.base.tables.source import Source
+from mse.engine.study.document import bundled
+from mse.inputs.columns.observations import Observations
+from mse.inputs.columns.stocks import read_observations
+from mse.science.contracts.assessment import Quantity
+from mse.science.contracts.data import Data
 
 from . import Row, Status, absolute, relative
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mse.economics import mey, vessel_costs
-from mse.economics.equilibrium import mey_depletion
+from mse.science.economics.equilibrium import mey_depletion
 
 from . import Row, absolute, relative
 
@@ -20,7 +20,7 @@ signs are reproduced. Its vessel surveys are not published, so the cost regressi
 arithmetic is checked.
 """
 
-GRID = Path(__file__).parents[2] / "tests" / "economics" / "data" / "hyperstability.csv"
+GRID = Path(__file__).parents[2] / "tests" / "science" / "economics" / "data" / "hyperstability.csv"
 DRAWS = {"r": (1.4, 0.4), "q": (0.004, 0.001), "k": (1000, 400), "c": (15, 6), "p": (10, 4), "d": (0.1, 0.04)}
 
 

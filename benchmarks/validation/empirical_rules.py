@@ -21,7 +21,7 @@ The `rfb` and `rb` rows are the Western English Channel plaice example in the vi
 full index or the length samples. It rounds the advice before the stability clause.
 """
 
-DATA = Path(__file__).resolve().parents[2] / "tests" / "empirical" / "data"
+DATA = Path(__file__).resolve().parents[2] / "tests" / "procedures" / "empirical" / "data"
 NEEDS = {
     "IT5": ["target_index"],
     "IT10": ["target_index"],

@@ -3,11 +3,11 @@
 import numpy as np
 
 import mse
-from mse.procedures.assessments.catch_curve_fit import fit_curve
-from mse.procedures.assessments.cross_sampling_shots import square_area
-from tests.indicators.published import COUNTS, FACTORS, START, STEPPED, TABLE_6_20, table_6_20
-from tests.indicators.simulated import aged_fish, logbook, shots
-from tests.indicators.support import assess, likeliest_survival
+from mse.procedures.assessments.catch_curve.fit import fit_curve
+from mse.procedures.assessments.cross_sampling.shots import square_area
+from tests.procedures.assessments.indicators.published import COUNTS, FACTORS, START, STEPPED, TABLE_6_20, table_6_20
+from tests.procedures.assessments.indicators.simulated import aged_fish, logbook, shots
+from tests.procedures.assessments.indicators.support import assess, likeliest_survival
 
 from . import Row, absolute, relative
 

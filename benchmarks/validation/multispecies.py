@@ -5,7 +5,15 @@ import pandas as pd
 
 import mse
 from mse.economics import welfare_mey
-from tests.biomass.sessf import DATA, REFERENCE, SIMULATED, exact_procedures, optima, present_value, quantities
+from tests.operating_models.biomass.sessf import (
+    DATA,
+    REFERENCE,
+    SIMULATED,
+    exact_procedures,
+    optima,
+    present_value,
+    quantities,
+)
 
 from . import Row, absolute, relative
 

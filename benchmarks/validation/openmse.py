@@ -3,7 +3,7 @@
 import numpy as np
 
 import mse
-from tests.age import openmse
+from tests.operating_models.age import openmse
 
 from . import Row, absolute, relative
 

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 import mse
-from mse.economics.settings import discount_weights
+from mse.science.contracts.economics import discount_weights
 
 from . import Row, Status, absolute, relative
 
@@ -28,7 +28,7 @@ money, so that the ratio has no meaning; and how often procedure 7 shuts the ins
 residuals overstate the error in a month's catch rate. Procedure 8's harvest is just over 10% above the published
 figure; the check's 200 replicates fell just inside that, and the two differ by about two standard errors.
 """
-DATA = Path(__file__).parents[2] / "tests" / "length" / "data"
+DATA = Path(__file__).parents[2] / "tests" / "operating_models" / "length" / "data"
 FIXED_COSTS = {"nsw_south, nsw_central, nsw_north": 553.69, "qld_inshore, qld_south, qld_north": 844.94}
 SHARE_OF_FIXED = {"MSY": 1.0, "MEYvf": 1.0, "MEYvf_2d": 0.5, "MEYv": 0.0}
 # What the stand-ins can attain, on yield and on effort.

@@ -9,8 +9,8 @@ import xarray as xr
 
 import mse
 from mse.procedures.assessments.daf.assessment import Daf
-from tests.daf.cases import gradient_error, last_data, near_start, problem_of, recovery_error
-from tests.reef import DATA
+from tests.operating_models.reef import DATA
+from tests.procedures.assessments.daf.cases import gradient_error, last_data, near_start, problem_of, recovery_error
 
 from . import Row, Status, absolute, relative
 

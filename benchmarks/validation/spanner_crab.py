@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 import mse
-from mse.contracts.data import Lookup
-from mse.loop.decision import decide
+from mse.engine.loop.decision import decide
 from mse.procedures.regression import Regression
 from mse.procedures.two_index import TwoIndex
+from mse.science.contracts.data import Lookup
 
 from . import Row, Status, absolute, relative
 
@@ -30,7 +30,7 @@ Not reproduced: as printed, cases 17 to 24 end above the published 0.4 of unfish
 0.12 above the published 0.6. Both are met with the lognormal mean correction, whose effect cannot be told from that of
 the unknown catch history.
 """
-DATA = Path(__file__).parents[2] / "tests" / "length" / "data"
+DATA = Path(__file__).parents[2] / "tests" / "operating_models" / "length" / "data"
 READINGS: dict[str, dict[str, Any]] = {
     "printed": {},
     "mean_corrected": {"model.recruitment.mean_corrected": True},

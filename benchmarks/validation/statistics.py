@@ -5,7 +5,7 @@ import math
 import pandas as pd
 
 import mse
-from mse.study.document import bundled
+from mse.engine.study.document import bundled
 
 from . import Row, absolute, relative
 

@@ -11,8 +11,9 @@ from typing import Annotated, Any
 
 import typer
 
-from .. import __version__
-from ..errors import InputError, ProcedureError
+from mse.base.errors import InputError, ProcedureError
+from mse.base.version import __version__
+
 from . import commands
 from .output import reserved_output
 

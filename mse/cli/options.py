@@ -32,6 +32,6 @@ SeedOption = Annotated[int | None, typer.Option("--seed", metavar="N", help="Rep
 
 def overrides(assignments: list[str] | None, **flags: Any) -> dict[str, Any]:
     """The dotted keys of --set, and those of the `flags` that were given."""
-    from ..study.keys import parse_assignments
+    from mse.engine.study.keys import parse_assignments
 
     return parse_assignments(assignments or ()) | {key: value for key, value in flags.items() if value is not None}

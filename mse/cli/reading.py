@@ -17,8 +17,9 @@ from .output import note
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..readers import Observations, ReadOptions
-    from ..settings.inputs import Source
+    from mse.base.tables.options import ReadOptions
+    from mse.base.tables.source import Source
+    from mse.inputs.columns.observations import Observations
 
 Command = Callable[..., None]
 DataArgument = Annotated[
@@ -56,19 +57,19 @@ class Reading:
     @property
     def options(self) -> "ReadOptions":
         """The flags, checked."""
-        from ..readers import ReadOptions
+        from mse.base.tables.options import ReadOptions
 
         return ReadOptions(**self.flags)
 
     def sources(self, files: Sequence[str | PathLike[str]]) -> "list[Source]":
         """The files' bytes."""
-        from ..settings.inputs import Source
+        from mse.base.tables.source import Source
 
         return [Source.read(file) for file in files]
 
     def observations(self, files: Sequence[str | PathLike[str]]) -> "Observations":
         """One stock's catch and indices."""
-        from ..readers import read_observations
+        from mse.inputs.columns.stocks import read_observations
 
         found = read_observations(self.sources(files), self.options)
         for line in found.notes:
@@ -77,7 +78,7 @@ class Reading:
 
     def table(self, file: str | PathLike[str]) -> "pd.DataFrame":
         """Any table with a header row."""
-        from ..readers import notes_of, read_table
+        from mse.base.tables.dataframe import notes_of, read_table
 
         frame = read_table(self.sources([file])[0], self.options)
         for line in notes_of(frame):

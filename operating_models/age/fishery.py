@@ -7,24 +7,24 @@ from typing import Any
 
 import numpy as np
 
-from mse.arrays import Array, ratio, spread
-from mse.biology.age_biology import AgeBiology, rows
-from mse.biology.age_equilibrium import Equilibrium
-from mse.biology.age_kernels import weighted_sums
-from mse.biology.age_population import AgePopulation
-from mse.biology.length_at_age import length_distribution
-from mse.biology.life_history import Survey
-from mse.contracts.model import Case, Control, Fishery, Layout, Projection, Strategy
-from mse.errors import InputError
-from mse.kernels.streams import Streams
-from mse.settings.parameters import values
+from mse.base.arrays import Array, ratio, spread
+from mse.base.errors import InputError
+from mse.base.kernels.streams import Streams
+from mse.base.settings.parameters import values
+from mse.science.biology.age_biology import AgeBiology, rows
+from mse.science.biology.age_equilibrium import Equilibrium
+from mse.science.biology.age_kernels import weighted_sums
+from mse.science.biology.age_population import AgePopulation
+from mse.science.biology.length_at_age import length_distribution
+from mse.science.biology.life_history import Survey
+from mse.science.contracts.model import Case, Control, Fishery, Layout, Projection, Strategy
 
-from .ecology import Ecology
 from .fleets import Fleets, shares_of
-from .history import Past, deviations
+from .history import SimulatedHistory, deviations
 from .reference import reference_points
 from .settings import AgeSettings
 from .traits import traits
+from .yearly_biology import YearlyBiology
 
 
 class AgeFishery(Fishery):
@@ -35,16 +35,18 @@ class AgeFishery(Fishery):
         self.last_year = int(layout.history_years[-1])
         surveys = {f"survey_{name}": survey for name, survey in model.surveys.items()}
         surveys |= {"total_biomass": Survey()} if "total_biomass" in layout.variables else {}
-        self.ecology, self.fleets = Ecology(model, self.last_year + 1, surveys), Fleets(model)
+        self.yearly_biology, self.fleets = YearlyBiology(model, self.last_year + 1, surveys), Fleets(model)
         span = self.last_year if model.reference_year is None else model.reference_year
         self.reference_years = range(span, span + 1) if isinstance(span, int) else range(min(span), max(span) + 1)
         self._length_key: tuple[AgeBiology, Array] | None = None
         future = layout.projected_years(case.years)
-        before, after = deviations(model, case.history, self.ecology, layout.history_years, future, streams)
+        before, after = deviations(model, case.history, self.yearly_biology, layout.history_years, future, streams)
         self.deviation = after if after.shape[1] == streams.count else spread(after, case.years, streams.count)
-        self._simulate(Past(model, case.history, self.ecology, layout.history_years, before, streams.count))
+        self._simulate(
+            SimulatedHistory(model, case.history, self.yearly_biology, layout.history_years, before, streams.count)
+        )
 
-    def _simulate(self, past: Past) -> None:
+    def _simulate(self, past: SimulatedHistory) -> None:
         population, level = past.start()
         shape = (len(past.years), len(self.fleets.each), past.count)
         several = shape[1] > 1
@@ -121,8 +123,8 @@ class AgeFishery(Fishery):
 
     @cached_property
     def _equilibrium(self) -> Equilibrium:
-        biology, years = self.ecology.averaged(self.reference_years), self.reference_years
-        productivity = sum(map(self.ecology.productivity, years)) / len(years)
+        biology, years = self.yearly_biology.averaged(self.reference_years), self.reference_years
+        productivity = sum(map(self.yearly_biology.productivity, years)) / len(years)
         return Equilibrium(biology, self.shares, self._virgin.phi0, productivity)
 
     @cached_property
@@ -136,7 +138,7 @@ class AgeFishery(Fishery):
         return self._equilibrium.harvest_rate(self._equilibrium.rate_at(depletion, self.model.cap)[0])
 
     def life_history(self) -> Mapping[str, Array]:
-        return traits(self.model, self.ecology.biology(self.last_year), self.last_year)
+        return traits(self.model, self.yearly_biology.biology(self.last_year), self.last_year)
 
     def assumed(self, strategy: Strategy) -> Mapping[str, Any]:
         bias = {name: values(factor) for name, factor in strategy.observation.life_history.items()}
@@ -145,7 +147,7 @@ class AgeFishery(Fishery):
                 f"needs the assumed schedules at age, to which observation.life_history.{min(others)} cannot be "
                 "applied; only natural_mortality, steepness, linf, k and t0 can"
             )
-        return {"biology": self.ecology.assumed(self.last_year, bias), "fleet_shares": self.shares.T.copy()}
+        return {"biology": self.yearly_biology.assumed(self.last_year, bias), "fleet_shares": self.shares.T.copy()}
 
     def project(self, strategy: Strategy) -> Projection:
         return AgeProjection(self)
@@ -176,7 +178,7 @@ class AgeProjection(Projection):
         fishery = self.fishery
         self.year, self.years_on = year, year - fishery.last_year
         self.power = 1.0 if fishery.case.economics is None else fishery.case.economics.fishing_power(self.years_on)
-        self.population.open(fishery.deviation[self.years_on - 1], fishery.ecology.biology(year))
+        self.population.open(fishery.deviation[self.years_on - 1], fishery.yearly_biology.biology(year))
 
     def truth(self) -> Mapping[str, Array]:
         population = self.population

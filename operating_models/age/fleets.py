@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from mse.arrays import Array, ratio
-from mse.settings.parameters import values
+from mse.base.arrays import Array, ratio
+from mse.base.settings.parameters import values
 
 from .settings import AgeSettings, Fleet
 

@@ -6,20 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from mse.arrays import Array, ratio, spread
-from mse.biology.age_equilibrium import Equilibrium
-from mse.biology.age_population import AgePopulation
-from mse.biology.recruitment import multipliers
-from mse.biology.schedules import SEXES, Cohorts, branches, evaluate
-from mse.biology.search import find_root
-from mse.errors import InputError, suggest
-from mse.kernels.streams import Streams
-from mse.settings.parameters import is_drawn, values
-from mse.settings.series import history_years
+from mse.base.arrays import Array, ratio, spread
+from mse.base.errors import InputError, suggest
+from mse.base.kernels.streams import Streams
+from mse.base.settings.parameters import is_drawn, values
+from mse.base.settings.series import history_years
+from mse.science.biology.age_equilibrium import Equilibrium
+from mse.science.biology.age_population import AgePopulation
+from mse.science.biology.recruitment import multipliers
+from mse.science.biology.schedules import SEXES, Cohorts, branches, evaluate
+from mse.science.biology.search import find_root
 
-from .ecology import Ecology
 from .fleets import Fleets
 from .settings import AgeHistory, AgeSettings, Removals
+from .yearly_biology import YearlyBiology
 
 
 def removals(model: AgeSettings, history: AgeHistory) -> dict[str, Removals]:
@@ -56,13 +56,13 @@ def checked_years(model: AgeSettings, history: AgeHistory) -> Array:
 
 
 def deviations(
-    model: AgeSettings, history: AgeHistory, ecology: Ecology, past: Array, future: Array, streams: Streams
+    model: AgeSettings, history: AgeHistory, yearly_biology: YearlyBiology, past: Array, future: Array, streams: Streams
 ) -> list[Array]:
     """Multipliers on recruitment for the history and the projection, with any change in productivity."""
     found = multipliers(model.recruitment, streams, past, future, history.stochastic, history.deviations)
     if model.changes.recruitment is None:
         return list(found)
-    levels = (np.array(np.broadcast_arrays(*map(ecology.productivity, years))) for years in (past, future))
+    levels = (np.array(np.broadcast_arrays(*map(yearly_biology.productivity, years))) for years in (past, future))
     return [factor * level for factor, level in zip(found, levels, strict=True)]
 
 
@@ -74,13 +74,19 @@ def _yearly(key: str, fleet: Removals, years: Array, several: bool) -> Array:
     return series.over(years, f"{key}.{'catch' if fleet.f is None else 'f'}", fill)
 
 
-class Past:
+class SimulatedHistory:
     """Replays the history. Where nothing differs between replicates, it does so for one."""
 
     def __init__(
-        self, model: AgeSettings, history: AgeHistory, ecology: Ecology, years: Array, deviation: Array, count: int
+        self,
+        model: AgeSettings,
+        history: AgeHistory,
+        yearly_biology: YearlyBiology,
+        years: Array,
+        deviation: Array,
+        count: int,
     ) -> None:
-        self.model, self.history, self.ecology, self.years = model, history, ecology, years
+        self.model, self.history, self.yearly_biology, self.years = model, history, yearly_biology, years
         self.varies = history.stochastic or is_drawn(model) or is_drawn(history)
         self.count = count = count if self.varies else 1
         self.deviation = deviation if deviation.shape[1] == count else spread(deviation, len(years), count)
@@ -99,14 +105,16 @@ class Past:
             first = Fleets(model).stated("reference_share")  # tonnes and rates cannot be compared
             if first is None:
                 raise InputError("history.initial_depletion: with `catch` and `f`, give each fleet's `reference_share`")
-        self.virgin = Equilibrium(ecology.biology(int(years[0]) - 1), ratio(first, first.sum(axis=0), 1 / len(first)))
+        self.virgin = Equilibrium(
+            yearly_biology.biology(int(years[0]) - 1), ratio(first, first.sum(axis=0), 1 / len(first))
+        )
 
     def replay(self, population: AgePopulation, level: Any = 1.0) -> Iterator[int]:
         """Take the population through the history, pausing in each year between `fish` and `advance`."""
         target, ceiling = np.empty((2, len(self.by_f), self.count))
         targets, ceilings = np.where(self.by_f, np.inf, self.given), np.where(self.by_f, self.given * level, self.cap)
         for t, year in enumerate(self.years.tolist()):
-            population.open(self.deviation[t], self.ecology.biology(year))
+            population.open(self.deviation[t], self.yearly_biology.biology(year))
             target[:], ceiling[:] = targets[t], ceilings[t]
             population.fish(target, ceiling, self.cap)
             yield t

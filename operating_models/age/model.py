@@ -5,17 +5,17 @@ from typing import ClassVar
 
 import numpy as np
 
-from mse.contracts.model import Case, Fishery, Layout, Model
-from mse.contracts.variables import Variable, standard
-from mse.errors import InputError
-from mse.kernels.streams import Streams
-from mse.settings.base import Settings
-from mse.settings.parameters import draw_parameters
+from mse.base.errors import InputError
+from mse.base.kernels.streams import Streams
+from mse.base.settings.base import Settings
+from mse.base.settings.parameters import draw_parameters
+from mse.science.contracts.model import Case, Fishery, Layout, Model
+from mse.science.contracts.variables import Variable, standard
 
-from .ecology import Ecology, split_by
 from .fishery import AgeFishery
 from .history import checked_years
 from .settings import AgeHistory, AgeSettings
+from .yearly_biology import YearlyBiology, split_by
 
 
 class Age(AgeSettings, Model):
@@ -98,7 +98,7 @@ class Age(AgeSettings, Model):
 
     def _length_bins(self, year: int) -> tuple[float, ...]:
         """Midpoints, from zero to beyond the largest fish."""
-        sample = Ecology(draw_parameters(self, Streams(0, 0, 64), "model", {}), year + 1, {}).biology(year)
+        sample = YearlyBiology(draw_parameters(self, Streams(0, 0, 64), "model", {}), year + 1, {}).biology(year)
         assert sample.length is not None
         top = max(float(sample.length.max()) * (1 + 3 * self.length_cv), 1e-6)
         unit = 10 ** np.floor(np.log10(top / 30))

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from mse.arrays import Array, ratio
-from mse.biology.age_equilibrium import Equilibrium
-from mse.biology.search import maximise
-from mse.economics.settings import Economics
+from mse.base.arrays import Array, ratio
+from mse.science.biology.age_equilibrium import Equilibrium
+from mse.science.biology.search import maximise
+from mse.science.contracts.economics import Economics
 
 from .fleets import Fleets
 from .settings import AgeSettings

@@ -5,15 +5,15 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, PlainValidator, ValidationInfo, model_validator
 
-from mse.arrays import Array
-from mse.biology.life_history import Gear, LifeHistory, Survey
-from mse.biology.recruitment import Recruitment
-from mse.biology.schedules import AmountSchedule
-from mse.capacity import MAX_YEARS
-from mse.errors import InputError
-from mse.settings.base import KeyProblem, Settings, VariableName
-from mse.settings.parameters import NonNegative, Parameter, Positive, Range, Sigma, values
-from mse.settings.series import CatchSeries, DeviationSeries, NonNegativeSeries, Year
+from mse.base.arrays import Array
+from mse.base.errors import InputError
+from mse.base.settings.base import KeyProblem, Settings, VariableName
+from mse.base.settings.parameters import NonNegative, Parameter, Positive, Range, Sigma, values
+from mse.base.settings.series import CatchSeries, DeviationSeries, NonNegativeSeries, Year
+from mse.base.size_limits import MAX_YEARS
+from mse.science.biology.life_history import Gear, LifeHistory, Survey
+from mse.science.biology.recruitment import Recruitment
+from mse.science.biology.schedules import AmountSchedule
 
 
 class AgeRecruitment(Recruitment):

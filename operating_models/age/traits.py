@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mse.arrays import Array, ratio
-from mse.biology.age_biology import AgeBiology
-from mse.biology.schedules import Allometry, Ogive, VonBertalanffy, in_force
-from mse.settings.parameters import values
+from mse.base.arrays import Array, ratio
+from mse.base.settings.parameters import values
+from mse.science.biology.age_biology import AgeBiology
+from mse.science.biology.schedules import Allometry, Ogive, VonBertalanffy, in_force
 
 from .settings import AgeSettings
 

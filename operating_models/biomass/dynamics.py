@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse.arrays import Array, spread
-from mse.biology import production
-from mse.biology.production import FOX, SCHAEFER, fox, pella_tomlinson, schaefer
-from mse.kernels.compiler import kernel
-from mse.kernels.streams import Streams
+from mse.base.arrays import Array, spread
+from mse.base.kernels.compiler import kernel
+from mse.base.kernels.streams import Streams
+from mse.science.biology import production
+from mse.science.biology.production import FOX, SCHAEFER, fox, pella_tomlinson, schaefer
 
 
 @kernel

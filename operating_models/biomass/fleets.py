@@ -8,8 +8,8 @@ replicates that stay in the cache.
 
 import numpy as np
 
-from mse.arrays import Array
-from mse.kernels.compiler import inline, kernel
+from mse.base.arrays import Array
+from mse.base.kernels.compiler import inline, kernel
 
 TILE = 128
 FLEET_TERMS = ("share", "cost", "other_value", "other_decline")

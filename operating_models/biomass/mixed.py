@@ -7,13 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from mse.arrays import Array, ratio, spread
-from mse.contracts.model import Case, Control, Fishery, Layout, Projection, Strategy
-from mse.contracts.variables import Variable, standard
-from mse.economics.settings import discount_weights
-from mse.errors import InputError, suggest
-from mse.kernels.streams import Streams
-from mse.settings.parameters import is_drawn, values
+from mse.base.arrays import Array, ratio, spread
+from mse.base.errors import InputError, suggest
+from mse.base.kernels.streams import Streams
+from mse.base.settings.parameters import is_drawn, values
+from mse.science.contracts.economics import discount_weights
+from mse.science.contracts.model import Case, Control, Fishery, Layout, Projection, Strategy
+from mse.science.contracts.variables import Variable, standard
 
 from .dynamics import ProcessError, Stocks, run_history
 from .fleets import choose_effort, quota_reach, settle

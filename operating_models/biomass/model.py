@@ -2,11 +2,11 @@
 
 from typing import ClassVar
 
-from mse.contracts.implementation import Implementation
-from mse.contracts.model import Case, Fishery, Layout
-from mse.economics.settings import Economics
-from mse.kernels.streams import Streams
-from mse.settings.base import Settings
+from mse.base.kernels.streams import Streams
+from mse.base.settings.base import Settings
+from mse.science.contracts.economics import Economics
+from mse.science.contracts.implementation import Implementation
+from mse.science.contracts.model import Case, Fishery, Layout
 
 from . import mixed, single
 from .settings import BiomassKeys, FleetEconomics, History, Market

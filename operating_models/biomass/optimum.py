@@ -9,9 +9,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from mse.arrays import Array
-from mse.biology.production import FOX, equilibrium_biomass, harvest_rate_at, surplus
-from mse.economics.settings import discount_weights
+from mse.base.arrays import Array
+from mse.science.biology.production import FOX, equilibrium_biomass, harvest_rate_at, surplus
+from mse.science.contracts.economics import discount_weights
 
 from .tables import Mix
 

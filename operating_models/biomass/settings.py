@@ -5,17 +5,17 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mse.arrays import Array
-from mse.biology.production import FOX, SCHAEFER
-from mse.capacity import MAX_YEARS
-from mse.contracts.implementation import Implementation
-from mse.contracts.model import Model
-from mse.economics.settings import Economics
-from mse.errors import InputError
-from mse.settings.base import KeyProblem, Settings
-from mse.settings.inputs import TableInput
-from mse.settings.parameters import Correlation, Fraction, Parameter, Positive, Range, Sigma, values
-from mse.settings.series import CatchSeries, DeviationSeries, EffortSeries, NonNegativeSeries, Year, history_years
+from mse.base.arrays import Array
+from mse.base.errors import InputError
+from mse.base.settings.base import KeyProblem, Settings
+from mse.base.settings.inputs import TableInput
+from mse.base.settings.parameters import Correlation, Fraction, Parameter, Positive, Range, Sigma, values
+from mse.base.settings.series import CatchSeries, DeviationSeries, EffortSeries, NonNegativeSeries, Year, history_years
+from mse.base.size_limits import MAX_YEARS
+from mse.science.biology.production import FOX, SCHAEFER
+from mse.science.contracts.economics import Economics
+from mse.science.contracts.implementation import Implementation
+from mse.science.contracts.model import Model
 
 GROWTH_RATE, SHAPE, DEPLETION = Range(0, 10, open_low=True), Range(0.001, 20), Range(0, 2, open_low=True)
 Depletion = Annotated[Parameter, DEPLETION.validator]

@@ -7,18 +7,18 @@ from functools import cached_property
 
 import numpy as np
 
-from mse.arrays import Array, ratio, spread
-from mse.biology.search import find_root
-from mse.contracts.implementation import Implementation
-from mse.contracts.model import Case, Control, Fishery, Layout, Projection, Strategy
-from mse.contracts.variables import standard
-from mse.economics.equilibrium import mey_depletion
-from mse.economics.settings import Economics
-from mse.errors import InputError
-from mse.kernels.compiler import kernel
-from mse.kernels.streams import Streams
-from mse.kernels.vecmath import exp, log
-from mse.settings.parameters import is_drawn, values
+from mse.base.arrays import Array, ratio, spread
+from mse.base.errors import InputError
+from mse.base.kernels.compiler import kernel
+from mse.base.kernels.streams import Streams
+from mse.base.kernels.vecmath import exp, log
+from mse.base.settings.parameters import is_drawn, values
+from mse.science.biology.search import find_root
+from mse.science.contracts.economics import Economics
+from mse.science.contracts.implementation import Implementation
+from mse.science.contracts.model import Case, Control, Fishery, Layout, Projection, Strategy
+from mse.science.contracts.variables import standard
+from mse.science.economics.equilibrium import mey_depletion
 
 from .dynamics import ProcessError, Stocks, run_history
 from .settings import BiomassKeys, History

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from mse.arrays import Array, ratio
-from mse.errors import InputError, suggest
-from mse.settings.inputs import Table
-from mse.settings.parameters import Range
+from mse.base.arrays import Array, ratio
+from mse.base.errors import InputError, suggest
+from mse.base.settings.inputs import Table
+from mse.base.settings.parameters import Range
 
 from .settings import DEPLETION, GROWTH_RATE, SHAPE, BiomassKeys, FleetEconomics
 

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from mse.arrays import Array, ratio
-from mse.biology.schedules import SEXES, Ogive
-from mse.errors import InputError
-from mse.settings.parameters import is_drawn, values
+from mse.base.arrays import Array, ratio
+from mse.base.errors import InputError
+from mse.base.settings.parameters import is_drawn, values
+from mse.science.biology.schedules import SEXES, Ogive
 
+from .dimensions import Axes
 from .economics import LengthEconomics
 from .growth import banded, growth_curves, recruit_lengths
 from .kernels import PANEL
 from .lanes import tiled
 from .settings import LengthSettings
-from .varying import Axes
 
 
 def _by_length(schedule: Array) -> Array:

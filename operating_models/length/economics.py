@@ -6,13 +6,13 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mse.arrays import Array
-from mse.economics.settings import Economics
-from mse.settings.base import KeyProblem, Settings
-from mse.settings.parameters import Drawn, values
+from mse.base.arrays import Array
+from mse.base.settings.base import KeyProblem, Settings
+from mse.base.settings.parameters import Drawn, values
+from mse.science.contracts.economics import Economics
 
+from .dimensions import Axes
 from .settings import AmountByMonth, ByArea
-from .varying import Axes
 
 PER_EFFORT = ("cost_per_effort", "fixed_cost_per_effort", "byproduct_per_effort")
 

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from mse.arrays import Array, ratio
-from mse.biology.recruitment import equilibrium_recruitment
-from mse.biology.search import find_root, maximise
-from mse.errors import InputError
-from mse.settings.parameters import values
+from mse.base.arrays import Array, ratio
+from mse.base.errors import InputError
+from mse.base.settings.parameters import values
+from mse.science.biology.recruitment import equilibrium_recruitment
+from mse.science.biology.search import find_root, maximise
 
 from .biology import Biology
 from .economics import Accounts

@@ -7,19 +7,19 @@ from typing import Any, cast
 
 import numpy as np
 
-from mse.arrays import Array, ratio, spread
-from mse.contracts.model import Case, Control, Fishery, Layout, Projection, Strategy
-from mse.kernels.streams import Streams
-from mse.settings.parameters import values
+from mse.base.arrays import Array, ratio, spread
+from mse.base.kernels.streams import Streams
+from mse.base.settings.parameters import values
+from mse.science.contracts.model import Case, Control, Fishery, Layout, Projection, Strategy
 
 from .biology import Biology
+from .dimensions import Axes
 from .economics import Accounts
 from .equilibrium import Equilibrium, ReferencePoints
 from .fleet import Plan, displace
-from .history import Past, deviations, expected_recruits
+from .history import SimulatedHistory, deviations, expected_recruits
 from .population import Population
 from .settings import LengthImplementation, LengthObservation, LengthSettings
-from .varying import Axes
 
 
 class LengthFishery(Fishery):
@@ -36,7 +36,7 @@ class LengthFishery(Fishery):
         before, self.deviation = deviations(
             model.recruitment, case.history, years, layout.projected_years(case.years), streams
         )
-        past = Past(case.history, self.equilibrium, years, before, streams.count)
+        past = SimulatedHistory(case.history, self.equilibrium, years, before, streams.count)
         self.r0 = past.r0()
         self.ssb0 = self.r0 * self.equilibrium.virgin["ssb"]
         self.points = ReferencePoints(self.equilibrium, self.r0, self.accounts)

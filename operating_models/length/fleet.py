@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mse.arrays import Array, ratio, spread
+from mse.base.arrays import Array, ratio, spread
 
 from .kernels import scale_to_catch
 from .population import Population

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse.arrays import Array
-from mse.errors import InputError
+from mse.base.arrays import Array
+from mse.base.errors import InputError
 
+from .dimensions import Axes
 from .kernels import PANEL
 from .settings import LengthSettings
-from .varying import Axes
 
 MAX_CLASSES = 1000
 NEGLIGIBLE = 1e-9  # smaller transition probabilities are dropped, which leaves a band

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mse.arrays import Array
-from mse.biology.recruitment import multipliers, relative_recruitment
-from mse.biology.search import find_root
-from mse.errors import InputError
-from mse.kernels.streams import Streams
-from mse.settings.parameters import is_drawn, values
+from mse.base.arrays import Array
+from mse.base.errors import InputError
+from mse.base.kernels.streams import Streams
+from mse.base.settings.parameters import is_drawn, values
+from mse.science.biology.recruitment import multipliers, relative_recruitment
+from mse.science.biology.search import find_root
 
 from .equilibrium import Equilibrium
 from .fleet import Plan
@@ -32,7 +32,7 @@ def expected_recruits(recruitment: LengthRecruitment, r0: Array, depletion: Arra
     return r0 * relative_recruitment(recruitment.curve, values(recruitment.steepness), depletion)
 
 
-class Past:
+class SimulatedHistory:
     """Replays the history. Where nothing differs between replicates, it does so for one."""
 
     def __init__(

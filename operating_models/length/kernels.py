@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from mse.arrays import Array
-from mse.kernels.compiler import inline, kernel
+from mse.base.arrays import Array
+from mse.base.kernels.compiler import inline, kernel
 
 from .lanes import LANES, fetch, gather, load, scatter, splat, store
 

@@ -15,8 +15,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from mse.arrays import Array
-from mse.kernels.compiler import inline
+from mse.base.arrays import Array
+from mse.base.kernels.compiler import inline
 
 LANES = 16
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)

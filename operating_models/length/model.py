@@ -4,23 +4,23 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, cast
 
-from mse.contracts.implementation import Implementation
-from mse.contracts.model import Case, Fishery, Layout, Model
-from mse.contracts.observation import Observation
-from mse.contracts.variables import Variable, standard
-from mse.economics.settings import Economics
-from mse.errors import InputError
-from mse.kernels.streams import Streams
-from mse.settings.base import Settings
-from mse.settings.parameters import draw_parameters, is_drawn
-from mse.settings.series import history_years
+from mse.base.errors import InputError
+from mse.base.kernels.streams import Streams
+from mse.base.settings.base import Settings
+from mse.base.settings.parameters import draw_parameters, is_drawn
+from mse.base.settings.series import history_years
+from mse.science.contracts.economics import Economics
+from mse.science.contracts.implementation import Implementation
+from mse.science.contracts.model import Case, Fishery, Layout, Model
+from mse.science.contracts.observation import Observation
+from mse.science.contracts.variables import Variable, standard
 
+from .dimensions import Axes
 from .economics import PER_EFFORT, LengthEconomics
 from .fishery import LengthFishery
 from .growth import length_classes
 from .lanes import LANES
 from .settings import LengthHistory, LengthImplementation, LengthObservation, LengthSettings
-from .varying import Axes
 
 BLOCK_NUMBERS = 2**19  # in a block's state, so that it stays in cache
 MOST_NUMBERS = 2**25  # in the state of one tile, or in a block's growth matrices

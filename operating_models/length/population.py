@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mse.arrays import Array, spread
+from mse.base.arrays import Array, spread
 
 from .biology import Biology
 from .kernels import (

@@ -5,18 +5,18 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mse.arrays import Array
-from mse.biology.recruitment import Recruitment
-from mse.biology.schedules import SEXES, Allometry, Cohorts, Curve, Ogive
-from mse.capacity import MAX_AGE, MAX_YEARS
-from mse.contracts.implementation import Implementation
-from mse.contracts.observation import Observation
-from mse.errors import InputError, suggest
-from mse.settings.base import KeyProblem, Settings, VariableName
-from mse.settings.parameters import Fraction, NonNegative, Number, Parameter, Positive, Range, Sigma, values
-from mse.settings.series import CatchSeries, DeviationSeries, EffortSeries, Year
+from mse.base.arrays import Array
+from mse.base.errors import InputError, suggest
+from mse.base.settings.base import KeyProblem, Settings, VariableName
+from mse.base.settings.parameters import Fraction, NonNegative, Number, Parameter, Positive, Range, Sigma, values
+from mse.base.settings.series import CatchSeries, DeviationSeries, EffortSeries, Year
+from mse.base.size_limits import MAX_AGE, MAX_YEARS
+from mse.science.biology.recruitment import Recruitment
+from mse.science.biology.schedules import SEXES, Allometry, Cohorts, Curve, Ogive
+from mse.science.contracts.implementation import Implementation
+from mse.science.contracts.observation import Observation
 
-from .varying import DEFAULT, varying
+from .dimensions import DEFAULT, varying
 
 MAX_STEPS, MAX_AREAS = 366, 200
 

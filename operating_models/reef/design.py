@@ -4,10 +4,10 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from mse.capacity import MAX_SAMPLE
-from mse.contracts.observation import Observation, Sampled
-from mse.settings.base import Settings, VariableName
-from mse.settings.series import Year
+from mse.base.settings.base import Settings, VariableName
+from mse.base.settings.series import Year
+from mse.base.size_limits import MAX_SAMPLE
+from mse.science.contracts.observation import Observation, Sampled
 
 from .settings import MonthNumber
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from mse.arrays import Array
-from mse.kernels.compiler import kernel
+from mse.base.arrays import Array
+from mse.base.kernels.compiler import kernel
 
 EARTH_RADIUS = 6371.0  # km
 

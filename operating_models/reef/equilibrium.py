@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import Array
-from mse.biology.search import find_root, maximise
+from mse.base.arrays import Array
+from mse.science.biology.search import find_root, maximise
 
 from .fishing import baranov
 from .stock import Stock, per_recruit, weighed

@@ -5,17 +5,17 @@ from typing import Any, cast
 
 import numpy as np
 
-from mse.arrays import Array, ratio
-from mse.contracts.model import Case, Control, Fishery, Layout, Projection, Strategy
-from mse.kernels.streams import Streams
-from mse.settings.parameters import values
+from mse.base.arrays import Array, ratio
+from mse.base.kernels.streams import Streams
+from mse.base.settings.parameters import values
+from mse.science.contracts.model import Case, Control, Fishery, Layout, Projection, Strategy
 
 from .design import Monitoring
 from .fleet import draw_vessels, fishing_grounds, prices
 from .geography import Reefs, Register
 from .history import past_of
-from .known import Labeller, assumed, traits
 from .monitor import Monitor
+from .procedure_data import Labeller, assumed, traits
 from .replicate import Replicate, World
 from .settings import ReefSystem, replicate_of, scalar
 from .trips import CATCH, EFFORT

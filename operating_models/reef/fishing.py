@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import Array
-from mse.kernels.compiler import kernel
-from mse.kernels.vecmath import exp
+from mse.base.arrays import Array
+from mse.base.kernels.compiler import kernel
+from mse.base.kernels.vecmath import exp
 
 SECTORS = ("commercial", "charter", "recreational")
 COMMERCIAL, CHARTER, RECREATIONAL = 0, 1, 2

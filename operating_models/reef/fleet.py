@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mse.arrays import Array
-from mse.kernels.streams import Streams
+from mse.base.arrays import Array
+from mse.base.kernels.streams import Streams
 
 from .geography import Reefs, Register
 from .settings import Commercial, ReefEconomics, scalar

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse.arrays import Array
-from mse.errors import InputError
-from mse.settings.columns import between, check_spelling, codes, counts, distinct, flags, names, refuse, texts
-from mse.settings.inputs import Table
+from mse.base.arrays import Array
+from mse.base.errors import InputError
+from mse.base.settings.columns import between, check_spelling, codes, counts, distinct, flags, names, refuse, texts
+from mse.base.settings.inputs import Table
 
 from .dispersal import distances, on_sphere
 

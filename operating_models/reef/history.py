@@ -6,19 +6,19 @@ from functools import cached_property
 
 import numpy as np
 
-from mse.arrays import Array, ratio
-from mse.biology.search import find_root
-from mse.errors import InputError
+from mse.base.arrays import Array, ratio
+from mse.base.errors import InputError
+from mse.science.biology.search import find_root
 
+from .cache import SharedCache
 from .equilibrium import Equilibria
 from .fishing import COMMERCIAL, SECTORS, baranov, encounters, match_catch
 from .geography import Reefs, Register
-from .once import Once
 from .outcome import Opening, catch_shares, fishery_values, landed_numbers, stock_values
 from .settings import ReefHistory, ReefSystem, scalar
 from .stock import Stock, weighed
 
-_PASTS: "Once[Past]" = Once(8)
+_PASTS: "SharedCache[SimulatedHistory]" = SharedCache(8)
 _TOLERANCE, _PASSES = 1e-4, 60  # on a month's effort; the catch is exact whatever they are
 _BEARS_ON_HISTORY = {*ReefSystem.model_fields} - {"commercial", "vessels", "recruitment"}
 
@@ -59,17 +59,17 @@ def past_of(
     years: Array,
     kept: frozenset[tuple[int, int]],
     samples: bool,
-) -> "Past":
+) -> "SimulatedHistory":
     """The history for one replicate's settings, made once in a process for all that share them."""
     tables = (model.reefs, model.regions, model.bioregions, model.ports)
     recruitment = {key: value for key, value in model.recruitment if "sigma" not in key and key != "autocorrelation"}
     numbers = [(key, value) for key, value in model if key in _BEARS_ON_HISTORY and value not in tables]
     described = repr((numbers, recruitment, history.cpue, history.biomass_ratio, years[0]))
     key = (tables, described, catches(history, years).tobytes(), kept, samples)
-    return _PASTS.get(key, lambda: Past(model, history, reefs, register, years, kept, samples))
+    return _PASTS.get(key, lambda: SimulatedHistory(model, history, reefs, register, years, kept, samples))
 
 
-class Past:
+class SimulatedHistory:
     """A calibrated history. `kept` lists the (year, month from 0) whose numbers surveys will need."""
 
     def __init__(

@@ -2,16 +2,17 @@
 
 from typing import Any, ClassVar
 
-from mse.arrays import Array
-from mse.contracts.implementation import Implementation
-from mse.contracts.model import Case, Fishery, Layout, Model
-from mse.contracts.observation import Observation
-from mse.economics.settings import Economics
-from mse.errors import InputError, suggest
-from mse.kernels.streams import Streams
-from mse.settings.base import Settings
-from mse.settings.series import history_years
+from mse.base.arrays import Array
+from mse.base.errors import InputError, suggest
+from mse.base.kernels.streams import Streams
+from mse.base.settings.base import Settings
+from mse.base.settings.series import history_years
+from mse.science.contracts.economics import Economics
+from mse.science.contracts.implementation import Implementation
+from mse.science.contracts.model import Case, Fishery, Layout, Model
+from mse.science.contracts.observation import Observation
 
+from .cache import SharedCache
 from .design import Monitoring
 from .fishery import ReefFishery
 from .fishing import SECTORS
@@ -19,11 +20,10 @@ from .fleet import open_days
 from .geography import Reefs, Register
 from .history import catches
 from .monitor import grid_cells
-from .once import Once
 from .outcome import variables
 from .settings import QuotaMarket, ReefEconomics, ReefHistory, ReefSystem
 
-_TABLES: Once[tuple[Reefs, Register]] = Once(8)
+_TABLES: SharedCache[tuple[Reefs, Register]] = SharedCache(8)
 _MAX_PAIRS = 5_000_000  # of vessel and logbook cell
 
 

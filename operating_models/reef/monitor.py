@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from mse.arrays import Array, ratio
-from mse.kernels.streams import Streams
+from mse.base.arrays import Array, ratio
+from mse.base.kernels.streams import Streams
 
 from .design import LineSurvey, Monitoring, VisualSurvey
 from .fishing import COMMERCIAL
 from .geography import Reefs, Register
-from .history import Past
+from .history import SimulatedHistory
 from .sampling import draw_fish, observe_trips
 from .standardise import Logbook
 from .stock import weighed
@@ -27,7 +27,7 @@ class Monitor:
 
     def __init__(
         self,
-        past: Past,
+        past: SimulatedHistory,
         register: Register,
         vessels: Vessels,
         before: Monitoring,

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mse.arrays import Array, ratio
-from mse.contracts.variables import Variable, standard
+from mse.base.arrays import Array, ratio
+from mse.science.contracts.variables import Variable, standard
 
 from .fishing import CHARTER, COMMERCIAL
 from .geography import Reefs

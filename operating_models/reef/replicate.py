@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse.arrays import Array, ratio
-from mse.kernels.streams import Streams
+from mse.base.arrays import Array, ratio
+from mse.base.kernels.streams import Streams
 
 from .fishing import CHARTER, COMMERCIAL, RECREATIONAL, baranov, combine, encounters, landed, place_charter
 from .fleet import lease_activity, open_days, pooled_activity
-from .history import Past
+from .history import SimulatedHistory
 from .monitor import Monitor
 from .outcome import Opening, catch_shares, fishery_values, landed_numbers, stock_values
 from .settings import ReefEconomics, ReefSystem, scalar
@@ -26,7 +26,7 @@ class World:
 
     model: ReefSystem
     economics: ReefEconomics | None
-    past: Past
+    past: SimulatedHistory
     vessels: Vessels
     grounds: Grounds
     prices: Array

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from mse.arrays import Array
-from mse.kernels.compiler import kernel
-from mse.kernels.streams import normal_at, subkey, uniform_at
+from mse.base.arrays import Array
+from mse.base.kernels.compiler import kernel
+from mse.base.kernels.streams import normal_at, subkey, uniform_at
 
 from .fishing import Month
 from .trips import Days

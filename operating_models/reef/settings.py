@@ -4,15 +4,15 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from mse.biology.recruitment import Recruitment
-from mse.biology.schedules import Allometry, MortalitySchedule, Ogive, VonBertalanffy, branches
-from mse.capacity import MAX_YEARS
-from mse.contracts.implementation import Implementation
-from mse.economics.settings import Economics
-from mse.settings.base import KeyProblem, Settings
-from mse.settings.inputs import TableInput
-from mse.settings.parameters import Drawn, Fraction, Parameter, Positive, Range, Sigma, values
-from mse.settings.series import CatchSeries, Series, Year
+from mse.base.settings.base import KeyProblem, Settings
+from mse.base.settings.inputs import TableInput
+from mse.base.settings.parameters import Drawn, Fraction, Parameter, Positive, Range, Sigma, values
+from mse.base.settings.series import CatchSeries, Series, Year
+from mse.base.size_limits import MAX_YEARS
+from mse.science.biology.recruitment import Recruitment
+from mse.science.biology.schedules import Allometry, MortalitySchedule, Ogive, VonBertalanffy, branches
+from mse.science.contracts.economics import Economics
+from mse.science.contracts.implementation import Implementation
 
 MonthNumber = Annotated[int, Field(ge=1, le=12)]
 Kilometres = Annotated[float, Field(ge=1e-3, le=1e5)]

@@ -8,8 +8,8 @@ records gives a small (year, month) table on which those two factors can be sett
 
 import numpy as np
 
-from mse.arrays import Array, ratio
-from mse.kernels.compiler import kernel
+from mse.base.arrays import Array, ratio
+from mse.base.kernels.compiler import kernel
 
 _TOLERANCE, _SWEEPS, _INNER = 1e-4, 200, 8
 

@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from mse.arrays import Array, spread
-from mse.biology.age_kernels import recruit
-from mse.biology.length_at_age import length_distribution
-from mse.biology.schedules import Cohorts, Curve, evaluate
-from mse.errors import InputError
+from mse.base.arrays import Array, spread
+from mse.base.errors import InputError
+from mse.science.biology.age_kernels import recruit
+from mse.science.biology.length_at_age import length_distribution
+from mse.science.biology.schedules import Cohorts, Curve, evaluate
 
+from .cache import SharedCache
 from .dispersal import Dispersal
 from .fishing import Month, weigh
 from .geography import Reefs
-from .once import Once
 from .settings import ReefSystem, scalar
 
-_DISPERSALS: Once[Dispersal] = Once(4)
+_DISPERSALS: SharedCache[Dispersal] = SharedCache(4)
 
 
 class Schedules:

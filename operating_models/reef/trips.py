@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse.arrays import Array
-from mse.kernels.compiler import kernel
-from mse.kernels.streams import normal_at, subkey, uniform_at
-from mse.kernels.vecmath import exp, log
+from mse.base.arrays import Array
+from mse.base.kernels.compiler import kernel
+from mse.base.kernels.streams import normal_at, subkey, uniform_at
+from mse.base.kernels.vecmath import exp, log
 
 # The rows of a month's accounts.
 CATCH, EFFORT, REVENUE, CREW, COST = range(5)

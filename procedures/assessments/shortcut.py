@@ -5,9 +5,9 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from mse.contracts.assessment import Assessment, Estimate, Fit
-from mse.contracts.data import Data
-from mse.errors import InputError
+from mse.base.errors import InputError
+from mse.science.contracts.assessment import Assessment, Estimate, Fit
+from mse.science.contracts.data import Data
 
 _NORMAL_FLOOR = 0.01
 

@@ -4,7 +4,7 @@ from typing import Annotated, NamedTuple
 
 from pydantic import AfterValidator
 
-from mse.errors import InputError, suggest
+from mse.base.errors import InputError, suggest
 
 
 class Omega(NamedTuple):

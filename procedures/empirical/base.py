@@ -6,12 +6,12 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator
 
-from mse.arrays import Array
-from mse.capacity import MAX_YEARS
-from mse.contracts.advice import Advice
-from mse.contracts.data import Data
-from mse.contracts.procedure import Amount, Procedure
-from mse.errors import InputError, MissingData
+from mse.base.arrays import Array
+from mse.base.errors import InputError, MissingData
+from mse.base.size_limits import MAX_YEARS
+from mse.science.contracts.advice import Advice
+from mse.science.contracts.data import Data
+from mse.science.contracts.procedure import Amount, Procedure
 
 from .series import history, mean
 

@@ -4,9 +4,9 @@ from typing import Annotated
 
 from pydantic import Field
 
-from mse.contracts.advice import Advice
-from mse.contracts.data import Data
-from mse.contracts.procedure import Amount, Procedure
+from mse.science.contracts.advice import Advice
+from mse.science.contracts.data import Data
+from mse.science.contracts.procedure import Amount, Procedure
 
 from .base import CatchLevel, Positive, Window, assumed, base_of, capped, catch_of, catch_target
 from .series import history

@@ -6,11 +6,11 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from mse.arrays import Array
-from mse.contracts.advice import Advice
-from mse.contracts.data import Data
-from mse.contracts.procedure import Amount
-from mse.errors import MissingData
+from mse.base.arrays import Array
+from mse.base.errors import MissingData
+from mse.science.contracts.advice import Advice
+from mse.science.contracts.data import Data
+from mse.science.contracts.procedure import Amount
 
 from .base import Base, IndexRule, Positive, Window, assumed, base_of, capped
 from .length import LengthRule

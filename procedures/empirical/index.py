@@ -5,12 +5,12 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mse.arrays import Array
-from mse.capacity import MAX_YEARS
-from mse.contracts.advice import Advice
-from mse.contracts.data import Data
-from mse.contracts.procedure import Amount
-from mse.settings.base import KeyProblem
+from mse.base.arrays import Array
+from mse.base.settings.base import KeyProblem
+from mse.base.size_limits import MAX_YEARS
+from mse.science.contracts.advice import Advice
+from mse.science.contracts.data import Data
+from mse.science.contracts.procedure import Amount
 
 from ..cpue_gradient import relative_slope
 from .base import Base, CatchLevel, IndexRule, TargetRule, Window, base_of, capped, catch_of, catch_target
@@ -18,7 +18,7 @@ from .series import latest, mean, recent, slope
 
 SlopeWindow = Annotated[int, Field(ge=2, le=MAX_YEARS)]
 Scale = Literal["log", "relative", "raw"]
-Anchor = Literal["target", "history", "recent"]
+StockSize = Literal["target", "history", "recent"]
 
 
 class IndexSlope(IndexRule):
@@ -82,7 +82,7 @@ class IndexTarget(TargetRule):
     """Years in the recent mean."""
     limit: Annotated[float, Field(gt=0)] = 0.5
     """The limit, as a fraction of `limit_of`."""
-    limit_of: Anchor = "target"
+    limit_of: StockSize = "target"
     """The `target`; the index's mean in the `history`; or its `recent` mean over `index_years`, which moves with it."""
     cap: Amount | None = None
     """The largest difference from the last catch, as a fraction of it."""

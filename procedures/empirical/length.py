@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from mse.arrays import Array, ratio
-from mse.contracts.advice import Advice
-from mse.contracts.data import Data
-from mse.contracts.procedure import Amount, Procedure
-from mse.errors import InputError, MissingData
+from mse.base.arrays import Array, ratio
+from mse.base.errors import InputError, MissingData
+from mse.science.contracts.advice import Advice
+from mse.science.contracts.data import Data
+from mse.science.contracts.procedure import Amount, Procedure
 
 from .base import Base, Positive, Window, assumed, base_of
 from .series import FRESH, history, latest, mean, recent

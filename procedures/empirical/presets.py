@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from mse.contracts.advice import Advice
-from mse.contracts.data import Data
-from mse.contracts.procedure import Amount
+from mse.science.contracts.advice import Advice
+from mse.science.contracts.data import Data
+from mse.science.contracts.procedure import Amount
 
 from .base import Base, CatchLevel, IndexLevel, Positive, TargetRule, Window, assumed, base_of, capped
 from .catch import ConstantCatch, CorrectedCatch
 from .ices import TwoOverThree
-from .index import Anchor, IndexInterval, IndexOverTarget, IndexSlope, IndexTarget, Scale, SlopeWindow
+from .index import IndexInterval, IndexOverTarget, IndexSlope, IndexTarget, Scale, SlopeWindow, StockSize
 from .series import mean
 
 
@@ -89,7 +89,7 @@ class Itarget1(IndexTarget):
     target_index: IndexLevel = "history"
     target_multiplier: Positive = 1.5
     limit: Positive = 0.8
-    limit_of: Anchor = "history"
+    limit_of: StockSize = "history"
 
 
 class Itarget4(Itarget1):
@@ -105,7 +105,7 @@ class GbTarget(IndexTarget):
     window: Window = 4
     index_years: Window = 5
     limit: Positive = 0.2
-    limit_of: Anchor = "recent"
+    limit_of: StockSize = "recent"
     cap: Amount | None = 0.2
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mse.arrays import Array, seen_mean
-from mse.contracts.data import Data
-from mse.errors import MissingData
+from mse.base.arrays import Array, seen_mean
+from mse.base.errors import MissingData
+from mse.science.contracts.data import Data
 
 from ..cpue_gradient import relative_slope
 

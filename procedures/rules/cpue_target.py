@@ -5,14 +5,14 @@ from typing import Annotated, ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mse.arrays import Array, seen_mean
-from mse.contracts.advice import Advice
-from mse.contracts.assessment import Estimate
-from mse.contracts.data import Data
-from mse.contracts.procedure import Amount
-from mse.errors import InputError, MissingData
-from mse.settings.base import KeyProblem
-from mse.settings.series import Year
+from mse.base.arrays import Array, seen_mean
+from mse.base.errors import InputError, MissingData
+from mse.base.settings.base import KeyProblem
+from mse.base.settings.series import Year
+from mse.science.contracts.advice import Advice
+from mse.science.contracts.assessment import Estimate
+from mse.science.contracts.data import Data
+from mse.science.contracts.procedure import Amount
 
 from .levels import Level, StockRule, level
 

@@ -6,12 +6,12 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, model_validator
 
-from mse.arrays import Array
-from mse.contracts.assessment import Estimate, Rule
-from mse.contracts.data import Data
-from mse.contracts.procedure import Amount
-from mse.errors import InputError, suggest
-from mse.settings.base import Settings, validate
+from mse.base.arrays import Array
+from mse.base.errors import InputError, suggest
+from mse.base.settings.base import Settings, validate
+from mse.science.contracts.assessment import Estimate, Rule
+from mse.science.contracts.data import Data
+from mse.science.contracts.procedure import Amount
 
 
 class Point(Settings):

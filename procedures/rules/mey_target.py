@@ -5,13 +5,13 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from mse.contracts.advice import Advice
-from mse.contracts.assessment import Estimate
-from mse.contracts.data import Data
-from mse.economics.hyperstability import CatchRates
-from mse.economics.target import Target
-from mse.errors import MissingData
-from mse.settings.base import KeyProblem
+from mse.base.errors import MissingData
+from mse.base.settings.base import KeyProblem
+from mse.science.contracts.advice import Advice
+from mse.science.contracts.assessment import Estimate
+from mse.science.contracts.data import Data
+from mse.science.economics.hyperstability import CatchRates
+from mse.science.economics.target import Target
 
 from ..removals import less_others
 from .levels import Point, StockRule, level

@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
-from mse.arrays import Array
-from mse.contracts.advice import Advice
-from mse.contracts.assessment import Estimate
-from mse.contracts.data import Data
-from mse.contracts.procedure import Amount
-from mse.errors import InputError
-from mse.settings.base import KeyProblem
+from mse.base.arrays import Array
+from mse.base.errors import InputError
+from mse.base.settings.base import KeyProblem
+from mse.science.contracts.advice import Advice
+from mse.science.contracts.assessment import Estimate
+from mse.science.contracts.data import Data
+from mse.science.contracts.procedure import Amount
 
 from ..removals import less_others
 from .levels import Level, Point, StockRule, level

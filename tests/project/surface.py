@@ -10,7 +10,7 @@ import typer.main
 from pydantic import BaseModel
 
 from mse.cli import application
-from mse.study.document import bundled
+from mse.engine.study.document import bundled
 
 ROOT = Path(__file__).resolve().parents[2]
 PINNED = Path(__file__).with_name("surface.txt")

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 from mse import InputError
-from mse.loop.block import Block
-from mse.loop.preflight import preflight
-from mse.registry import Registry
-from mse.study.document import read_document
-from mse.study.load import load_study
-from tests.study.test_mutations import base
+from mse.base.settings.registry import Registry
+from mse.engine.loop.block import Block
+from mse.engine.loop.preflight import preflight
+from mse.engine.study.document import read_document
+from mse.engine.study.load import load_study
+from tests.engine.study.test_mutations import base
 
-REEF = Path(__file__).parents[1] / "reef" / "data" / "small.toml"
+REEF = Path(__file__).parents[1] / "operating_models" / "reef" / "data" / "small.toml"
 MONEY = {"price": 3000, "cost_per_effort": 500}
 MODELS = {
     "age": (

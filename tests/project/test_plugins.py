@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mse
-from mse import registry
+from mse.base.settings import registry
 
 SOURCE = """
 import mse

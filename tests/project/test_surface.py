@@ -1,4 +1,4 @@
-from tests.project import surface
+from . import surface
 
 
 def test_the_public_surface_is_exactly_what_was_promised():

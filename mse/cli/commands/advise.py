@@ -4,8 +4,10 @@ from typing import Annotated
 
 import typer
 
+from mse.base.tables.writing import table_text
+
 from ..options import Format, FormatOption, PluginOption, SetOption, overrides
-from ..output import emit, note, table_text
+from ..output import emit, note
 from ..reading import DataArgument, Reading, reads_data
 
 
@@ -38,7 +40,7 @@ def command(
     Beside the procedure's own keys, --set takes last_tac, last_effort, last_history_year (the last year before the
     procedure took over), life_history.NAME and reference.NAME.
     """
-    from ...advising.api import report
+    from mse.outputs.advising.api import report
 
     found = report(
         procedure,

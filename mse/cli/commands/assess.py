@@ -7,16 +7,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ...errors import InputError, MissingData
+from mse.base.errors import InputError, MissingData
+
 from ..options import Format, FormatOption, PluginOption, SetOption, overrides
 from ..output import emit, note
 from ..reading import DataArgument, Reading, reads_data
 
 if TYPE_CHECKING:
-    from ...contracts.assessment import Fit
-    from ...contracts.data import Data
-    from ...readers import ReadOptions
-    from ...settings.inputs import Source
+    from mse.base.tables.options import ReadOptions
+    from mse.base.tables.source import Source
+    from mse.science.contracts.assessment import Fit
+    from mse.science.contracts.data import Data
 
 _PICTURES = (".png", ".svg", ".pdf")
 
@@ -29,7 +30,7 @@ class _Reader:
     seed: int
 
     def __call__(self, sources: "Sequence[Source]") -> "Data":
-        from ...readers import read_observations
+        from mse.inputs.columns.stocks import read_observations
 
         observations = read_observations(sources, self.options)
         for line in observations.notes:
@@ -53,10 +54,10 @@ def command(
     import numpy as np
     import pandas as pd
 
-    from ...registry import Registry
-    from ...settings.base import validate
-    from ...settings.inputs import Inputs
-    from ...study.keys import nested
+    from mse.base.settings.base import validate
+    from mse.base.settings.inputs import Inputs
+    from mse.base.settings.registry import Registry
+    from mse.engine.study.keys import nested
 
     registry = Registry(plugins or ())
     keys = nested(overrides(settings))

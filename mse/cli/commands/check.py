@@ -17,8 +17,8 @@ def command(
     format: FormatOption = Format.table,
 ) -> None:
     """Validate a scenario, try each procedure once, and estimate the size of the job. Nothing is written."""
-    from ...runner.api import studies
-    from ...runner.estimate import job_size
+    from mse.api.checking import job_size
+    from mse.api.running import studies
 
     changes = overrides(set, replicates=replicates, seed=seed, **{"store.variables": listed(variables)})
     study, _ = studies(scenario, only, None, overrides=changes, plugins=plugin or ())

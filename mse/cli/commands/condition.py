@@ -35,11 +35,11 @@ def command(
     """
     import pandas as pd
 
-    from ...conditioning.choose import conditioner_for, report_in
-    from ...conditioning.retrace import retrace
-    from ...conditioning.scenario import check_destination, plot_name, scenario_files, write_files
-    from ...contracts.conditioner import Evidence
-    from ...registry import Registry
+    from mse.base.settings.registry import Registry
+    from mse.inputs.conditioning.choose import conditioner_for, report_in
+    from mse.inputs.conditioning.contract import Evidence
+    from mse.inputs.conditioning.replay import replay
+    from mse.inputs.conditioning.scenario import check_destination, plot_name, scenario_files, write_files
 
     files = [report_in(name) for name in files]
     check_destination(out, [out.name, plot_name(out)], files, overwrite)
@@ -48,9 +48,9 @@ def command(
         evidence
     )
     contents = scenario_files(fits, out)
-    results = retrace(fits, contents, out.name)
+    results = replay(fits, contents, out.name)
 
-    from ...conditioning.plot import plot_fit
+    from mse.inputs.conditioning.plot import plot_fit
 
     contents = {plot_name(out): plot_fit(results)} | contents
     check_destination(out, contents, files, overwrite)

@@ -18,10 +18,10 @@ def command(
     """List the bundled scenarios, models, procedures, assessments, rules and statistics."""
     import pandas as pd
 
-    from ...errors import InputError, suggest
-    from ...registry import Registry
-    from ...statistics.catalogue import NAMED
-    from ...study.document import bundled, read_document
+    from mse.base.errors import InputError, suggest
+    from mse.base.settings.registry import Registry
+    from mse.engine.study.document import bundled, read_document
+    from mse.outputs.statistics.catalogue import NAMED
 
     if group is not None and group not in GROUPS:
         raise InputError(f"there is no group '{group}'; {suggest(group, GROUPS)}")

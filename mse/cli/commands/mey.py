@@ -4,7 +4,8 @@ from typing import Annotated
 
 import typer
 
-from ...errors import InputError, blame
+from mse.base.errors import InputError, blame
+
 from ..options import Format, FormatOption, SetOption, overrides
 from ..output import emit, note
 from ..reading import Reading, reads_data
@@ -38,11 +39,11 @@ def command(
     import numpy as np
     import pandas as pd
 
-    from ...contracts.assessment import Quantity
-    from ...economics.hyperstability import CatchRates, estimate_alpha
-    from ...economics.target import Target
-    from ...settings.base import validate
-    from ...study.keys import nested
+    from mse.base.settings.base import validate
+    from mse.engine.study.keys import nested
+    from mse.science.contracts.assessment import Quantity
+    from mse.science.economics.hyperstability import CatchRates, estimate_alpha
+    from mse.science.economics.target import Target
 
     keys, rows, ends = nested(overrides(settings)), [], []
     if profile and not files:

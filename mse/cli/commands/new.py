@@ -7,7 +7,8 @@ from typing import Annotated
 
 import typer
 
-from ...errors import InputError
+from mse.base.errors import InputError
+
 from ..output import note, write
 
 
@@ -16,7 +17,7 @@ def command(
     source: Annotated[str, typer.Option("--from", metavar="BUNDLED", help="A name from `mse list`.")] = "reference",
 ) -> None:
     """Copy a bundled scenario, with its comments and tables, to edit."""
-    from ...study.template import copy_bundled
+    from mse.engine.study.template import copy_bundled
 
     if not os.path.basename(name).removesuffix(".toml").strip(". "):
         raise InputError(f"'{name}' is not a usable name for a scenario; try one such as my-stock")

@@ -19,7 +19,7 @@ def command(
     format: FormatOption = Format.table,
 ) -> None:
     """Show each scenario's equilibrium reference points."""
-    from ...loop.reference_table import FIRST, reference_points
+    from mse.api.reference_points import FIRST, reference_points
 
     table = reference_points(scenario, overrides=overrides(assignments), plugins=plugin or ())
     if format is not Format.table or everything:

@@ -17,6 +17,6 @@ def command(
     plugin: PluginOption = None,
 ) -> None:
     """Write one self-contained page that compares the procedures, for decision makers."""
-    from ...report.writing import write_report
+    from mse.outputs.report.writing import write_report
 
     note(f"The report is in {write_report(store, out, plugins=plugin or ())}. Open it in a browser.")

@@ -10,16 +10,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ...capacity import MAX_REPLICATES
-from ...errors import InputError, ProcedureError
-from ...runner.startup import KERNELS, preload
+from mse.base.errors import InputError, ProcedureError
+from mse.base.size_limits import MAX_REPLICATES
+from mse.engine.runner.startup import KERNELS, preload
+
 from ..options import Format, FormatOption, PluginOption, ReplicatesOption, SeedOption, SetOption, overrides
 from ..output import emit, note
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from ...study.load import Study
+    from mse.engine.study.load import Study
 
 SourceArgument = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A scenario file, a name from `mse list`, or a store to run again.")
@@ -62,9 +63,9 @@ def command(
     format: FormatOption = Format.table,
 ) -> None:
     """Run a study and compare its procedures. The same command again resumes or extends the store."""
-    preload("mse.runner.api")
-    from ...runner.api import default_store, part_of, studies
-    from ...runner.precision import parse_targets
+    preload("mse.api.running")
+    from mse.api.precision import parse_targets
+    from mse.api.running import default_store, part_of, studies
 
     targets = parse_targets(precision or ())
     changes = overrides(set, replicates=replicates, seed=seed, **{"store.variables": listed(variables)})
@@ -94,15 +95,15 @@ def _run(
     asked: "Study", whole: "Study", targets: dict[str, float], most: int, options: dict[str, Any]
 ) -> tuple["xr.Dataset", "Study"]:
     """Run the study, with more replicates until `targets` are met. Returns the results, and the study as it ended."""
-    from ...runner.api import part_of
-    from ...runner.engine import run_study, tried
-    from ...runner.precision import largest_errors, replicates_needed, with_replicates
+    from mse.api.precision import largest_errors, replicates_needed, with_replicates
+    from mse.api.running import part_of, run_checks
+    from mse.engine.runner.execution import run_study
 
     if targets and not asked.procedures:
         raise InputError(f"--precision: {asked.origin} has no procedures")
     with _progress(whole) as progress:
         preload(KERNELS)
-        trials = tried(whole, list(targets), options["out"])
+        trials = run_checks(whole, list(targets), options["out"])
         preload("zarr", "dask.array")  # xarray reads the results with them
         results = run_study(whole, progress=progress, trials=trials, **options)
     while targets:
@@ -172,8 +173,8 @@ def _progress(study: "Study") -> Iterator[Callable[[int, int], None]]:
 
 
 def _show(results: "xr.Dataset", study: "Study", format: Format) -> None:
-    from ...statistics.summary import summarise
-    from ...statistics.table import comparison
+    from mse.outputs.statistics.summary import summarise
+    from mse.outputs.statistics.table import comparison
 
     if not results.sizes["procedure"]:
         note("No procedure has finished." if study.procedures else "There are no procedures: only the history was run.")

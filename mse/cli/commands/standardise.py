@@ -5,9 +5,11 @@ from typing import Annotated
 
 import typer
 
-from ...errors import InputError
+from mse.base.errors import InputError
+from mse.base.tables.writing import csv_text
+
 from ..options import Format, FormatOption
-from ..output import csv_text, emit, note
+from ..output import emit, note
 from ..reading import Reading, reads_table
 
 Text = str | None
@@ -59,13 +61,13 @@ def command(
     commands read the table as it is.
     """
     given = dict(locals())
-    from ...readers import read_table
-    from ...readers.text import Caution
-    from ...settings.base import validate
-    from ...standardising.api import analyse
-    from ...standardising.choices import Choices
+    from mse.base.settings.base import validate
+    from mse.base.tables.dataframe import read_table
+    from mse.base.tables.text import Caution
+    from mse.inputs.logbooks.api import analyse
+    from mse.inputs.logbooks.options import LogbookOptions
 
-    choices = validate(Choices, {name: given[name] for name in Choices.model_fields})
+    choices = validate(LogbookOptions, {name: given[name] for name in LogbookOptions.model_fields})
     if out is not None:
         _check_out(out, Path(logbook), overwrite)
     index, fitted, notes = analyse(read_table(reading.sources([logbook])[0], reading.options), logbook, choices)

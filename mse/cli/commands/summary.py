@@ -35,7 +35,7 @@ def command(
     format: FormatOption = Format.table,
 ) -> None:
     """Show the performance statistics of a store, with their Monte Carlo standard errors."""
-    from ...statistics.summary import summarise
+    from mse.outputs.statistics.summary import summarise
 
     table = summarise(
         store,

@@ -4,6 +4,8 @@ from typing import Annotated
 
 import typer
 
+from mse.base.tables.writing import number_text
+
 from ..options import (
     Format,
     FormatOption,
@@ -14,7 +16,7 @@ from ..options import (
     SetOption,
     overrides,
 )
-from ..output import emit, note, number_text
+from ..output import emit, note
 
 
 def command(
@@ -40,7 +42,7 @@ def command(
     format: FormatOption = Format.table,
 ) -> None:
     """Find the value of a procedure's parameter at which a statistic meets a target."""
-    from ...tuning.api import tune
+    from mse.outputs.tuning.api import tune
 
     def progress(value: float, statistic: float) -> None:
         note(f"tried {number_text(value, 6)}: {target.rpartition('=')[0]} = {number_text(statistic) or 'undefined'}")

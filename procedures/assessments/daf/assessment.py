@@ -4,15 +4,15 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from mse.contracts.assessment import Assessment, Estimate, Fit
-from mse.contracts.data import Data
-from mse.errors import InputError
-from mse.settings.inputs import Source
+from mse.base.errors import InputError
+from mse.base.tables.source import Source
+from mse.science.contracts.assessment import Assessment, Estimate, Fit
+from mse.science.contracts.data import Data
 
 from ...removals import total_catch
-from ..anchor import check_catch
+from ..stock_size import check_catch
 from .biology import biology_of
-from .evidence import from_monitoring, one_population
+from .data import from_monitoring, one_population
 from .forms import Form
 from .outputs import Estimates, summary
 from .settings import DafSettings

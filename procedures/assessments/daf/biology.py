@@ -7,16 +7,16 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mse.arrays import Array, ratio
-from mse.biology.age_biology import AgeBiology
-from mse.biology.length_at_age import length_distribution
-from mse.biology.life_history import Gear, LifeHistory
-from mse.biology.recruitment import Recruitment
-from mse.biology.schedules import Allometry, Cohorts, VonBertalanffy, branches, evaluate
-from mse.contracts.data import Data
-from mse.errors import InputError, MissingData
-from mse.settings.base import KeyProblem, validate
-from mse.settings.series import Year
+from mse.base.arrays import Array, ratio
+from mse.base.errors import InputError, MissingData
+from mse.base.settings.base import KeyProblem, validate
+from mse.base.settings.series import Year
+from mse.science.biology.age_biology import AgeBiology
+from mse.science.biology.length_at_age import length_distribution
+from mse.science.biology.life_history import Gear, LifeHistory
+from mse.science.biology.recruitment import Recruitment
+from mse.science.biology.schedules import Allometry, Cohorts, VonBertalanffy, branches, evaluate
+from mse.science.contracts.data import Data
 
 Cv = Annotated[float, Field(ge=0.001, le=1)]
 Length = Annotated[float, Field(ge=0)]

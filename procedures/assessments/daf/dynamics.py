@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import Array
-from mse.kernels.compiler import kernel
+from mse.base.arrays import Array
+from mse.base.kernels.compiler import kernel
 
 # Positions in the parameter vector. Each curve has a midpoint and a log width; densities, then deviations, follow.
 COMPENSATION, MORTALITY, CURVES, SHYNESS, DENSITIES = 0, 1, 2, 8, 9

@@ -15,18 +15,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from mse.arrays import Array
-from mse.capacity import MAX_AGE, MAX_YEARS
-from mse.contracts.data import Data
-from mse.errors import InputError, MissingData, suggest
-from mse.readers import ReadOptions, read_table
-from mse.settings.columns import between, codes, counts, distinct, flags, refuse, texts
-from mse.settings.inputs import Source, Table
+from mse.base.arrays import Array
+from mse.base.errors import InputError, MissingData, suggest
+from mse.base.settings.columns import between, codes, counts, distinct, flags, refuse, texts
+from mse.base.settings.inputs import Table
+from mse.base.size_limits import MAX_AGE, MAX_YEARS
+from mse.base.tables.dataframe import read_table
+from mse.base.tables.options import ReadOptions
+from mse.base.tables.source import Source
+from mse.science.contracts.data import Data
 
-from ..anchor import check_catch
+from ..stock_size import check_catch
 from .biology import Biology, biology_of, from_settings
+from .data import AssessmentData, Index, Populations, Samples, one_population
 from .dynamics import FISHERY, VISUAL
-from .evidence import Evidence, Index, Populations, Samples, one_population
 from .forms import numbered
 from .likelihood import AGES, LENGTHS
 from .settings import DafSettings
@@ -43,7 +45,7 @@ def read_files(
     read: Callable[[Sequence[Source]], Data],
     settings: DafSettings,
     names: Sequence[str] | None,
-) -> tuple[Evidence, Biology]:
+) -> tuple[AssessmentData, Biology]:
     """The evidence in the files, and the biology to go with it. `names` picks among the indices."""
     options, sampled, others = getattr(read, "options", ReadOptions()), [], []
     for source in sources:
@@ -109,7 +111,7 @@ def _members(table: Table, populations: Populations) -> tuple[Array, bool]:
     return members, level == "subbioregion"
 
 
-def _samples(table: Table, evidence: Evidence, biology: Biology) -> list[Samples]:
+def _samples(table: Table, evidence: AssessmentData, biology: Biology) -> list[Samples]:
     t, oldest = _positions(table, evidence.years), biology.at_age.shape[1] - 1
     kind, size = (LENGTHS, len(biology.classes)) if "length" in table.frame else (AGES, oldest + 1)
     if kind == LENGTHS and (biology.length is None or "age" in table.frame):
@@ -148,7 +150,7 @@ def _samples(table: Table, evidence: Evidence, biology: Biology) -> list[Samples
     return [Samples(int(one), kind, totals[one], members) for one in np.unique(gear)]
 
 
-def _spatial(tables: Sequence[Table], names: Sequence[str] | None, cv: float) -> Evidence:
+def _spatial(tables: Sequence[Table], names: Sequence[str] | None, cv: float) -> AssessmentData:
     found: dict[str, list[Table]] = {"habitat": [], "catch": [], "index": []}
     for table in tables:
         if len(roles := [role for role in found if role in table.frame]) != 1 or table.frame.empty:
@@ -171,7 +173,7 @@ def _spatial(tables: Sequence[Table], names: Sequence[str] | None, cv: float) ->
     indices = [index for table in found["index"] for index in _indices(table, populations, years, cv)]
     for name in set(names or ()) - (known := {index.name for index in indices}):
         raise InputError(f"index: there is no series '{name}'; {suggest(name, known)}")
-    return Evidence(years, populations, catch, [index for index in indices if not names or index.name in names])
+    return AssessmentData(years, populations, catch, [index for index in indices if not names or index.name in names])
 
 
 def _populations(table: Table, years: Array) -> Populations:

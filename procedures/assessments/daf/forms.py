@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from mse.arrays import Array, ratio
-from mse.biology.length_at_age import length_distribution
-from mse.errors import InputError
+from mse.base.arrays import Array, ratio
+from mse.base.errors import InputError
+from mse.science.biology.length_at_age import length_distribution
 
 from .biology import Biology
+from .data import AssessmentData, Index
 from .dynamics import COMPENSATION, CURVES, DENSITIES, FISHERY, MORTALITY, SHYNESS, SURVEY, VISUAL, Structure
-from .evidence import Evidence, Index
 from .likelihood import AGES, NOISY_LENGTHS, Records
 from .search import Prior, Problem
 from .settings import DafSettings
@@ -34,7 +34,7 @@ def _own(values: Array, replicate: int) -> Array:
 class Form:
     """The fitted populations, and a block's records in their terms. `observed` is the number of years of data."""
 
-    def __init__(self, settings: DafSettings, evidence: Evidence, biology: Biology, observed: int) -> None:
+    def __init__(self, settings: DafSettings, evidence: AssessmentData, biology: Biology, observed: int) -> None:
         self.settings, self.evidence, self.biology = settings, evidence, biology
         self.cab, start = settings.form == "cab", int(evidence.years[0])
         self._merge()

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import Array
-from mse.kernels.compiler import inline, kernel
-from mse.kernels.vecmath import log
+from mse.base.arrays import Array
+from mse.base.kernels.compiler import inline, kernel
+from mse.base.kernels.vecmath import log
 
 from .dynamics import FISHERY, SHYNESS, SURVEY, VISUAL, State, Structure
 

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from mse.arrays import Array
-from mse.biology.recruitment import equilibrium_recruitment
-from mse.biology.search import find_root, maximise
+from mse.base.arrays import Array
+from mse.science.biology.recruitment import equilibrium_recruitment
+from mse.science.biology.search import find_root, maximise
 
 from .dynamics import COMPENSATION, DENSITIES, MORTALITY
 from .search import Problem

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mse.arrays import Array
-from mse.contracts.assessment import Fit, Quantity
-from mse.contracts.data import Data, Lookup
-from mse.errors import InputError
+from mse.base.arrays import Array
+from mse.base.errors import InputError
+from mse.science.contracts.assessment import Fit, Quantity
+from mse.science.contracts.data import Data, Lookup
 
-from ..drawing import draw_stock
+from ..plots import draw_stock
 from .dynamics import COMPENSATION, CURVES, FISHERY, MORTALITY, SHYNESS, SURVEY, VISUAL
 from .forms import Form
 from .likelihood import AGES

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import Array
-from mse.kernels.compiler import inline, kernel
+from mse.base.arrays import Array
+from mse.base.kernels.compiler import inline, kernel
 
 from .dynamics import State, Structure, empty_state, forward, reverse, reverse_schedules, schedules
 from .likelihood import Records, index_term, parameter_term, sample_term

@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from mse.settings.base import KeyProblem, Settings
-from mse.settings.series import Year
+from mse.base.settings.base import KeyProblem, Settings
+from mse.base.settings.series import Year
 
 from .biology import KnownBiology
 

@@ -1,0 +1,114 @@
+"""`mse.run`: from a scenario, or a store's record of one, to results."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+from mse.base.errors import InputError, ProcedureError
+from mse.base.settings.registry import listed
+from mse.engine.loop.preflight import Trial, preflight
+from mse.engine.runner.execution import run_study
+from mse.engine.runner.recorded_study import is_store, recorded_study
+from mse.engine.store.files import folder_at
+from mse.engine.store.schema import Schema
+from mse.engine.store.writing import contents_of, existing
+from mse.engine.study.document import locate
+from mse.engine.study.load import Study, check_mappings, load_study
+from mse.outputs.statistics.check import check_statistics
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Scenario = str | PathLike[str] | Mapping[str, Any]
+
+
+def run(
+    scenario: Scenario,
+    *,
+    procedures: Mapping[str, Any] | None = None,
+    only: Sequence[str] | None = None,
+    replicates: int | None = None,
+    seed: int | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    plugins: Iterable[str | PathLike[str] | type] = (),
+    out: str | PathLike[str] | None = None,
+    overwrite: bool = False,
+    workers: int | None = None,
+    scheduler: Any = None,
+) -> "xr.Dataset":
+    """Run a study, and return its results over scenario, procedure, replicate and year.
+
+    Args:
+        scenario: A bundled name, a scenario file, its tables as a mapping, or a store whose study is to be run again.
+        procedures: More procedures by name, as objects or tables; they replace any of the same name in the file.
+        only: The names of the procedures to run. Default: all.
+        replicates: Replaces the file's number.
+        seed: Replaces the file's seed.
+        overrides: Values by dotted key, as `--set` gives them; `{"store.variables": [...]}` keeps only those.
+        plugins: Python files or classes that a `kind` may name.
+        out: A folder or URL for a Zarr store, which is resumed or extended if it exists. Default: results in memory.
+        overwrite: Whether to replace what the store holds.
+        workers: Local threads or processes. Default: one for each core.
+        scheduler: "threads", "processes", the address of a Dask scheduler, or a Dask client. The default, "auto",
+            starts in this process and adds others if the job is long.
+
+    Raises:
+        InputError: For bad input, before any work.
+        ProcedureError: At the end, if a procedure raised. Its `results` are those of the other procedures.
+    """
+    check_mappings(procedures=procedures, overrides=overrides)
+    if not isinstance(out, str | PathLike | None):
+        raise InputError(f"out = {out!r}: should be a folder or a URL for the store")
+    given = {key: value for key, value in (("replicates", replicates), ("seed", seed)) if value is not None}
+    options = {"procedures": procedures, "overrides": {**(overrides or {}), **given}, "plugins": plugins}
+    asked, whole = studies(scenario, only, None if overwrite else out, **options)
+    trials = run_checks(whole, out=out)
+    try:
+        results = run_study(whole, out=out, overwrite=overwrite, workers=workers, scheduler=scheduler, trials=trials)
+        return part_of(results, asked)
+    except ProcedureError as error:
+        error.results = part_of(error.results, asked)
+        raise
+
+
+def run_checks(study: Study, statistics: Sequence[str] = (), out: str | PathLike[str] | None = None) -> Sequence[Trial]:
+    """Make every check that comes before work, with those of further `statistics` and of the place `out`."""
+    if out is not None:
+        existing(folder_at(out))
+    trials = preflight(study)
+    kept = None if study.settings.store.variables is None else list(Schema(study, trials).fields)
+    check_statistics(study, trials, kept, statistics)
+    return trials
+
+
+def default_store(scenario: str) -> str:
+    """Where `mse run` writes without --out: NAME.zarr here, or the store itself if it was given one."""
+    return scenario if is_store(scenario) else f"{locate(scenario).stem}.zarr"
+
+
+def studies(
+    scenario: Scenario, only: Sequence[str] | None, out: str | PathLike[str] | None, **options: Any
+) -> tuple[Study, Study]:
+    """The study asked for, and the same with any procedures that `only` leaves out but the store `out` holds."""
+    options["plugins"] = listed(options.get("plugins"))
+    only = [only] if isinstance(only, str) else only
+    if not isinstance(scenario, str | PathLike | Mapping):
+        raise InputError(f"the scenario should be a name, a path or a mapping, not {type(scenario).__name__}")
+    load: Any = recorded_study if is_store(scenario) else load_study
+    asked = load(scenario, only=only, **options)
+    if only is not None and out is not None and (metadata := existing(folder_at(out))):
+        held = [name for name in contents_of(metadata)["procedures"] if name not in asked.procedures]
+        if held and set(held) <= set(load(scenario, only=None, **options).procedures):
+            return asked, load(scenario, only=[*only, *held], **options)
+    return asked, asked
+
+
+def part_of(results: "xr.Dataset", study: Study) -> "xr.Dataset":
+    """The study's own scenarios, procedures and replicates, in its order, from a store that may hold more."""
+    for dim, labels in (("scenario", [case.name for case in study.cases]), ("procedure", study.procedures)):
+        held = {label: position for position, label in enumerate(results[dim].to_numpy().tolist())}
+        if (positions := [held[label] for label in labels if label in held]) != list(held.values()):
+            results = results.isel({dim: positions})
+    if results.sizes["replicate"] > study.settings.replicates:
+        results = results.isel(replicate=slice(study.settings.replicates))
+    return results

@@ -1,0 +1,1 @@
+"""Layer 1, the ground: kernels, tables and settings. Nothing here knows about fisheries."""

@@ -1,0 +1,43 @@
+"""A user's file as bytes, read once and within the size limit."""
+
+import hashlib
+from dataclasses import dataclass, field
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+
+from mse.base.errors import InputError, suggest
+from mse.base.size_limits import MAX_FILE_BYTES
+
+
+@dataclass(frozen=True)
+class Source:
+    """The bytes of a file, and the name that messages call it by."""
+
+    name: str
+    content: bytes = field(repr=False)
+
+    @cached_property
+    def digest(self) -> str:
+        """SHA-256 of the content."""
+        return hashlib.sha256(self.content).hexdigest()
+
+    @classmethod
+    def read(cls, name: str | PathLike[str], folder: Path = Path(), limit: int = MAX_FILE_BYTES) -> "Source":
+        """Read a file, or say why not."""
+        if not isinstance(name, str | PathLike):
+            raise InputError(f"a file should be given by its name or path, not as a {type(name).__name__}")
+        try:
+            path = folder / Path(name).expanduser()
+            if path.is_dir():
+                raise InputError(f"{path} is a folder, not a file")
+            if not path.exists():
+                others = [other.name for other in path.parent.glob("*") if other.suffix.lower() == path.suffix.lower()]
+                raise InputError(f"{path}: no such file" + (f"; {suggest(path.name, others, 8)}" if others else ""))
+            with path.open("rb") as file:
+                content = b"" if (large := path.stat().st_size > limit) else file.read(limit + 1)
+        except (OSError, RuntimeError) as error:
+            raise InputError(f"{name}: cannot be read ({getattr(error, 'strerror', error)})") from None
+        if large or len(content) > limit:
+            raise InputError(f"{path} is larger than the limit of {limit // 2**20} MB")
+        return cls(str(name), content)

@@ -1,0 +1,201 @@
+"""A block of replicates: its shared history, and the year loop that each procedure then runs."""
+
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from mse.base.arrays import Array, read_only, spread
+from mse.base.errors import InputError, ProcedureError, suggest
+from mse.base.kernels.streams import Streams
+from mse.base.settings.parameters import draw_parameters
+from mse.science.contracts.data import Data, Lookup, Season
+from mse.science.contracts.model import Case, Control, Layout, Projection, Strategy
+from mse.science.contracts.procedure import Procedure
+from mse.science.contracts.variables import REFERENCE_POINTS, Output, Variable
+
+from .decision import Decision, decide
+from .implementation import draw_implementation, implement
+from .observation import ObservationModel
+from .procedure_data import ProcedureData
+from .recorder import Recorder, labelled, output, units_of
+
+CONTROLS = {
+    "tac": "a TAC",
+    "tac_by_fleet": "a TAC by fleet",
+    "effort": "an effort limit",
+    "effort_by_fleet": "an effort limit by fleet",
+    "closed": "closures by area or month",
+    "royalty": "a royalty",
+    "in_season": "closures within the season",
+}
+
+
+class Block:
+    """Replicates `first` to `first + count - 1` of one case. Building it draws their parameters and history."""
+
+    def __init__(self, case: Case, first: int, count: int, layout: Layout | None = None) -> None:
+        self.layout = labelled(layout or case.model.layout(case), case.model)
+        self.streams = Streams(case.seed, first, count)
+        self.years = self.layout.projected_years(case.years)
+        self.parameters: dict[str, Array] = {}
+        self._given = case
+        drawn = {
+            key: draw_parameters(getattr(case, key), self.streams, key, self.parameters)
+            for key in ("model", "history", "observation", "economics")
+        }
+        implementation = draw_implementation(case.implementation, self.streams, self.parameters)
+        self.case = replace(case, implementation=implementation, **drawn)
+        self.fishery = self.case.model.start(self.case, self.layout, self.streams)
+        self.observation_model = ObservationModel(self.layout, self.fishery.history, self.streams, self.years)
+
+    def shared(self) -> dict[str, Output]:
+        """The results that no procedure affects: history, reference points and drawn parameters."""
+        layout, count, found = self.layout, self.streams.count, {}
+        stock = ("stock",) if layout.stocks else ()
+        for name, variable in layout.variables.items():
+            if variable.stored and variable.history and variable.yearly:
+                dims = ("history_year", *variable.dims)
+                found[f"history_{name}"] = output(self.fishery.history[name], dims, count, variable)
+        for name, instrument in self.observation_model.instruments(
+            self.case.observation, self.case.observation
+        ).items():
+            if name.startswith("index_"):
+                found[f"history_{name}"] = output(instrument.history, ("history_year", *stock), count, _index(name))
+        for name, value in self.fishery.reference_points().items():
+            meaning = REFERENCE_POINTS[name][0] if name in REFERENCE_POINTS else name.replace("_", " ")
+            found[name] = output(value, stock[: value.ndim - 1], count, Variable(meaning, units_of(name, layout)))
+        for key, value in self.parameters.items():
+            found[key.replace("/", "_")] = output(value, (), count, Variable(f"drawn value of {key}", ""))
+        if (economics := self.case.economics) is not None:
+            for name, meaning in (("discount_rate", "discount rate"), ("terminal_value", "NPV has a terminal value")):
+                found[name] = output(np.array([getattr(economics, name)]), (), count, Variable(meaning, "1"))
+        return found
+
+    def project(self, name: str, decisions: int | None = None) -> dict[str, Output]:
+        """Run one procedure through the projected years, or stop after so many `decisions` for a trial.
+
+        An exception in the procedure comes out as a ProcedureError, with the original as its cause.
+        """
+        strategy = self._strategy(name)
+        procedure, layout, streams = strategy.procedure, self.layout, self.streams
+        self._check(procedure)
+        projection = self.fishery.project(strategy)
+        instruments = self.observation_model.instruments(self.case.observation, strategy.observation)
+        procedure_data = ProcedureData(
+            layout, self.fishery, projection, strategy, instruments, streams, self.observation_model.years
+        )
+        recorder = Recorder(layout, len(self.years), streams.count)
+        last_tac, last_effort = procedure_data.opening()
+        hooked, start = procedure.acts_in_season(), len(procedure.interim)
+        decision, data, made = Decision(failed=np.zeros(1, dtype=bool)), None, 0
+
+        for t, year in enumerate(self.years.tolist()):
+            projection.open_year(year)
+            if t < start:
+                decision = self._interim(procedure, t)
+            elif (t - start) % procedure.interval == 0:
+                data = procedure_data.data(t, last_tac, last_effort)
+                with self._guard(name, year):
+                    decision = decide(procedure, data, decision)
+                    self._accept(decision.controls())
+                    if decision.estimates:
+                        recorder.estimates(t, decision.estimates, projection.truth())
+                recorder.outputs["failed"].values[t] = decision.failed
+                recorder.outputs["advised"].values[t] = True
+                made += 1
+            if decision.tac is not None:
+                recorder.outputs["tac"].values[t] = decision.tac
+                last_tac = np.where(np.isnan(decision.tac), last_tac, decision.tac) if layout.stocks else decision.tac
+            if decision.effort is not None:
+                limit = Variable("effort limit", units_of("effort", layout))
+                recorder.declare("effort_limit", limit)[t] = last_effort = decision.effort
+            control = implement(decision, strategy.implementation, streams, year)
+            for step in range(layout.steps):
+                if step and hooked and data is not None:
+                    with self._guard(name, year):
+                        control.shut = self._ask_in_season(procedure, projection, control, data, year, step)
+                projection.step(step, control)
+            outcome = projection.close_year()
+            recorder.outcome(t, outcome)
+            procedure_data.record(t, outcome)
+            if made == decisions:
+                break
+
+        procedure_data.release(procedure_data.start + t + 1)
+        own = {f"index_{key}": value for key, value in projection.indices(year).items()}
+        for key, series in (own | procedure_data.series).items():
+            if key.startswith("index_"):
+                stored = recorder.declare(
+                    key, replace(_index(key), dims=recorder.stock[: series.ndim - 2]), blank=False
+                )
+                stored[: t + 1] = series[procedure_data.start : procedure_data.start + t + 1]
+        procedure_data.forget()
+        return recorder.outputs
+
+    def _strategy(self, name: str) -> Strategy:
+        """The strategy with its parameters drawn, from the same streams as the scenario's own."""
+        given, case = self._given.strategies[name], self.case
+        observation, implementation = case.observation, case.implementation
+        if given.observation is not self._given.observation:
+            observation = draw_parameters(given.observation, self.streams, "observation", {})
+        if given.implementation is not self._given.implementation:
+            implementation = draw_implementation(given.implementation, self.streams, {})
+        return Strategy(given.procedure, observation, implementation)
+
+    def _check(self, procedure: Procedure) -> None:
+        if procedure.lag >= len(self.layout.history_years) + len(procedure.interim):
+            raise InputError(
+                f"lag = {procedure.lag} leaves no data: the history has {len(self.layout.history_years)} years"
+            )
+        for stock in procedure.stocks or ():
+            if stock not in self.layout.stocks:
+                raise InputError(f"stocks: the model has no stock '{stock}'; {suggest(stock, self.layout.stocks)}")
+        self._accept({"tac"} if procedure.interim else set())
+        self._accept({"in_season"} if procedure.acts_in_season() else set())
+
+    def _accept(self, controls: set[str]) -> None:
+        for control in sorted(controls - self.layout.controls):
+            reason = f"; {self.layout.reasons[control]}" if control in self.layout.reasons else ""
+            raise InputError(f"sets {CONTROLS[control]}, which this model does not take{reason}")
+
+    def _interim(self, procedure: Procedure, position: int) -> Decision:
+        tac = spread(procedure.interim[position], self.streams.count)
+        if stocks := self.layout.stocks:
+            managed = stocks if procedure.stocks is None else procedure.stocks
+            tac = np.array([tac if stock in managed else tac * np.nan for stock in stocks])
+        return Decision(failed=np.zeros(1, dtype=bool), tac=tac)
+
+    def _ask_in_season(
+        self, procedure: Procedure, projection: Projection, control: Control, data: Data, year: int, step: int
+    ) -> Array | None:
+        shape = (self.streams.count, len(self.layout.coords.get("area", "1")))
+        observed = Lookup("in-season series", projection.in_season).map(lambda series: read_only(series.T))
+        shut = np.zeros(shape, dtype=bool) if control.shut is None else control.shut.T
+        with np.errstate(all="ignore"):
+            answer = procedure.in_season(
+                Season(year=year, month=step + 1, observed=observed, shut=read_only(shut), data=data)
+            )
+        return None if answer is None else np.broadcast_to(np.asarray(answer, dtype=bool), shape).T.copy()
+
+    @contextmanager
+    def _guard(self, name: str, year: int) -> Iterator[None]:
+        try:
+            yield
+        except (Exception, SystemExit) as error:
+            first, last = self.streams.first, self.streams.first + self.streams.count - 1
+            raise ProcedureError(
+                f"procedure '{name}' stopped in scenario '{self.case.name}', year {year}, replicates {first}-{last}:\n"
+                + "".join(traceback.format_exception(error)).rstrip()
+            ) from error
+
+
+def _index(name: str) -> Variable:
+    return Variable(f"observed index {name.removeprefix('index_')}", "index units")
+
+
+def block_size(case: Case, layout: Layout, name: str) -> int:
+    """The replicates to step together for one procedure: the model's choice, unless the procedure asks for fewer."""
+    return min(layout.block, case.strategies[name].procedure.block_size() or layout.block)

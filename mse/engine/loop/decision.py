@@ -1,0 +1,208 @@
+"""One decision: ask the procedure, check its answer, set failures aside and apply the limits.
+
+The closed loop and `mse advise` both come through `decide`, so that they cannot disagree.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from mse.base.arrays import Array, spread
+from mse.base.errors import InputError, suggest
+from mse.base.size_limits import MAX_MAGNITUDE
+from mse.science.contracts.advice import Advice
+from mse.science.contracts.data import Data
+from mse.science.contracts.procedure import Procedure
+
+from .limits import limited
+
+
+@dataclass(kw_only=True)
+class Decision:
+    """Advice in force, with the axes of `Control`: the replicate last, after the stock where there are several."""
+
+    failed: Array
+    tac: Array | None = None
+    tac_shares: Array | None = None
+    effort: Array | None = None
+    effort_shares: Array | None = None
+    closed: Array | None = None
+    royalty: Array | None = None
+    proposed_tac: Array | None = None
+    proposed_effort: Array | None = None
+    """Both are before the limits."""
+    estimates: dict[str, Array] = field(default_factory=dict)
+
+    def controls(self) -> set[str]:
+        """The controls that it sets, as `Layout.controls` names them."""
+        names = ("tac", "tac_shares", "effort", "effort_shares", "closed", "royalty")
+        return {name.replace("_shares", "_by_fleet") for name in names if getattr(self, name) is not None}
+
+
+def decide(procedure: Procedure, data: Data, previous: Decision | None = None) -> Decision:
+    """The advice for `data.year`. A replicate whose advice fails keeps what was in force."""
+    with np.errstate(all="ignore"):  # 0 / 0 after a collapse is a failure to record, not a warning to print
+        if not data.stocks:
+            return _settle(procedure, data, _ask(procedure, data, previous), previous)
+        managed = list(data.stocks) if procedure.stocks is None else procedure.stocks
+        _check_names("stock", managed, list(data.stocks))
+        if procedure.multi_stock:
+            return _settle_jointly(procedure, data, managed, previous)
+        return _settle_by_stock(procedure, data, managed)
+
+
+def _ask(procedure: Procedure, data: Data, previous: Decision | None = None) -> Advice:
+    advice = procedure.advise(data)
+    if not isinstance(advice, Advice):
+        raise TypeError(f"advise() should return mse.Advice(tac=...), not {type(advice).__name__}")
+    controls = ("tac", "effort", "royalty", "closed")
+    if all(getattr(advice, name) is None for name in controls) and np.all(advice.failed):
+        # A bare failure keeps whatever was in force; it does not lift the limits.
+        blank: dict[str, Any] = {"tac": dict.fromkeys(data.stocks, np.nan) or np.nan, "closed": False}
+        held = [name for name in controls if getattr(previous, name, None) is not None] or ["tac"]
+        return replace(advice, **{name: blank.get(name, np.nan) for name in held})
+    return advice
+
+
+def _check_names(noun: str, names: Sequence[str], known: Sequence[str]) -> None:
+    for name in names:
+        if name not in known:
+            raise InputError(f"names the {noun} '{name}', which the model does not have; {suggest(name, known)}")
+
+
+def _vector(value: Any, name: str, count: int) -> Array:
+    if np.shape(value) not in ((), (1,), (count,)):
+        raise ValueError(
+            f"Advice.{name} has shape {np.shape(value)}; it should be a number or [replicate] = ({count},)"
+        )
+    return spread(value, count)
+
+
+def _usable(value: Array, top: float = MAX_MAGNITUDE) -> Array:
+    return (value >= 0) & (value <= top)
+
+
+def _standing_shares(name: str, data: Data, previous: Decision | None) -> Array:
+    """Fleets' shares where the advice gives none: the last ones, or else equal among the managed fleets."""
+    if (last := getattr(previous, f"{name}_shares", None)) is not None:
+        return last
+    managed = np.array(
+        [[fleet not in data.labels.get("unmanaged_fleet", ())] for fleet in data.labels.get("fleet", "1")]
+    )
+    return managed / managed.sum()
+
+
+def _total_and_shares(
+    value: Any, name: str, data: Data, previous: Decision | None
+) -> tuple[Array | None, Array | None]:
+    if not isinstance(value, Mapping):
+        return None if value is None else _vector(value, name, data.replicates), None
+    fleets = data.labels.get("fleet", ())
+    _check_names("fleet", list(value), fleets)
+    if outside := value.keys() & set(data.labels.get("unmanaged_fleet", ())):
+        raise InputError(f"sets a limit for the fleet '{min(outside)}', which is not managed")
+    parts = np.array([_vector(value.get(fleet, 0.0), name, data.replicates) for fleet in fleets])
+    total = np.where(_usable(parts).all(axis=0), parts.sum(axis=0), np.nan)
+    return total, np.where(total > 0, parts / total, _standing_shares(name, data, previous))
+
+
+def _closures(closed: Any, data: Data) -> Array:
+    shape = (len(data.labels.get("area", "1")), len(data.labels.get("month", "1")))
+    given = np.asarray(closed, dtype=bool)
+    try:
+        count = data.replicates if given.ndim == 3 else 1
+        return np.ascontiguousarray(np.broadcast_to(given, (count, *shape)).transpose(1, 2, 0))
+    except ValueError:
+        raise InputError(
+            f"sets closures of shape {given.shape}, and the model has {shape[0]} areas and {shape[1]} steps a year"
+        ) from None
+
+
+def _settle(procedure: Procedure, data: Data, advice: Advice, previous: Decision | None) -> Decision:
+    count = data.replicates
+    tac, tac_shares = _total_and_shares(advice.tac, "tac", data, previous)
+    effort, effort_shares = _total_and_shares(advice.effort, "effort", data, previous)
+    royalty = None if advice.royalty is None else _vector(advice.royalty, "royalty", count)
+    failed = np.zeros(count, dtype=bool) if advice.failed is False else _vector(advice.failed, "failed", count) != 0
+    for value, top in ((tac, MAX_MAGNITUDE), (effort, MAX_MAGNITUDE), (royalty, 1.0)):
+        if value is not None:
+            failed |= ~_usable(value, top)
+    decision = Decision(
+        failed=failed,
+        proposed_tac=tac,
+        proposed_effort=effort,
+        tac=None if tac is None else limited(procedure, tac, data.last_tac),
+        tac_shares=tac_shares,
+        effort=None if effort is None else limited(procedure, effort, data.last_effort, bounds=False),
+        effort_shares=effort_shares,
+        closed=None if advice.closed is None else _closures(advice.closed, data),
+        royalty=royalty,
+        estimates={name: _vector(value, f"estimates['{name}']", count) for name, value in advice.estimates.items()},
+    )
+    if failed.any():
+        even = _standing_shares("tac", data, None)
+        kept: dict[str, Any] = {"tac_shares": even, "effort_shares": even, "royalty": 0.0, "closed": False}
+        kept |= {name: old for name in kept if (old := getattr(previous, name, None)) is not None}
+        for name, old in (kept | {"tac": data.last_tac, "effort": data.last_effort}).items():
+            if (new := getattr(decision, name)) is not None:
+                setattr(decision, name, np.where(failed, old, new))
+    return decision
+
+
+def _join(data: Data, parts: Mapping[str, Decision]) -> Decision:
+    """Stack the stocks' decisions; a stock without one gets NaN."""
+
+    def stacked(by_stock: Mapping[str, Any], blank: Any = np.nan) -> Array:
+        rows = [by_stock.get(stock) for stock in data.stocks]
+        return np.array([np.full(data.replicates, blank) if row is None else row for row in rows])
+
+    tacs = {stock: part.tac for stock, part in parts.items() if part.tac is not None}
+    names = dict.fromkeys(name for part in parts.values() for name in part.estimates)
+    return Decision(
+        failed=stacked({stock: part.failed for stock, part in parts.items()}, False),
+        tac=stacked(tacs) if tacs else None,
+        estimates={name: stacked({stock: part.estimates.get(name) for stock, part in parts.items()}) for name in names},
+    )
+
+
+def _settle_by_stock(procedure: Procedure, data: Data, managed: Sequence[str]) -> Decision:
+    parts = {}
+    for stock in managed:
+        parts[stock] = _settle(procedure, data.stocks[stock], _ask(procedure, data.stocks[stock]), None)
+        if others := parts[stock].controls() - {"tac"}:
+            raise InputError(
+                f"sets {' and '.join(sorted(others))} for one stock at a time, but the stocks share their fleet; "
+                "only a TAC can be set stock by stock"
+            )
+    return _join(data, parts)
+
+
+def _settle_jointly(procedure: Procedure, data: Data, managed: Sequence[str], previous: Decision | None) -> Decision:
+    advice = _ask(procedure, data, previous)
+
+    def by_stock(value: Any, name: str) -> Mapping[str, Any]:
+        if isinstance(value, Mapping):
+            _check_names("stock", list(value), list(data.stocks))
+            return value
+        if np.ndim(value) == 2 and np.shape(value)[1] == len(data.stocks):
+            return dict(zip(data.stocks, np.transpose(value), strict=True))
+        if name == "tac" and value is not None:
+            raise InputError("sets one TAC, and the model has several stocks: give one for each, by name")
+        return dict.fromkeys(data.stocks, value)
+
+    tac, failed = by_stock(advice.tac, "tac"), by_stock(advice.failed, "failed")
+    estimates = {name: by_stock(value, name) for name, value in advice.estimates.items()}
+    parts = {}
+    for stock, own in data.stocks.items():
+        found = {name: values[stock] for name, values in estimates.items() if stock in values}
+        piece = Advice(
+            tac=tac.get(stock) if stock in managed else None, failed=failed.get(stock, False), estimates=found
+        )
+        parts[stock] = _settle(procedure, own, piece, None)
+    joint = _join(data, parts)
+    rest = Advice(effort=advice.effort, closed=advice.closed, royalty=advice.royalty, failed=joint.failed.all(axis=0))
+    decision = _settle(procedure, data, rest, previous)
+    decision.tac, decision.estimates, decision.failed = joint.tac, joint.estimates, joint.failed | decision.failed
+    return decision

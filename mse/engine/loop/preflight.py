@@ -1,0 +1,54 @@
+"""A one-replicate trial before the run, so that a mismatch is refused by name before any work is done."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from mse.base.errors import InputError, ProcedureError, blame
+from mse.engine.study.load import Study
+from mse.science.contracts.model import Case, Layout
+from mse.science.contracts.variables import Output
+
+from .block import Block
+
+
+@dataclass(frozen=True)
+class Trial:
+    """What the trial of one case found. Only the names, dimensions and types of the outputs mean anything."""
+
+    layout: Layout
+    shared: Mapping[str, Output]
+    projected: Mapping[str, Mapping[str, Output]]
+    """By procedure. Empty for one that raised; a procedure may add estimates at a later decision."""
+
+
+def preflight(study: Study) -> Sequence[Trial]:
+    """Run each case's history, and each procedure to its first decision. Raises InputError for what cannot work."""
+    trials = []
+    tried: dict[tuple[str, ...], Mapping[str, Output]] = {}
+    for case in study.cases:
+        with blame(study.where(case)):
+            block = Block(case, 0, 1)
+            shared, projected = block.shared(), {}
+            for name in case.strategies:
+                if (signature := _signature(case, block.layout, name)) not in tried:
+                    with blame(f"procedure '{name}': "):
+                        tried[signature] = _first_decision(block, name)
+                projected[name] = tried[signature]
+        trials.append(Trial(block.layout, shared, projected))
+    return trials
+
+
+def _signature(case: Case, layout: Layout, name: str) -> tuple[str, ...]:
+    """What decides whether a procedure can run; cases that differ only in the model's numbers share one trial."""
+    span = (layout.history_years[0], layout.history_years[-1], case.years, case.economics is None)
+    shape = (type(case.model), span, list(layout.variables), layout.coords, sorted(layout.controls))
+    return name, repr(case.strategies[name]), repr(shape)
+
+
+def _first_decision(block: Block, name: str) -> Mapping[str, Output]:
+    try:
+        return block.project(name, decisions=1)
+    except ProcedureError as error:
+        if isinstance(error.__cause__, InputError):
+            raise error.__cause__ from None
+        return {}  # a fault in the procedure's code: the run reports it, and the other procedures still finish

@@ -1,0 +1,80 @@
+"""Collecting a block's results, in the store's float32."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from mse.base.arrays import Array
+from mse.science.contracts.model import Layout, Model
+from mse.science.contracts.variables import REFERENCE_POINTS, VARIABLES, Output, Variable
+
+
+def output(values: Array, dims: tuple[str, ...], count: int, variable: Variable) -> Output:
+    """Values whose replicate axis may have length 1, as a result."""
+    stored = np.asarray(values, dtype=bool if variable.flag else np.float32)
+    full = np.broadcast_to(stored, (*stored.shape[:-1], count))
+    return Output((*dims, "replicate"), full, variable.long_name, variable.units)
+
+
+def labelled(layout: Layout, model: Model) -> Layout:
+    """The layout with the scenario's own words for the units of weight and effort."""
+    words = {
+        "t": model.weight_unit,
+        "t per effort unit": f"{model.weight_unit} per {(model.effort_unit or 'effort unit').removesuffix('s')}",
+    }
+    words |= {"effort units": model.effort_unit} if model.effort_unit else {}
+    variables = {name: replace(one, units=words.get(one.units, one.units)) for name, one in layout.variables.items()}
+    return replace(layout, variables=variables)
+
+
+def units_of(name: str, layout: Layout) -> str:
+    """The units of a variable or reference point, or nothing if the name is not known."""
+    name = REFERENCE_POINTS[name][1] if name in REFERENCE_POINTS else name
+    variable = layout.variables.get(name) or VARIABLES.get(name)
+    return variable.units if variable else ""
+
+
+class Recorder:
+    """The yearly results of one procedure. A variable's array appears when its first value does."""
+
+    def __init__(self, layout: Layout, years: int, count: int) -> None:
+        self.layout, self.years, self.count = layout, years, count
+        self.outputs: dict[str, Output] = {}
+        self.stock = ("stock",) if layout.stocks else ()
+        self._stored = {name: variable for name, variable in layout.variables.items() if variable.stored}
+        self.declare("tac", Variable("total allowable catch", layout.variables["catch"].units, self.stock))
+        self.declare("failed", Variable("advice failed, and the last was kept", "1", self.stock, flag=True))
+        self.declare("advised", Variable("the procedure gave advice this year", "1", flag=True))
+        for name, variable in self._stored.items():
+            self.declare(name, variable, blank=False)
+
+    def declare(self, name: str, variable: Variable, blank: bool = True) -> Array:
+        """The array of a variable. With `blank`, it starts as NaN or False."""
+        if name not in self.outputs:
+            dims = ("year",) * variable.yearly + variable.dims
+            shape = [self.years if dim == "year" else len(self.layout.coords[dim]) for dim in dims]
+            array = np.empty((*shape, self.count), dtype=bool if variable.flag else np.float32)
+            if blank:
+                array.fill(False if variable.flag else np.nan)
+            self.outputs[name] = Output((*dims, "replicate"), array, variable.long_name, variable.units)
+        return self.outputs[name].values
+
+    def outcome(self, position: int, outcome: Mapping[str, Array]) -> None:
+        """Keep one year of the model's variables."""
+        for name, variable in self._stored.items():
+            if variable.yearly:
+                self.outputs[name].values[position] = outcome[name]
+            elif position == self.years - 1:
+                self.outputs[name].values[...] = outcome[name]
+
+    def estimates(self, position: int, estimates: Mapping[str, Array], truth: Mapping[str, Array]) -> None:
+        """Keep a decision's estimates, and beside each the true value of the same name at the same moment."""
+        for name, value in estimates.items():
+            if not name.isidentifier():
+                raise ValueError(f"the name of the estimate {name!r} should hold only letters, digits and _")
+            for prefix, word, kept in (("estimate", "estimated", value), ("true", "true", truth.get(name))):
+                if kept is not None:
+                    variable = Variable(f"{word} {name} at the time of advice", units_of(name, self.layout), self.stock)
+                    with np.errstate(over="ignore"):
+                        self.declare(f"{prefix}_{name}", variable)[position] = kept

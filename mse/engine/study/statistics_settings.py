@@ -1,0 +1,80 @@
+"""The `[statistics]` and `[objectives]` tables."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from mse.base.errors import InputError
+from mse.base.settings.base import KeyProblem, Settings
+
+
+class LastYears(tuple[int, int]):
+    """The window "last" in some results: the earliest and the latest of the scenarios' last years."""
+
+
+def as_window(given: Any) -> tuple[int, int] | Literal["last"]:
+    """The first and last year of 2035, [2011, 2050] or "2011-2050"; or "last", each scenario's last year."""
+    if isinstance(given, LastYears) or (isinstance(given, str) and given.strip().lower() == "last"):
+        return "last"
+    parts = list(given) if isinstance(given, list | tuple) else [given]
+    text = ":".join(str(part) for part in parts)
+    found = re.fullmatch(r"\s*(-?\d{1,4})\s*(?:[-:,\u2013]\s*(-?\d{1,4})\s*)?", text)
+    if not found:
+        raise InputError("should be one year, 'last', or a first and a last year such as 2011-2050")
+    first, last = int(found[1]), int(found[2] or found[1])
+    if first > last:
+        raise InputError("the first year is after the last")
+    return first, last
+
+
+def as_windows(given: Any) -> list[Any]:
+    """One window or a list of them, as a list. A pair of numbers is one window."""
+    several = isinstance(given, list | tuple) and all(isinstance(item, list | tuple | str) for item in given)
+    return list(given) if several else [given]
+
+
+Years = Annotated[tuple[int, int] | Literal["last"], BeforeValidator(as_window)]
+Depletion = Annotated[float, Field(gt=0, le=1)]
+
+
+class StatisticsSettings(Settings):
+    """Which statistics a study reports by default."""
+
+    names: list[str] = []
+    """The statistics to report. Default: the usual ones that the model allows."""
+    years: Annotated[list[Years], BeforeValidator(as_windows)] = []
+    """A window ([first, last], one year or "last"), or a list of windows. Default: the whole projection."""
+    limit: Depletion = 0.2
+    """The depletion below which the stock is counted as at risk."""
+    target: Depletion | None = None
+    """The depletion at which the stock is counted as rebuilt. Default: that at MSY."""
+
+
+class Objective(Settings):
+    """A bound on one statistic."""
+
+    statistic: str
+    """Its name, such as `prob3` or `prob_catch/tac_above_0.8`."""
+    min: float | None = None
+    """The lowest acceptable value."""
+    max: float | None = None
+    """The highest acceptable value."""
+    years: Years | None = None
+    """One year, [first, last], or "last" for each scenario's last year. Default: the whole projection."""
+    stock: str | None = None
+    """Default: each stock in turn."""
+    area: str | None = None
+    """Default: all areas together."""
+    fleet: str | None = None
+    """Default: all fleets together."""
+    limit: Depletion | None = None
+    """Replaces `statistics.limit` for this objective."""
+
+    @model_validator(mode="after")
+    def _check_bounds(self) -> Self:
+        if self.min is None and self.max is None:
+            raise InputError("give `min`, `max` or both")
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise KeyProblem("min", f"{self.min:g} is above max = {self.max:g}")
+        return self

@@ -1,0 +1,47 @@
+"""Which conditioner suits a user's files and keys."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from mse.base.errors import InputError
+from mse.base.settings.base import validate
+from mse.base.settings.inputs import Inputs
+from mse.base.settings.registry import Registry
+from mse.engine.study.keys import nested
+from mse.inputs.formats.stock_synthesis.text import is_report
+
+from .contract import Conditioner, Evidence
+
+_GROUP = "conditioners"
+_ENOUGH_FOR_AGES = {"natural_mortality", "linf", "k", "maturity_length50"}
+
+
+def report_in(name: str) -> str:
+    """The report in a model's folder; any other name as it is."""
+    inside = (Path(name) / report for report in ("Report.sso", "Report.sso.gz"))
+    return next((str(path) for path in inside if Path(name).is_dir() and path.is_file()), name)
+
+
+def conditioner_for(
+    method: str | None, evidence: Evidence, assignments: Mapping[str, Any], registry: Registry
+) -> Conditioner:
+    """The conditioner named, or the one that the files and keys call for. Keys may keep their scenario prefix."""
+    keys = nested({key.removeprefix("model.").removeprefix("history."): value for key, value in assignments.items()})
+    method = method or keys.pop("kind", None) or _method(evidence, keys, registry)
+    conditioner: Conditioner = validate(registry.find(_GROUP, method), keys, context=Inputs(registry=registry))
+    return conditioner
+
+
+def _method(evidence: Evidence, keys: Mapping[str, Any], registry: Registry) -> str:
+    others = [source.name for source in evidence.sources if not is_report(source)]
+    if not others:
+        return "stock_synthesis"
+    if len(others) < len(evidence.sources):
+        raise InputError(f"{others[0]} is not a Stock Synthesis report, and cannot be combined with one")
+    by_age, by_biomass = (registry.find(_GROUP, kind).model_fields.keys() for kind in ("age", "biomass"))
+    if keys.keys() & (by_age - by_biomass):
+        return "age"
+    if keys.keys() & (by_biomass - by_age):
+        return "biomass"
+    return "age" if evidence.observations().life_history.keys() >= _ENOUGH_FOR_AGES else "biomass"

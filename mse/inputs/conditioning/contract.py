@@ -1,0 +1,84 @@
+"""What `mse condition` asks of a fit. A conditioner describes an operating model by its keys, and never imports one."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from mse.base.arrays import Array
+from mse.base.settings.base import Settings
+from mse.base.tables.source import Source
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from mse.inputs.columns.observations import Observations
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The user's files."""
+
+    sources: Sequence[Source]
+    observations: Callable[[], "Observations"]
+    """Reads them as catch and index tables, with the user's options."""
+    encoding: str | None = None
+
+
+@dataclass(frozen=True)
+class Attached:
+    """Stands, in a scenario's tables, for the name of the file that will hold one of `Conditioned.files`."""
+
+    name: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class IndexFit:
+    """An index as fitted. Series are [year], and NaN where there is no value."""
+
+    observed: Array
+    expected: Array
+    sigma: float
+    """The log-scale sd of the residuals."""
+    every: int | None = 1
+    """Years between its future values; None if it has ended, or is of young fish only, so no rule should rest on it."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Conditioned:
+    """One scenario, and the fit that the engine should retrace when it runs it.
+
+    The last axis of `ssb` and `points` is the row of the table of draws, or has length 1 for a single estimate.
+    """
+
+    name: str
+    description: str
+    """The data, the method and the assumptions."""
+    tables: Mapping[str, Any]
+    """`model`, `history` and `observation`, as in a scenario file."""
+    files: Mapping[str, "pd.DataFrame"] = field(default_factory=dict)
+    comments: Mapping[tuple[str, ...], str] = field(default_factory=dict)
+    """What to write beside a key or under a table's heading, by its path."""
+    years: Array
+    ssb: Array
+    """[year, draw]."""
+    catch: Array
+    """[year]: landings."""
+    points: Mapping[str, Array] = field(default_factory=dict)
+    """Reference points, named as the engine names them."""
+    indices: Mapping[str, IndexFit] = field(default_factory=dict)
+    diagnostics: Mapping[str, float] = field(default_factory=dict)
+    """Measures of the fit itself, such as a sampler's convergence."""
+    simplified: Sequence[str] = ()
+    """Structure of the source that the scenario lacks, and that therefore shows up as error in the retracing."""
+    warnings: Sequence[str] = ()
+    weight: float = 1.0
+
+
+class Conditioner(Settings):
+    """A way to build an operating model from a user's files. Its fields are the keys of `mse condition --set`."""
+
+    group: ClassVar[str] = "conditioners"
+
+    def condition(self, evidence: Evidence) -> Sequence[Conditioned]:
+        """One scenario or several, or an InputError."""
+        raise NotImplementedError(f"{type(self).__name__} should define condition(self, evidence)")

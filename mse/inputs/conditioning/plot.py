@@ -1,0 +1,70 @@
+"""The picture of a fit: the stock, the catch and each index, with the operating model drawn over them."""
+
+import io
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from mse.base.arrays import Array
+
+from .replay import Replay
+
+_FIT, _MODEL, _DATA = "#0072b2", "#d55e00", "#333333"
+_MOST_PANELS, _COLUMNS = 36, 3
+
+
+def _band(axes: Axes, years: Array, values: Array, label: str) -> None:
+    low, middle, high = np.quantile(values, [0.025, 0.5, 0.975], axis=1)
+    if values.shape[1] > 1:
+        axes.fill_between(years, low, high, color=_FIT, alpha=0.18, linewidth=0, label="95% interval")
+    axes.plot(years, middle, color=_FIT, linewidth=2.5, label=label)
+
+
+def _panel(axes: Axes, one: Replay, what: str, index: str) -> None:
+    fit, years = one.fit, one.fit.years
+    if index:
+        series = fit.indices[index]
+        seen = np.isfinite(series.observed)
+        span = (years >= years[seen][0]) & (years <= years[seen][-1]) & np.isfinite(series.expected)
+        axes.plot(years[span], series.expected[span], color=_FIT, linewidth=2, label="fit")
+        axes.plot(years[seen], series.observed[seen], "o", color=_DATA, markersize=4, label="observed")
+        return
+    if what == "catch":
+        axes.bar(years, fit.catch, color="#bbbbbb", label="landings")
+        if "msy" in fit.points:
+            axes.axhline(float(np.median(fit.points["msy"])), color=_DATA, linestyle=":", label="MSY")
+    else:
+        _band(axes, years, fit.ssb / (fit.points.get("ssb0", one.engine["ssb0"]) if what == "depletion" else 1), "fit")
+    engine = np.median(one.engine[f"history_{what}"], axis=1)
+    axes.plot(years, engine, color=_MODEL, linestyle="--", linewidth=1.3, label="operating model")
+
+
+def plot_fit(results: Sequence[Replay]) -> bytes:
+    """A PNG. Where there are too many panels, the indices are the first to go."""
+    titles = {"ssb": "Spawning biomass", "depletion": "Depletion", "catch": "Catch"}
+    panels = [(one, what, "") for one in results for what in titles]
+    panels += [(one, "index", name) for one in results for name in one.fit.indices]
+    panels = panels[:_MOST_PANELS]
+    rows = -(-len(panels) // _COLUMNS)
+    figure = Figure(figsize=(12, 0.4 + 2.9 * rows), layout="constrained")
+    for position, (one, what, index) in enumerate(panels):
+        axes = figure.add_subplot(rows, _COLUMNS, position + 1)
+        _panel(axes, one, what, index)
+        title = f"{index} (sigma {one.fit.indices[index].sigma:.2f})" if index else titles[what]
+        title = "Biomass" if what == "ssb" and one.fit.tables["model"]["kind"] == "biomass" else title
+        axes.set_title(
+            title if len(results) == 1 else f"{one.fit.name}: {title}", loc="left", size=10, parse_math=False
+        )
+        axes.set_ylim(bottom=0)
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        axes.spines[["top", "right"]].set_visible(False)
+        if position in (0, 2, len(titles) * len(results)):
+            axes.legend(frameon=False, fontsize=8)
+    if len(results) == 1:
+        figure.suptitle(results[0].fit.name, parse_math=False)
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", dpi=110)
+    return picture.getvalue()

@@ -1,0 +1,104 @@
+"""Running a written scenario through the engine, and measuring how closely it retraces its fit."""
+
+import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mse.base.arrays import Array, ratio
+from mse.base.settings.parameters import rows_for
+from mse.engine.loop.block import Block
+from mse.engine.loop.preflight import preflight
+from mse.engine.study.load import load_study
+
+from .contract import Conditioned
+
+TOLERANCE = 0.05
+"""A larger relative error earns a warning."""
+_NOUNS = {
+    "ssb0": "virgin SSB",
+    "msy": "MSY",
+    "ssb_msy": "SSB at MSY",
+    "ssb_history": "SSB in the worst year",
+    "catch_history": "the catch in the worst year",
+}
+
+
+@dataclass(frozen=True)
+class Replay:
+    """A fit, and what the engine made of it. In `engine` the last axis is the row of the table of draws."""
+
+    fit: Conditioned
+    engine: Mapping[str, Array]
+    parameters: Mapping[str, Array]
+
+    def errors(self) -> dict[str, float]:
+        """The engine's value over the fit's, less 1; of all years and draws, the one furthest from 0."""
+        fit, engine = self.fit, self.engine
+        pairs = {name: (engine[name], values) for name, values in fit.points.items()}
+        pairs["ssb"] = (engine["history_ssb"][-1], fit.ssb[-1])
+        if "ssb0" in fit.points:
+            pairs["depletion"] = (engine["history_depletion"][-1], fit.ssb[-1] / fit.points["ssb0"])
+        pairs["ssb_history"] = (engine["history_ssb"], fit.ssb)
+        pairs["catch_history"] = (engine["history_catch"], fit.catch[:, None])
+        gaps = {name: np.ravel(ratio(ours, theirs, 1.0) - 1) for name, (ours, theirs) in pairs.items()}
+        return {name: float(gap[np.abs(gap).argmax()]) for name, gap in gaps.items()}
+
+    def table(self) -> pd.DataFrame:
+        """The engine's medians and 95% intervals, beside the fit's medians and the errors."""
+        fit, engine, errors, rows = self.fit, self.engine, self.errors(), []
+        ours = {name: engine[name] for name in ("ssb0", "msy", "ssb_msy")}
+        ours |= {name: engine[f"history_{name}"][-1] for name in ("ssb", "depletion")}
+        theirs = {**fit.points, "ssb": fit.ssb[-1], "depletion": fit.ssb[-1] / fit.points.get("ssb0", np.nan)}
+        for name, values in (ours | dict(self.parameters)).items():
+            low, middle, high = np.quantile(values, [0.025, 0.5, 0.975])
+            interval = {"lower": low, "upper": high} if values.size > 1 else {}
+            fitted = {"fitted": np.median(theirs[name]), "error": errors[name]} if name in errors else {}
+            rows.append({"quantity": name, "value": middle, **interval, **fitted})
+        rows += [{"quantity": name, "error": errors[name]} for name in ("ssb_history", "catch_history")]
+        rows += [{"quantity": name, "value": value} for name, value in fit.diagnostics.items()]
+        table = pd.DataFrame(rows, columns=["quantity", "value", "lower", "upper", "fitted", "error"])
+        return table.assign(error=table["error"].round(6) + 0.0)
+
+    def summary(self) -> str:
+        """One sentence on the retracing."""
+        errors, years = self.errors(), self.fit.years
+        return (
+            f"Over {years[0]}-{years[-1]} the operating model retraces the fitted SSB to within "
+            f"{abs(errors['ssb_history']):.2%} and the catch to within {abs(errors['catch_history']):.2%}."
+        )
+
+    def warnings(self) -> list[str]:
+        """What was simplified, with its measured cost; any other large error; and the fit's own warnings."""
+        errors = {noun: error for name, noun in _NOUNS.items() if (error := self.errors().get(name)) is not None}
+        large = {noun: error for noun, error in errors.items() if not abs(error) <= TOLERANCE}
+        found = []
+        if self.fit.simplified:
+            found.append(
+                f"the assessment has {', '.join(self.fit.simplified)}, which the model collapses to one step a year, "
+                f"one area and one morph a sex. The errors: {_listed(errors)}"
+            )
+        if large:
+            found.append(f"the operating model does not reproduce the fit to {TOLERANCE:.0%}: {_listed(large)}")
+        return [*found, *self.fit.warnings]
+
+
+def _listed(errors: Mapping[str, float]) -> str:
+    return ", ".join(f"{noun} {error:+.1%}" for noun, error in errors.items())
+
+
+def replay(fits: Sequence[Conditioned], files: Mapping[str, bytes], name: str) -> list[Replay]:
+    """Load the scenario `name` from these bytes alone, try its procedures, and run its history for every draw."""
+    study = load_study(tomllib.loads(files[name].decode()), recorded=files, name=name)
+    preflight(study)
+    found = []
+    for fit, case in zip(fits, study.cases, strict=True):
+        count = fit.ssb.shape[1]
+        block = Block(case, 0, count)
+        order = np.argsort(rows_for(block.streams, count))
+        engine = {key: np.asarray(output.values, dtype=float)[..., order] for key, output in block.shared().items()}
+        parameters = {key: values[order] for key, values in block.parameters.items() if not key.endswith(".q")}
+        found.append(Replay(fit, engine, parameters))
+    return found

@@ -1,0 +1,1 @@
+"""Other programs' assessments, each read into one description of an assessed stock."""

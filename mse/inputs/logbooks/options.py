@@ -1,0 +1,47 @@
+"""What a user can say about a logbook and its model."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from mse.base.settings.base import Settings
+from mse.base.tables.dates import Order
+
+
+def _lower(given: Any) -> Any:
+    return given.lower().replace("_", "-") if isinstance(given, str) else given
+
+
+Names = Annotated[list[str], BeforeValidator(lambda given: [given] if isinstance(given, str) else given or [])]
+
+
+class LogbookOptions(Settings):
+    """The flags of `mse standardise`, which are the keywords of `mse.standardise`."""
+
+    model: Annotated[Literal["lognormal", "delta-lognormal"] | None, BeforeValidator(_lower)] = None
+    """Default: delta-lognormal if any catch is zero."""
+    vessels: Annotated[Literal["random", "fixed", "none"], BeforeValidator(_lower)] = "random"
+    """How vessels enter the model."""
+    factors: Names = []
+    """Further columns with an effect for each level; `a:b` is an interaction."""
+    covariates: Names = []
+    """Further columns with a slope: `name`, `log(name)`, or `name^2` for a quadratic."""
+    gear: Names = []
+    """Further terms that count towards fishing power: a slope for numbers, and a factor for text."""
+    offsets: Names = []
+    """Known log fishing power: `name` or `log(name)`."""
+    ignore: Names = []
+    """Columns, or `month` or `moon`, to leave out although they are recognised."""
+    year_start: Annotated[int, Field(ge=1, le=12)] = 1
+    """The month in which the fishing year starts. It is named after the calendar year in which it starts."""
+    reference_years: tuple[int, int] | None = None
+    """First and last year over which the index and fishing power average 1. Default: all years, and the first."""
+    date_order: Annotated[Order | None, BeforeValidator(_lower)] = None
+    """For dates that can be read in two ways."""
+    stock: str | None = None
+    """The stock to read from a logbook that holds several."""
+    catch_column: str | None = None
+    effort_column: str | None = None
+    date_column: str | None = None
+    year_column: str | None = None
+    vessel_column: str | None = None

@@ -1,0 +1,1 @@
+"""Charts of results, for matplotlib and for the report."""

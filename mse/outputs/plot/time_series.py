@@ -1,0 +1,172 @@
+"""Charts of trajectories: fans, Kobe plots and estimates against the truth."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mse.base.arrays import Array
+from mse.outputs.statistics.measures import settings_of
+from mse.outputs.statistics.series import Sample, kobe_shares
+
+from .chart import GREY, INK, KOBE, Axis, Chart, Mark, Style, bars, with_units
+from .view import POOL, View
+
+LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
+_YEAR = Axis("Year", years=True)
+_GUIDE = Style(INK, dash=(4, 3))
+_NAMES = {"depletion": "depletion (SSB/SSB0)", "vessels": "fleet size"}
+_QUADRANTS = {
+    "green": "Neither overfished nor overfishing",
+    "yellow": "Overfished",
+    "orange": "Overfishing",
+    "red": "Both",
+}
+
+
+def _years(sample: Sample, kept: Array) -> Sample:
+    return replace(sample, values=sample.values[:, kept], years=sample.years[kept])
+
+
+def _spread(rows: Array, count: int) -> Array:
+    """Some of these rows, evenly spaced, so that pooled scenarios all have their turn."""
+    return rows[np.linspace(0, len(rows), min(count, len(rows)), endpoint=False).astype(int)]
+
+
+def _worms(view: View, sample: Sample, count: int) -> Array:
+    """The rows of replicates 0, 1, 2 and so on, each in another of the pooled scenarios."""
+    scenarios = int((view.sample.weights > 0).sum()) or len(view.members)
+    each = len(sample.values) // scenarios
+    turns = np.arange(min(count, each))
+    return turns * scenarios // max(len(turns), 1) * each + turns
+
+
+def _fan(sample: Sample, style: Style, procedure: str | None, worms: Array, inner: bool) -> list[Mark]:
+    if np.isnan(sample.values).all():
+        return []
+    low, lower, median, upper, high = sample.quantiles(LEVELS)
+    years, plain = sample.years, replace(style, dash=())
+    marks = [Mark("band", years, low, high, plain, procedure, alpha=0.16 if inner else 0.1)]
+    marks += [Mark("band", years, lower, upper, plain, procedure, alpha=0.26)] * inner
+    thin = Style(INK) if inner else plain
+    marks += [Mark("line", years, sample.values[row], (), thin, procedure, alpha=0.5, size=0.6) for row in worms]
+    marks.append(
+        Mark(
+            "line",
+            years,
+            median,
+            (),
+            plain if inner else style,
+            procedure,
+            "History" if procedure is None else procedure,
+            size=2,
+        )
+    )
+    if len(years) == 1:
+        marks.append(Mark("line", *bars(years[0], low[0], high[0]), (), plain, procedure))
+        marks.append(Mark("points", years, median, (), style, procedure, size=4))
+    return marks
+
+
+def fans(
+    view: View, variable: str, history: int | None = None, worms: int = 3, apart: bool = True, **labels: Any
+) -> list[Chart]:
+    """Medians with their 50% and 90% ranges: a chart for each procedure that has the variable, or one for all."""
+    start = int(view.sample.first_years.min())
+    found: dict[str, list[Mark]] = {}
+    past: list[Mark] = []
+    inner, lowest = apart or len(view.procedures) == 1, 0.0
+    for procedure in view.procedures:
+        sample = view.trajectories(variable, procedure, history != 0, **labels)
+        rows, known = _worms(view, sample, worms), np.any(~np.isnan(sample.values), axis=0).ravel()
+        if not known[sample.years >= start].any():
+            continue
+        before = known & (sample.years < start) & (history is None or sample.years >= start - history)
+        joined = known & (sample.years >= start - before.any())
+        if not found and before.sum() > 1:
+            past = _fan(_years(sample, before), Style(), None, rows, True)
+        found[procedure] = _fan(_years(sample, joined), view.style(procedure), procedure, rows, inner)
+        lowest = min(lowest, float(np.nanmin(sample.values)))
+    if variable == "depletion":
+        past = [*past, Mark("across", y=[settings_of(view.whole).limit], style=_GUIDE, label="Limit", size=1)]
+    elif variable.endswith(("_msy", "_mey")) and "/" in variable:
+        past = [*past, Mark("across", y=[1.0], style=_GUIDE, size=1)]
+    y = Axis(with_units(_NAMES.get(variable, sample.long_name), sample.units), low=0.0 if lowest == 0 else None)
+    if apart:
+        return [Chart(_YEAR, y, past + marks, name, name) for name, marks in found.items()]
+    return [Chart(_YEAR, y, past + [mark for marks in found.values() for mark in marks], view.title)] * bool(found)
+
+
+def kobe_phase(view: View) -> Chart:
+    """The path of the medians, and the 90% ranges in the last year; for one procedure, its replicates too."""
+    far, start = 1e3, int(view.sample.first_years.min())
+    corners = {"green": (far, 0), "yellow": (0, 0), "orange": (far, far), "red": (0, far)}
+    marks = [
+        Mark("area", [1, x, x, 1], [1, 1, y, y], style=Style(KOBE[name]), alpha=0.16, backdrop=True)
+        for name, (x, y) in corners.items()
+    ]
+    marks += [Mark("across", y=[1.0], size=0.8), Mark("upright", [1.0], size=0.8)]
+    first = True
+    for procedure in view.procedures:
+        stock, fishing = (view.trajectories(name, procedure, first) for name in ("ssb/ssb_msy", "f/f_msy"))
+        known = ~np.isnan(stock.values + fishing.values).all(axis=0)
+        ahead, style = known & (stock.years >= start), view.style(procedure)
+        if not ahead.any():
+            continue
+        if (known & ~ahead).any():
+            x, y = (_years(sample, known & ~ahead).quantiles([0.5])[0] for sample in (stock, fishing))
+            marks.append(Mark("line", x, y, label="History", alpha=0.5, size=1))
+            marks.append(Mark("points", x[-1:], y[-1:], style=Style(INK), label="End of history", size=6, hollow=True))
+        first = False
+        stock, fishing = _years(stock, ahead), _years(fishing, ahead)
+        x, y = (sample.quantiles([0.05, 0.5, 0.95]) for sample in (stock, fishing))
+        if len(view.procedures) == 1:
+            rows = _spread(np.arange(len(stock.values)), 300)
+            marks.append(Mark("dots", stock.values[rows, -1], fishing.values[rows, -1], (), style, alpha=0.35, size=3))
+        solid, tip = replace(style, dash=()), f"{procedure}, {stock.years[-1]}: {x[1, -1]:.2f}, {y[1, -1]:.2f}"
+        marks += [
+            Mark("line", x[1], y[1], (), style, procedure, size=1.3),
+            Mark("line", *bars(x[1, -1], y[0, -1], y[2, -1]), (), solid, procedure, alpha=0.6, size=0.9, backdrop=True),
+            Mark("line", *bars(y[1, -1], x[0, -1], x[2, -1])[::-1], (), solid, procedure, alpha=0.6, size=0.9),
+            Mark("points", x[1, -1:], y[1, -1:], (), style, procedure, procedure, tip, size=7),
+        ]
+    marks.append(Mark("points", [1.5], [1.5], alpha=0.0))  # so that all four quadrants show
+    return Chart(Axis("SSB/SSBMSY", low=0), Axis("F/FMSY", low=0), [] if first else marks, view.title)
+
+
+def kobe_time(view: View, procedure: str) -> Chart:
+    """The share of replicates in each quadrant, year by year."""
+    shares = 100 * kobe_shares(view.sample, POOL, procedure, stock=view.stock).dropna()
+    edges = (shares.index.to_numpy()[:, None] + [-0.5, 0.5]).ravel()
+    tops = np.repeat(shares.to_numpy().cumsum(axis=1), 2, axis=0).T
+    marks = [
+        Mark("band", edges, low, high, Style(KOBE[name]), label=_QUADRANTS[name], alpha=0.85)
+        for name, low, high in zip(shares.columns, [0 * edges, *tops[:-1]], tops, strict=True)
+    ]
+    return Chart(_YEAR, Axis("Replicates (%)", 0, 100), marks if len(shares) else [], procedure, procedure)
+
+
+def estimated(view: View) -> list[str]:
+    """The quantities stored both as estimated and as true, the most telling first."""
+    names = [name.removeprefix("true_") for name in view.whole.variables if name.startswith("true_")]
+    order: Sequence[str] = ("assessed_biomass_ratio", "open_biomass_ratio", "depletion", "biomass", "ssb")
+    names = [name for name in names if view.has(f"estimate_{name}")]
+    return sorted(names, key=lambda name: order.index(name) if name in order else len(order))
+
+
+def against_truth(view: View, name: str, procedure: str, most: int = 400) -> Chart:
+    """Estimates against the true values, over years and replicates."""
+    guess, truth = (view.trajectories(f"{kind}_{name}", procedure, False) for kind in ("estimate", "true"))
+    pairs = np.flatnonzero(np.isfinite(guess.values + truth.values).ravel())
+    pairs = np.sort(np.random.default_rng(0).choice(pairs, min(most, len(pairs)), replace=False))
+    x, y, marks = truth.values.ravel()[pairs], guess.values.ravel()[pairs], []
+    if len(pairs):
+        ends = [min(x.min(), y.min()), max(x.max(), np.quantile(y, 0.99))]
+        marks = [
+            Mark("dots", x, y, (), view.style(procedure), procedure, alpha=0.5, size=3.5),
+            Mark("line", ends, ends, style=Style(GREY), label="No error", size=1),
+        ]
+    words = name.replace("_", " ")
+    axes = (Axis(with_units(f"{kind} {words}", truth.units)) for kind in ("true", "estimated"))
+    return Chart(next(axes), next(axes), marks, procedure, procedure)

@@ -1,0 +1,118 @@
+"""The part of the results that a figure shows: one scenario or a pool of them, some procedures, perhaps one stock."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mse.base.errors import InputError, suggest
+from mse.base.settings.registry import Registry
+from mse.outputs.statistics import series
+from mse.outputs.statistics.chunks import Reader, Results, opened
+from mse.outputs.statistics.evaluate import Cell, evaluate
+from mse.outputs.statistics.measures import Measure, check_labels, plan
+
+from .chart import Style, counted, style_at
+
+POOL = "pool"  # what a view's own reader calls its one set; its scenarios are numbered, so no name can clash
+
+
+@dataclass(frozen=True)
+class View:
+    """Scenarios pooled by weight. All numbers come from `mse.statistics`."""
+
+    whole: Reader
+    members: Sequence[int]
+    """The scenarios' positions in `whole`."""
+    name: str
+    procedures: Sequence[str]
+    registry: Registry
+    reader: Reader
+    """Just these scenarios and procedures."""
+    sample: Reader
+    """The replicates that quantiles and single trajectories are taken from."""
+    stock: str | None = None
+
+    @property
+    def title(self) -> str:
+        """What is shown, where there was a choice."""
+        return ", ".join([self.name] * (len(self.whole.scenarios) > 1) + [self.stock or ""] * bool(self.stock))
+
+    def style(self, procedure: str) -> Style:
+        """A procedure's colour, marker and dashes."""
+        return style_at(self.whole.position("procedure", procedure))
+
+    def has(self, *names: str) -> bool:
+        """Whether these variables were all kept."""
+        return all(name in self.whole.variables for name in names)
+
+    def part(self, members: Sequence[int], name: str = "") -> "View":
+        """The same procedures and stock in other scenarios."""
+        return replace(pool(self.whole, members, name, self.procedures, self.registry), stock=self.stock)
+
+    def plan(self, statistics: Any, **request: Any) -> list[Measure]:
+        """The measures of some statistics."""
+        return plan(self.whole, statistics, stock=self.stock, plugins=self.registry, **request)
+
+    def cells(self, measures: Sequence[Measure], replicates: int | None = None) -> list[Cell]:
+        """Each measure of each procedure, from all the replicates or the first so many."""
+        reader = self.reader
+        if replicates is not None and replicates < reader.replicates:
+            reader = Reader(reader.data.isel(replicate=slice(replicates)))
+        return next(evaluate(reader, measures, pooled=True))
+
+    def trajectories(self, variable: str, procedure: str, history: bool = True, **labels: Any) -> series.Sample:
+        """[replicate, year]."""
+        return series.trajectories(self.sample, variable, POOL, procedure, history=history, stock=self.stock, **labels)
+
+
+def pool(whole: Reader, members: Sequence[int], name: str, procedures: Sequence[str], registry: Registry) -> View:
+    """A view of the scenarios at these positions."""
+    chosen = {"scenario": members, "procedure": [whole.position("procedure", label) for label in procedures]}
+    data = whole.data.isel({dim: _indexer(positions) for dim, positions in chosen.items()})
+    count = len(members)
+    reader = Reader(data.assign_coords(scenario=np.arange(count), set=("scenario", np.full(count, POOL))))
+    return View(whole, members, name, procedures, registry, reader, reader)
+
+
+def _indexer(positions: Sequence[int]) -> slice | list[int]:
+    """A slice where one will do, since it copies nothing."""
+    run = range(positions[0], positions[-1] + 1)
+    return slice(run.start, run.stop) if list(positions) == list(run) else list(positions)
+
+
+def sets_of(reader: Reader) -> dict[str, list[int]]:
+    """The scenarios of each set, the reference set first."""
+    names = sorted(dict.fromkeys(reader.sets), key=lambda name: name != "reference")
+    return {name: [at for at, own in enumerate(reader.sets) if own == name] for name in names}
+
+
+def set_name(reader: Reader, members: Sequence[int]) -> str:
+    """What a whole set is called on a figure."""
+    if len(members) == 1:
+        return reader.scenarios[members[0]]
+    return f"{reader.sets[members[0]]} set ({counted(len(members), 'scenario')} pooled)"
+
+
+def choose(
+    results: Results | Reader,
+    scenario: str | None = None,
+    procedures: str | Sequence[str] | None = None,
+    stock: str | None = None,
+    plugins: Registry | Iterable[Any] = (),
+) -> View:
+    """The view that a user asks for. The default is the reference set, and every procedure that did not stop."""
+    reader = opened(results)
+    registry, sets = plugins if isinstance(plugins, Registry) else Registry(plugins), sets_of(reader)
+    if scenario is not None and str(scenario) in reader.scenarios:
+        members, name = [reader.position("scenario", str(scenario))], str(scenario)
+    elif scenario is None or scenario in sets:
+        members = sets[next(iter(sets)) if scenario is None else scenario]
+        name = set_name(reader, members)
+    else:
+        raise InputError(f"there is no scenario or set '{scenario}'; {suggest(scenario, [*reader.scenarios, *sets])}")
+    finished = [label for label in reader.procedures if label not in reader.stopped]
+    labels = check_labels(reader, "procedure", procedures) or finished or reader.procedures
+    stocks = check_labels(reader, "stock", stock) or reader.labels("stock")
+    return replace(pool(reader, members, name, labels, registry), stock=stocks[0] if len(stocks) == 1 else None)

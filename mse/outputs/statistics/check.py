@@ -1,0 +1,62 @@
+"""Refusing a misspelt statistic, label or window before a run."""
+
+import json
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mse.base.errors import blame
+from mse.engine.loop.preflight import Trial
+from mse.engine.study.load import Study
+from mse.science.contracts.variables import Output
+
+from .chunks import Reader
+from .measures import plan
+from .objectives import plan_objectives
+
+
+def outline(study: Study, trials: Sequence[Trial], kept: Collection[str] | None = None) -> Reader:
+    """Results with the names, dimensions and labels that the study's will have, and no values to speak of."""
+    coords: dict[str, dict[Any, None]] = {}
+    outputs: dict[str, Output] = {}
+    for case, trial in zip(study.cases, trials, strict=True):
+        layout = trial.layout
+        own: dict[str, Any] = {"year": layout.projected_years(case.years), "history_year": layout.history_years}
+        for dim, labels in {**own, **layout.coords}.items():
+            coords.setdefault(dim, {}).update(dict.fromkeys(labels))
+        for found in (trial.shared, *trial.projected.values()):
+            outputs.update(found)
+    axes = {dim: sorted(labels) if dim.endswith("year") else list(labels) for dim, labels in coords.items()}
+    axes |= {"scenario": [""], "procedure": [""], "replicate": [0]}
+    variables = {
+        name: (out.dims, np.broadcast_to(np.float32(1), [len(axes[dim]) for dim in out.dims]), {"units": out.units})
+        for name, out in outputs.items()
+        if kept is None or name in kept
+    }
+    recorded = json.dumps(study.settings.statistics.model_dump())
+    return Reader(xr.Dataset(variables, axes, {"statistics": recorded}))
+
+
+def check_statistics(
+    study: Study, trials: Sequence[Trial], kept: Collection[str] | None = None, also: Sequence[Any] = ()
+) -> None:
+    """Raise InputError unless `[statistics]`, `[objectives]` and the statistics in `also` can all be computed.
+
+    `kept` names the variables that the store will hold; by default, all.
+    """
+    settings = study.settings
+    names = [*settings.statistics.names, *(kind for group, kind in study.registry.classes if group == "statistics")]
+    if not (names or settings.statistics.years or settings.objectives or also):
+        return
+    if not any(found for trial in trials for found in trial.projected.values()):
+        return  # every procedure raised, which the run will report
+    reader = outline(study, trials, kept)
+    with blame(f"{study.origin}: "):
+        if names or settings.statistics.years:
+            with blame("statistics: "):
+                plan(reader, names, plugins=study.registry)
+        plan_objectives(reader, settings.objectives, study.registry)
+    if also:
+        plan(reader, also, plugins=study.registry)

@@ -1,0 +1,205 @@
+"""Estimates with Monte Carlo errors that respect common random numbers.
+
+Replicate r falls in group r mod G, and an estimate keeps each group's share of its error (its influence). Replicate r
+meets the same draws under every scenario and procedure, so the influence of a difference or of a weighted mean is
+that same combination of influences, and its variance is G / (G - 1) times their sum of squares. Up to G replicates
+this is the textbook standard error; beyond, it is that of G batch means, and memory stops growing.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from mse.base.arrays import Array
+
+from .base import Definition
+
+GROUPS = 2**14
+YEARLY_GROUPS = 2**9  # for extremes over years, which keep a row of groups for each year
+RESAMPLES = 400
+Z95 = 1.96
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One number and its error."""
+
+    value: float
+    influence: Array
+    """[group]."""
+    count: int
+    """The replicates in which it is defined."""
+    resampled: Array | None = None
+    """For an extreme over years: its change in each bootstrap resample."""
+
+    @property
+    def se(self) -> float:
+        """The standard error. For an extreme, the larger of the worst year's own and the bootstrap's RMS error."""
+        if self.count < 2 or not math.isfinite(self.value):
+            return math.nan
+        groups = min(self.count, len(self.influence))
+        variance = float(np.square(self.influence).sum())
+        if self.resampled is not None:
+            variance = max(variance, float(np.square(self.resampled).mean()))
+        return math.sqrt(variance * groups / (groups - 1))
+
+    def __add__(self, other: "Estimate") -> "Estimate":
+        return self - Estimate(-other.value, -other.influence, other.count)
+
+    def __sub__(self, other: "Estimate") -> "Estimate":
+        if math.isnan(self.value - other.value):
+            return UNKNOWN
+        resampled = None if self.resampled is None or other.resampled is None else self.resampled - other.resampled
+        count = min(self.count, other.count)
+        return Estimate(self.value - other.value, self.influence - other.influence, count, resampled)
+
+
+UNKNOWN = Estimate(math.nan, np.zeros(1), 0)
+
+
+def _fold(values: Array, first: int, into: Array) -> None:
+    """Add values[row, replicate], which start at replicate `first`, to their groups in into[row, group]."""
+    groups, done = into.shape[1], 0
+    while done < values.shape[1]:
+        start = (first + done) % groups
+        size = min(groups - start, values.shape[1] - done)
+        into[:, start : start + size] += values[:, done : done + size]
+        done += size
+
+
+@lru_cache(maxsize=4)
+def _resamples(groups: int) -> Array:
+    """[resample, group]: how many more times than once each group is drawn. Fixed, so that resamples are paired."""
+    return np.random.default_rng(0).multinomial(groups, np.full(groups, 1 / groups), RESAMPLES) - 1.0
+
+
+class Means:
+    """Running means over replicates: one, or one for each year when the highest is wanted."""
+
+    def __init__(self, replicates: int, years: int | None) -> None:
+        self.yearly = years is not None
+        shape = (years or 1, min(replicates, YEARLY_GROUPS if self.yearly else GROUPS))
+        self.sums, self.counts = np.zeros(shape), np.zeros(shape)
+
+    def add(self, values: Array, first: int, row: int) -> None:
+        """Take [replicate], or [replicate, year] from year `row` on. NaN is left out."""
+        values = np.atleast_2d(values.T)
+        rows = slice(row, row + len(values))
+        if np.isnan(values.sum()):
+            known = ~np.isnan(values)
+            values = np.where(known, values, 0.0)
+            _fold(known, first, self.counts[rows])
+        else:
+            counts = np.zeros((1, self.counts.shape[1]))
+            _fold(np.ones((1, values.shape[1])), first, counts)
+            self.counts[rows] += counts
+        _fold(values, first, self.sums[rows])
+
+    def sample(self) -> "MeanSample":
+        """What has been added, ready to estimate from or to pool."""
+        counts = self.counts.sum(axis=1)
+        divisor = np.maximum(counts, 1)
+        means = self.sums.sum(axis=1) / divisor
+        influence = (self.sums - means[:, None] * self.counts) / divisor[:, None]
+        if (covered := counts > 0).any():
+            top = np.flatnonzero(covered)[means[covered].argmax()]
+            means[~covered], influence[~covered] = means[top], influence[top]
+        return MeanSample(1.0, covered, means, influence, int(counts.max()), self.yearly)
+
+
+@dataclass(frozen=True)
+class MeanSample:
+    """Means and influences by row, each multiplied by the weight.
+
+    In a year that only other scenarios of a pool cover, a scenario counts with its own worst year. Leaving it out
+    would let the longest scenario decide alone, whatever its weight.
+    """
+
+    weight: float
+    covered: Array
+    means: Array
+    influence: Array
+    count: int
+    yearly: bool
+
+    def scaled(self, weight: float) -> "MeanSample":
+        """This sample with a scenario's weight."""
+        return replace(self, weight=self.weight * weight, means=self.means * weight, influence=self.influence * weight)
+
+    def __add__(self, other: "MeanSample") -> "MeanSample":
+        sums = self.covered | other.covered, self.means + other.means, self.influence + other.influence
+        return MeanSample(self.weight + other.weight, *sums, min(self.count, other.count), self.yearly)
+
+    def estimate(self) -> Estimate:
+        """The mean, or the highest yearly mean."""
+        if not (rows := self.covered).any():
+            return UNKNOWN
+        means, influence = self.means[rows] / self.weight, self.influence[rows] / self.weight
+        top = int(means.argmax())
+        resampled = None
+        if self.yearly:
+            resampled = (means - means[top] + _resamples(influence.shape[1]) @ influence.T).max(axis=1)
+        return Estimate(float(means[top]), influence[top].copy(), self.count, resampled)
+
+
+class Quantiles:
+    """One value for each replicate, from which a quantile is taken."""
+
+    def __init__(self, replicates: int, level: float) -> None:
+        self.values, self.level = np.full(replicates, np.nan), level
+
+    def add(self, values: Array, first: int, row: int) -> None:
+        """Take [replicate]."""
+        self.values[first : first + len(values)] = values
+
+    def sample(self) -> "QuantileSample":
+        """What has been added, ready to estimate from or to pool."""
+        return QuantileSample(((1.0, self.values),), self.level, int((~np.isnan(self.values)).sum()))
+
+
+@dataclass(frozen=True)
+class QuantileSample:
+    """A weighted mixture of scenarios' values."""
+
+    parts: tuple[tuple[float, Array], ...]
+    level: float
+    count: int
+
+    def scaled(self, weight: float) -> "QuantileSample":
+        """This sample with a scenario's weight."""
+        return QuantileSample(tuple((own * weight, values) for own, values in self.parts), self.level, self.count)
+
+    def __add__(self, other: "QuantileSample") -> "QuantileSample":
+        return QuantileSample(self.parts + other.parts, self.level, min(self.count, other.count))
+
+    def estimate(self) -> Estimate:
+        """The quantile. Its error is that of the share below it, times the quantile function's slope (Woodruff)."""
+        if not self.count:
+            return UNKNOWN
+        values = np.array([part for _, part in self.parts])
+        known = ~np.isnan(values)
+        weights = known * (np.array([weight for weight, _ in self.parts]) / known.sum(axis=1))[:, None]
+        weights /= weights.sum()
+        reach = Z95 * math.sqrt(self.level * (1 - self.level) / self.count)
+        levels = np.clip([self.level - reach, self.level, self.level + reach], 0, 1)
+        low, value, high = weighted_quantiles(values[known], weights[known], levels)
+        under = (values <= value) - ((weights * (values <= value)).sum(axis=1) / weights.sum(axis=1))[:, None]
+        influence = np.zeros((1, min(values.shape[1], GROUPS)))
+        _fold((weights * under).sum(axis=0, keepdims=True) * (low - high) / (levels[2] - levels[0]), 0, influence)
+        return Estimate(float(value), influence[0], self.count)
+
+
+def weighted_quantiles(values: Array, weights: Array, levels: Array) -> Array:
+    """Quantiles with each value placed at the middle of its weight (Hazen's rule); weights need not sum to 1."""
+    order = np.argsort(values)
+    cumulative = np.cumsum(weights[order])
+    return np.interp(levels, (cumulative - weights[order] / 2) / cumulative[-1], values[order])
+
+
+def tally(definition: Definition, replicates: int, years: int) -> Means | Quantiles:
+    """An empty accumulator for a statistic."""
+    if definition.quantile is not None:
+        return Quantiles(replicates, definition.quantile)
+    return Means(replicates, years if definition.worst_year else None)

@@ -1,0 +1,134 @@
+"""The arithmetic of the built-in statistics. Series are [replicate, year], with NaN where a year has no value."""
+
+from functools import reduce
+
+import numpy as np
+
+from mse.base.arrays import Array
+from mse.base.errors import MissingData
+from mse.science.contracts.economics import discount_weights
+
+from .window import Window, elapsed
+
+ROUNDING = 2e-7  # the store is float32: values this close to a threshold count as on it
+
+
+def mean(series: Array) -> Array:
+    """The mean over the years that have a value."""
+    total = series.sum(axis=1)
+    if not np.isnan(total).any():
+        return total / series.shape[1]
+    return np.nansum(series, axis=1) / (~np.isnan(series)).sum(axis=1)
+
+
+def total(series: Array) -> Array:
+    """The sum over the years that have a value."""
+    return mean(series) * (~np.isnan(series)).sum(axis=1)
+
+
+def lowest(series: Array) -> Array:
+    """The minimum over years."""
+    return np.fmin.reduce(series, axis=1)
+
+
+def highest(series: Array) -> Array:
+    """The maximum over years."""
+    return np.fmax.reduce(series, axis=1)
+
+
+def final(series: Array) -> Array:
+    """The value in the last year."""
+    return series[:, -1]
+
+
+def deviation(series: Array) -> Array:
+    """The sample standard deviation over years."""
+    count = (~np.isnan(series)).sum(axis=1)
+    return np.sqrt(mean((series - mean(series)[:, None]) ** 2) * count / (count - 1))
+
+
+def aav(series: Array) -> Array:
+    """Average annual variation, mean |x[y] - x[y-1]| / mean |x[y]|; 0 for a series that never changes."""
+    steps = np.diff(series, axis=1)
+    typical = mean(np.abs(steps, out=steps))
+    return np.where(typical == 0, 0.0, typical / mean(np.abs(series)))
+
+
+def change(series: Array) -> Array:
+    """The mean of |x[y] - x[y-1]| / |x[y-1]|, skipping years that follow a zero."""
+    return mean(ratio(np.abs(np.diff(series, axis=1)), np.abs(series[:, :-1])))
+
+
+def ratio(top: Array, bottom: Array) -> Array:
+    """top / bottom, undefined where bottom is 0."""
+    return top / np.where(bottom == 0, np.nan, bottom)
+
+
+def _flags(event: Array, series: Array, threshold: Array | float) -> Array:
+    flags = event.astype(np.float64)
+    if np.isnan(series.sum() + np.sum(threshold)):
+        flags[np.isnan(series) | np.isnan(threshold)] = np.nan
+    return flags
+
+
+def below(series: Array, threshold: Array | float) -> Array:
+    """1 where the series is below the threshold, 0 where not, and NaN where either is unknown."""
+    return _flags(series < threshold - ROUNDING * np.abs(threshold), series, threshold)
+
+
+def above(series: Array, threshold: Array | float) -> Array:
+    """The same for above."""
+    return _flags(series > threshold + ROUNDING * np.abs(threshold), series, threshold)
+
+
+def fishing_ratio(window: Window, point: str = "msy") -> Array:
+    """F / FMSY: in terms of `f` where fishing is continuous, and of the harvest rate elsewhere."""
+    found = ratio(window["f"], window[f"f_{point}"]) if "f" in window else None
+    if found is not None and not ("harvest_rate" in window and np.isnan(found).all()):
+        return found
+    reference = f"harvest_rate_{point}" if f"harvest_rate_{point}" in window else f"f_{point}"
+    return ratio(window["harvest_rate"], window[reference])
+
+
+def kobe(window: Window, overfished: bool, overfishing: bool) -> Array:
+    """1 in the years spent in one quadrant. Overfished is SSB < SSBMSY, and overfishing is F > FMSY."""
+    low, high = below(window["ssb"], window["ssb_msy"]), above(fishing_ratio(window), 1.0)
+    return (low if overfished else 1 - low) * (high if overfishing else 1 - high)
+
+
+def rebuilt(window: Window) -> Array:
+    """1 in the years at or above the target."""
+    if window.target is None:
+        return 1 - below(window["ssb"], window["ssb_msy"])
+    return 1 - below(window["depletion"], window.target)
+
+
+def time_to_rebuild(window: Window) -> Array:
+    """Years before the target is first reached; the window's length if it never is."""
+    reached = rebuilt(window)
+    return total(np.where(np.isnan(reached), np.nan, 1 - np.fmax.accumulate(reached, axis=1)))
+
+
+def closed(window: Window) -> Array:
+    """1 in the years with a zero TAC, a zero effort limit, or every month and area closed."""
+    tests = [window[name] == shut for name, shut in (("tac", 0), ("effort_limit", 0), ("closed", 1)) if name in window]
+    if not tests:
+        raise MissingData("the results have no 'tac', 'effort_limit' or 'closed'")
+    return reduce(np.logical_or, tests).astype(np.float64)
+
+
+def failed(window: Window) -> Array:
+    """The share of decisions at which advice failed."""
+    return ratio(window["failed"].sum(axis=1), window["advised"].sum(axis=1))
+
+
+def npv(window: Window) -> Array:
+    """Profit discounted to the end of the history. A terminal value continues the window's last year for ever."""
+    profit, position = window["profit"], elapsed(window)
+    rate, terminal = float(lowest(window["discount_rate"].T)[0]), bool((window["terminal_value"] == 1).any())
+    return (profit * discount_weights(position[-1] + 1, rate, terminal)[position]).sum(axis=1)
+
+
+def relative_error(window: Window, name: str) -> Array:
+    """estimate / truth - 1, in the years with an estimate."""
+    return ratio(window[f"estimate_{name}"], window[f"true_{name}"]) - 1

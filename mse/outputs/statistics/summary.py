@@ -1,0 +1,135 @@
+"""The long table of statistics."""
+
+import math
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from mse.base.errors import InputError
+from mse.base.settings.registry import Registry
+from mse.engine.study.statistics_settings import Objective
+
+from .base import Statistic
+from .chunks import Reader, Results, opened
+from .estimates import UNKNOWN
+from .evaluate import Cell, evaluate
+from .measures import Measure, check_labels, plan
+from .objectives import MET, NOT_MET, TOO_CLOSE, dominators, plan_objectives, verdict
+
+Labels = str | Sequence[str] | None
+COLUMNS = ["scenario", "procedure", "statistic", "years", "value", "se"]
+
+
+def summarise(
+    results: Results | Reader,
+    statistics: str | Statistic | Sequence[str | Statistic] | None = None,
+    *,
+    years: Any = None,
+    stock: Labels = None,
+    area: Labels = None,
+    fleet: Labels = None,
+    limit: float | None = None,
+    baseline: str | None = None,
+    pooled: bool = False,
+    worst: bool = False,
+    dominated: bool = False,
+    objectives: bool | Mapping[str, Any] = False,
+    plugins: Registry | Iterable[Any] = (),
+) -> pd.DataFrame:
+    """Performance statistics with their Monte Carlo standard errors, read chunk by chunk.
+
+    The columns are scenario, procedure, statistic, years, value and se, then stock, area or fleet where they apply.
+
+    results: the dataset from `mse.run`, or the path of a store.
+    statistics: names, or instances of `mse.Statistic`. Default: those of `[statistics]`, or the usual ones.
+    years: a year, (first, last), "last", or a list of such windows. Default: the whole projection.
+    stock, area, fleet: one or several. Default: each stock, with all areas and fleets together.
+    limit: the depletion that prob1, prob2 and prob3 are measured against. Default: the study's, or 0.2.
+    baseline: a procedure; values become paired differences from it.
+    pooled: pool the scenarios of each set by weight; `scenario` then names the set.
+    worst: keep only the worst scenario of each set, which is named in a column `set`.
+    dominated: add `dominated_by`, the procedures that beat this one on the statistics chosen.
+    objectives: True for the study's objectives, or a mapping like its `[objectives]`, in place of `statistics`;
+        adds objective, min, max and verdict.
+    plugins: files or classes that define statistics.
+    """
+    reader = opened(results)
+    registry = plugins if isinstance(plugins, Registry) else Registry(plugins)
+    if pooled and worst:
+        raise InputError("choose pooled or worst, not both")
+    if dominated and worst:
+        raise InputError("dominance is judged in each scenario or pooled, not in the worst case")
+    check_labels(reader, "procedure", baseline)
+    goals: dict[Measure, tuple[str, Objective]] = {}
+    if objectives:
+        others = {"statistics": statistics, "years": years, "stock": stock, "area": area, "fleet": fleet}
+        for key in (key for key, value in (others | {"baseline": baseline}).items() if value is not None):
+            raise InputError(f"objectives state what they measure, so they cannot be combined with {key}")
+        tables = reader.table("objectives") if objectives is True else objectives
+        if not tables:
+            raise InputError(
+                "this study has no objectives; add [objectives.NAME] with a `statistic` and `min` or `max`"
+            )
+        goals = plan_objectives(reader, tables, registry, limit)
+    measures = list(goals) or plan(
+        reader, statistics, years=years, stock=stock, area=area, fleet=fleet, limit=limit, plugins=registry
+    )
+    if worst and statistics is not None:
+        for name in (measure.definition.name for measure in measures if not measure.definition.better):
+            raise InputError(f"statistic '{name}' has no worst case: neither higher nor lower is known to be better")
+    if caveat := reader.caveat():
+        warnings.warn(caveat, stacklevel=2)
+
+    rows: dict[Any, tuple[tuple[float, float], dict[str, Any]]] = {}
+    for cells in evaluate(reader, measures, pooled):
+        beaten = dominators(cells) if dominated else {}
+        for cell in cells if baseline is None else _differences(cells, baseline):
+            if cell.measure.optional and math.isnan(cell.estimate.value) and not worst:
+                continue
+            row, goal = _row(cell), goals.get(cell.measure)
+            if goal:
+                bounds = {key: math.nan if bound is None else bound for key, bound in goal[1] if key in ("min", "max")}
+                row |= {"objective": goal[0], **bounds, "verdict": verdict(cell, goal[1])}
+            if dominated:
+                row["dominated_by"] = "; ".join(beaten[cell.procedure])
+            if not worst:
+                rows[len(rows)] = (0, 0), row
+            elif (badness := _badness(cell, goal[1] if goal else None)) is not None:
+                slot = cell.set, cell.procedure, cell.measure
+                if slot not in rows or badness > rows[slot][0]:
+                    rows[slot] = badness, row | {"set": cell.set}
+    return _frame([row for _, row in rows.values()], measures)
+
+
+def _differences(cells: Sequence[Cell], baseline: str) -> list[Cell]:
+    base = {cell.measure: cell.estimate for cell in cells if cell.procedure == baseline}
+    return [replace(cell, estimate=cell.estimate - base.get(cell.measure, UNKNOWN)) for cell in cells]
+
+
+def _badness(cell: Cell, objective: Objective | None) -> tuple[float, float] | None:
+    """Higher is worse: by verdict, then by value. Unknown is worst of all. None if the statistic cannot be ranked."""
+    value, better = cell.estimate.value, cell.measure.definition.better
+    if objective is None and (better is None or (cell.measure.optional and math.isnan(value))):
+        return None
+    if math.isnan(value):
+        return math.inf, math.inf
+    if objective is None:
+        return 0, -value if better == "higher" else value
+    low, high = objective.min, objective.max
+    miss = max(-math.inf if low is None else low - value, -math.inf if high is None else value - high)
+    return (MET, TOO_CLOSE, NOT_MET).index(verdict(cell, objective)), miss
+
+
+def _row(cell: Cell) -> dict[str, Any]:
+    first, last = cell.years
+    fixed = (cell.scenario, cell.procedure, cell.measure.definition.name, f"{first}-{last}")
+    return dict(zip(COLUMNS, (*fixed, cell.estimate.value, cell.estimate.se), strict=True)) | {**cell.measure.labels}
+
+
+def _frame(rows: list[dict[str, Any]], measures: Sequence[Measure]) -> pd.DataFrame:
+    dims = list(dict.fromkeys(dim for measure in measures for dim in measure.labels))
+    added = [key for key in rows[0] if key not in COLUMNS + dims] if rows else []
+    return pd.DataFrame([dict.fromkeys(dims, "") | row for row in rows], columns=COLUMNS + dims + added)

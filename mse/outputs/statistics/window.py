@@ -1,0 +1,117 @@
+"""What a statistic sees: some replicates of one scenario and procedure, cut to its years, stock, area and fleet."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from mse.base.arrays import Array
+from mse.base.errors import InputError, MissingData, suggest
+
+from .chunks import Chunk
+
+# These hold for every area and fleet, so they may stand beside a breakdown.
+_UNDIVIDED = ("tac", "effort_limit", "failed", "advised", "discount_rate", "terminal_value")
+
+
+class Unlabelled(InputError):
+    """A variable has a dimension on which no label was chosen; the statistic is then given for each label."""
+
+    def __init__(self, dim: str) -> None:
+        super().__init__(f"choose a {dim}")
+        self.dim = dim
+
+
+class Window:
+    """Stored variables by name, as read-only float64.
+
+    `window["catch"]` is [replicate, year]. A reference point or a drawn parameter is [replicate, 1], and so is a
+    variable in one year of the history or projection, such as `window["cpue_2006"]`.
+    """
+
+    def __init__(
+        self, chunk: Chunk, years: tuple[int, int], labels: Mapping[str, str], limit: float, target: float | None
+    ) -> None:
+        self._chunk, self._reader, self._labels = chunk, chunk.reader, labels
+        self._cut = slice(*np.searchsorted(self._reader.years, (years[0], years[1] + 1)))
+        self._key = (type(self), years, *labels.items())
+        self._used: set[str] = set()
+        self.years: Array = self._reader.years[self._cut]
+        self.limit, self.target = limit, target
+
+    def __contains__(self, name: str) -> bool:
+        return self._stored(name) is not None
+
+    def __getitem__(self, name: str) -> Array:
+        key, found = (name, self._key), self._chunk.series
+        if key not in found:
+            found[key] = self._look_up(name)
+            found[key].flags.writeable = False
+        return found[key]
+
+    def _look_up(self, name: str) -> Array:
+        if (stored := self._stored(name)) is not None:
+            cut = self._cut if "year" in self._reader.variables[stored].dims else slice(None)
+            return self._read(stored, cut)
+        base, _, year = name.rpartition("_")
+        if year.isdecimal() and (stored := self._stored(base)) is not None:
+            return self._in_year(stored, int(year))
+        if (whole := base if year.isdecimal() else name) in self._reader.variables:
+            parts = " and ".join(dim for dim in self._labels if dim != "stock")
+            raise MissingData(f"the results have no '{whole}' by {parts}")
+        names = [name for name in self._reader.variables if not name.startswith("history_")]
+        raise MissingData(f"the results have no '{whole}'; {suggest(whole, names)}")
+
+    def _stored(self, name: str) -> str | None:
+        """The variable that holds `name` for the chosen labels: itself, or its least divided breakdown."""
+        reader, wanted = self._reader, self._labels.keys() - {"stock"}
+        if not wanted:
+            return name if name in reader.variables else None
+        family = [other for other in reader.variables if other == name or other.startswith(f"{name}_by_")]
+        fitting = [other for other in family if wanted <= set(reader.extra_dims(other))]
+        fallback = name if name in family and name in _UNDIVIDED else None
+        return min(fitting, key=lambda other: len(reader.extra_dims(other)), default=fallback)
+
+    def _read(self, stored: str, cut: slice) -> Array:
+        dims = self._reader.extra_dims(stored)
+        for dim in dims:
+            if dim not in self._labels and stored != "closed":
+                raise Unlabelled(dim)
+        chosen = {dim: self._reader.position(dim, self._labels[dim]) for dim in dims if dim in self._labels}
+        self._used |= chosen.keys()
+        values = self._chunk.read(stored)[(slice(None), cut, *(chosen.get(dim, slice(None)) for dim in dims))]
+        if values.ndim > 2:  # `closed` becomes the share of areas and months
+            return values.reshape(*values.shape[:2], -1).mean(axis=2, dtype=np.float64)
+        return values.astype(np.float64, order="F")  # sums over years then run across replicates
+
+    def _in_year(self, stored: str, year: int) -> Array:
+        reader = self._reader
+        places = [(stored, reader.years), (f"history_{stored}", reader.history_years)]
+        places = [(name, years) for name, years in places if name in reader.variables]
+        if year < reader.first_years[self._chunk.scenario]:
+            places.reverse()
+        for name, years in places:
+            if year in years and {"year", "history_year"} & set(reader.variables[name].dims):
+                position = int(np.searchsorted(years, year))
+                return self._read(name, slice(position, position + 1))
+        first = min(years[0] for _, years in places)
+        raise MissingData(f"the results have no '{stored}' for {year}; choose from {first}-{reader.years[-1]}")
+
+
+class HistoryWindow(Window):
+    """The same names, over the history."""
+
+    def _look_up(self, name: str) -> Array:
+        stored = self._stored(name)
+        yearly = stored is not None and "year" in self._reader.variables[stored].dims
+        return super()._look_up(f"history_{name}" if yearly else name)
+
+
+def used_dims(window: Window) -> set[str]:
+    """The dimensions on which the window's labels have selected anything so far."""
+    return window._used
+
+
+def elapsed(window: Window) -> Array:
+    """Each of the window's years counted from the start of the projection, whose first year is 0."""
+    first = window._reader.first_years[window._chunk.scenario]
+    return np.maximum(window.years - first, 0)

@@ -1,0 +1,101 @@
+"""One year's biology of an age-structured stock, as arrays."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mse.base.arrays import Array
+
+
+class Probe(NamedTuple):
+    """sum(weights N) at a fraction `time` of the year: spawning biomass, or what a survey sees."""
+
+    weights: Array
+    time: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class AgeBiology:
+    """Schedules are [class, 1 or replicate], where class = sex x ages + age; those of fleets are [fleet, class, ...].
+
+    Ages run from 0 to a plus group. Recruits enter at age 0 at the start of the year, and fish age at its end. A
+    fleet's rate is its harvest rate at mid-year if `pulse`, and its F otherwise, on fully selected fish.
+    """
+
+    sexes: int = 1
+    female_share: float = 0.5
+    pulse: bool = True
+    spawn_time: float = 0.0
+    lagged: bool = False
+    """Recruits come from last year's spawning, and not from this year's."""
+    curve: str = "beverton_holt"
+    steepness: Array
+    natural_mortality: Array
+    weight: Array
+    fecundity: Array
+    length: Array | None = None
+    kept: Array
+    """Selectivity x retention."""
+    landed: Array
+    """The same, times weight in the catch."""
+    discarded: Array | None = None
+    """Selectivity x (1 - retention) x weight in the catch."""
+    dead: Array
+    """Selectivity x the share that dies, whether kept or not."""
+    probes: dict[str, Probe] = field(default_factory=dict)
+
+    @property
+    def ages(self) -> int:
+        """The number of ages, 0 included."""
+        return len(self.weight) // self.sexes
+
+    @property
+    def fleets(self) -> int:
+        """The number of fleets."""
+        return len(self.landed)
+
+    @cached_property
+    def width(self) -> int:
+        """1 if every replicate has the same biology, or else the number of replicates."""
+        arrays = (self.steepness, self.natural_mortality, self.fecundity, self.weight, self.landed, self.dead)
+        return max(array.shape[-1] for array in (*arrays, *(probe.weights for probe in self.probes.values())))
+
+    @cached_property
+    def entry(self) -> Array:
+        """Each sex's share of recruits."""
+        return np.array([1.0] if self.sexes == 1 else [self.female_share, 1 - self.female_share])
+
+    @cached_property
+    def survival(self) -> Array:
+        """exp(-M)."""
+        return np.exp(-self.natural_mortality)
+
+    @cached_property
+    def exposure(self) -> Array:
+        """The share of opening numbers that fishing meets: exp(-M / 2) for a pulse, and otherwise 1."""
+        return np.sqrt(self.survival) if self.pulse else np.ones((len(self.weight), 1))
+
+    @cached_property
+    def spawning(self) -> Probe:
+        """Spawning biomass."""
+        return Probe(self.fecundity, self.spawn_time)
+
+    def after_fishing(self, probe: Probe) -> bool:
+        """Whether this year's fishing affects the probe."""
+        return probe.time > (0.5 if self.pulse else 0.0)
+
+    def unfished(self, probe: Probe) -> Array:
+        """The probe's weights on opening numbers, if there were no fishing."""
+        if probe.time in (0.0, 1.0):
+            return probe.weights * self.survival if probe.time else probe.weights
+        return probe.weights * np.exp(-probe.time * self.natural_mortality)
+
+
+def rows(*schedules: Array) -> Array:
+    """Schedules as one argument of a kernel that uses `at`: [row] if all are shared, or else [row, replicate]."""
+    width = max(schedule.shape[-1] for schedule in schedules)
+    flat = [schedule.reshape(-1, schedule.shape[-1]) for schedule in schedules]
+    joined = np.concatenate([np.broadcast_to(part, (len(part), width)) for part in flat])
+    return np.ascontiguousarray(joined[:, 0] if width == 1 else joined, dtype=np.float64)

@@ -1,0 +1,78 @@
+"""Equilibria of an age-structured stock, from yield and spawners per recruit."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mse.base.arrays import Array, spread
+
+from .age_biology import AgeBiology, rows
+from .age_kernels import per_recruit
+from .age_population import AgePopulation
+from .recruitment import equilibrium_recruitment
+from .search import find_root, maximise
+
+
+class State(NamedTuple):
+    """An equilibrium for R0 = 1; each is [replicate]. All are negative past the rate at which the stock collapses."""
+
+    recruits: Array
+    ssb: Array
+    landings: Array
+    biomass: Array
+
+
+class Equilibrium:
+    """Equilibria as the total rate of fishing varies, the fleets keeping `shares` [fleet, 1 or replicate] of it.
+
+    The stock-recruit curve is anchored on `phi0`, the unfished spawners per recruit (by default, this biology's), and
+    scaled by `productivity`. Exploitable biomass is the fleets' mean, weighted by their shares.
+    """
+
+    def __init__(
+        self, biology: AgeBiology, shares: Array | None = None, phi0: Array | None = None, productivity: Any = 1.0
+    ) -> None:
+        self.biology, self.productivity = biology, productivity
+        self.shares = np.full((biology.fleets, 1), 1 / biology.fleets) if shares is None else shares
+        dead, landed = ((self.shares[:, None] * schedule).sum(axis=0) for schedule in (biology.dead, biology.landed))
+        mortality = biology.survival if biology.pulse else biology.natural_mortality
+        self._schedules = rows(mortality, dead, biology.unfished(biology.spawning), landed * biology.exposure)
+        self._late = float(biology.after_fishing(biology.spawning)) if biology.pulse else biology.spawn_time
+        self._width = 1 if self._schedules.ndim == 1 else self._schedules.shape[1]
+        self.phi0 = self.per_recruit(0.0, False)[1][0] if phi0 is None else phi0
+
+    def per_recruit(self, rate: Any, by_class: bool = True) -> tuple[Array, Array]:
+        """For one recruit: opening numbers [class, replicate], and spawners, landings and exploitable biomass."""
+        count, biology = max(self._width, np.size(rate)), self.biology
+        numbers, sums = np.empty((len(biology.weight) * by_class, count)), np.empty((3, count))
+        per_recruit(spread(rate, count), self._schedules, biology.entry, biology.pulse, self._late, numbers, sums)
+        return numbers, sums
+
+    def state(self, rate: Any) -> State:
+        """The equilibrium at a total rate."""
+        spawners, landings, biomass = self.per_recruit(rate, False)[1]
+        spr = self.productivity * spawners / self.phi0
+        recruits = self.productivity * equilibrium_recruitment(self.biology.curve, self.biology.steepness, spr)
+        return State(recruits, recruits * spawners, recruits * landings, recruits * biomass)
+
+    def rate_msy(self, cap: float) -> Array:
+        """The total rate, at most `cap`, that maximises landings."""
+        return maximise(lambda rate: self.state(rate).landings, cap, steps=7)
+
+    def rate_at(self, depletion: Any, cap: float) -> tuple[Array, Array]:
+        """The total rate that holds a depletion, and whether one within `cap` does."""
+        return find_root(lambda rate: self.state(rate).ssb / self.phi0 - depletion, 0.0, cap, 1e-13)
+
+    def harvest_rate(self, rate: Any) -> Array:
+        """Landings over exploitable biomass at a total rate; the rate itself, for a pulse."""
+        _, landings, biomass = self.per_recruit(rate, False)[1]
+        return landings / biomass
+
+    def population(self, r0: Any, count: int, rate: Any = 0.0) -> AgePopulation:
+        """A population at the equilibrium of a total rate."""
+        state = self.state(rate)
+        numbers = self.per_recruit(rate)[0] * (r0 * np.maximum(state.recruits, 0.0))
+        numbers[:: self.biology.ages] = 0.0
+        population = AgePopulation(self.biology, r0, r0 * self.phi0, numbers, r0 * np.maximum(state.ssb, 0.0), count)
+        population.rate[:] = self.shares * rate
+        return population

@@ -1,0 +1,153 @@
+"""The age step: a block of age-structured populations, taken through a year at a time."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from mse.base.arrays import Array, spread
+
+from . import age_kernels as kernels
+from .age_biology import AgeBiology, Probe, rows
+
+
+def _aligned(values: Any, *shape: int) -> Array:
+    """As `spread`, but starting on a cache line, from which kernels sweep it a fifth faster."""
+    size = math.prod(shape)
+    room = np.empty(size + 7)
+    start = -room.ctypes.data % 64 // 8
+    out = room[start : start + size].reshape(shape)
+    out[...] = values
+    return out
+
+
+class _Prepared:
+    """A biology in the form that the kernels take. The first rows of `weights` are each fleet's exploitable biomass."""
+
+    def __init__(self, biology: AgeBiology) -> None:
+        self.biology = biology
+        self.probes = {"ssb": biology.spawning, **biology.probes}
+        parts = [*(biology.landed * biology.exposure)]
+        if biology.pulse and biology.discarded is not None:
+            parts += [*(biology.discarded * biology.exposure)]
+        self.row = {}
+        for name, probe in self.probes.items():
+            self.row[name] = len(parts)
+            parts.append(biology.unfished(probe))
+            if biology.pulse and biology.after_fishing(probe):  # a pulse is linear: one more row for each fleet
+                parts += [*(parts[-1] * biology.dead)]
+        self.count, self.weights = len(parts), rows(*parts)
+        if biology.pulse:
+            self.survival, self.dead = rows(biology.survival), rows(biology.dead)
+        else:
+            self.mortality = rows(biology.natural_mortality, biology.dead, biology.landed)
+            self.caught = rows(biology.landed, *(() if biology.discarded is None else (biology.discarded,)))
+        # With no lag, recruits depend on this year's fishing if spawning follows it; and they may be caught.
+        self.circular = biology.after_fishing(biology.spawning) and not biology.lagged
+        self.passes = 1 + self.circular * (1 + 4 * bool(biology.dead[:, :: biology.ages].any()))
+
+
+class AgePopulation:
+    """Each year: `open`, `fish`, read any results, then `advance`. Arrays are reused from year to year.
+
+    `numbers` is [class, replicate] at the start of the year. After `open`, `exposed` is each fleet's exploitable
+    biomass. After `fish`, `rate`, `landed` and `discards` are [fleet, replicate], and `ssb` and `recruits` are final.
+    """
+
+    def __init__(self, biology: AgeBiology, r0: Any, ssb0: Any, numbers: Array, ssb: Any, count: int) -> None:
+        """Start from opening `numbers`. `ssb` is last year's, which only a lagged biology uses."""
+        self.count = count
+        self.r0, self.ssb0, self.ssb = spread(r0, count), spread(ssb0, count), spread(ssb, count)
+        self.steepness = spread(biology.steepness, count)
+        self.numbers = _aligned(numbers, len(numbers), count)
+        self.rate = _aligned(0.0, biology.fleets, count)
+        self.recruits = np.zeros(count)
+        self._prepare(_Prepared(biology))
+
+    def _prepare(self, prepared: _Prepared) -> None:
+        self._prepared, self.biology = prepared, prepared.biology
+        self._sums = _aligned(0.0, prepared.count, self.count)
+        self.exposed = self._sums[: self.biology.fleets]
+        if not self.biology.pulse:
+            self._alive, self._mean = np.empty_like(self.numbers), np.empty_like(self.numbers)
+
+    def copy(self, count: int) -> "AgePopulation":
+        """An independent copy between years; a population of one replicate can become `count`."""
+        twin = object.__new__(AgePopulation)
+        twin.count = count
+        for name in ("r0", "ssb0", "ssb", "steepness", "numbers", "rate", "recruits"):
+            array = getattr(self, name)
+            setattr(twin, name, _aligned(array, *array.shape[:-1], count))
+        twin._prepare(self._prepared)
+        return twin
+
+    def open(self, deviation: Array | None = None, biology: AgeBiology | None = None) -> None:
+        """Recruit, times `deviation` [replicate], under this year's biology if it has changed.
+
+        Where spawning follows some fishing, `ssb` and `recruits` are provisional, at last year's rates.
+        """
+        if biology is not None and biology is not self.biology:
+            self._prepare(_Prepared(biology))
+        self._deviation = np.ones(self.count) if deviation is None else deviation
+        kernels.weighted_sums(self.numbers, self._prepared.weights, self._sums)
+        self._recruit()
+
+    def _recruit(self) -> None:
+        if not self.biology.lagged:
+            self.ssb = self.measure("ssb")
+        is_ricker = self.biology.curve == "ricker"
+        kernels.recruit(self.ssb, self.ssb0, self.r0, self.steepness, is_ricker, self._deviation, self.recruits)
+        kernels.enter(self.recruits, self.biology.entry, self._prepared.weights, self.numbers, self._sums)
+
+    def measure(self, name: str) -> Array:
+        """A probe of the biology, or `ssb`, at the current rates."""
+        probe: Probe = self._prepared.probes[name]
+        row = self._prepared.row[name]
+        if not self.biology.after_fishing(probe):
+            return self._sums[row].copy()
+        if self.biology.pulse:
+            taken = (self.rate * self._sums[row + 1 : row + 1 + len(self.rate)]).sum(axis=0)
+            return np.maximum(self._sums[row] - taken, 0.0)
+        alive, mean, out = np.empty_like(self.numbers), np.empty_like(self.numbers), np.empty((1, self.count))
+        kernels.baranov_state(self.numbers, self._prepared.mortality, self.rate, probe.time, alive, mean)
+        kernels.weighted_sums(alive, rows(probe.weights), out)
+        return out[0]
+
+    def fish(self, target: Array, ceiling: Array, cap: float) -> None:
+        """Each fleet lands its `target` if a rate within its `ceiling` can; both are [fleet, replicate].
+
+        An infinite target fishes at the ceiling. Rates that sum to more than `cap` are scaled down together.
+        """
+        biology, prepared = self.biology, self._prepared
+        for attempt in range(prepared.passes):
+            if attempt:
+                self._recruit()
+            if biology.pulse or not attempt:
+                kernels.pulse_rates(self.exposed, target, ceiling, cap, self.rate)
+            if not biology.pulse and np.isfinite(target).any():
+                kernels.baranov_rates(self.numbers, prepared.mortality, target, ceiling, cap, self.rate)
+        if biology.lagged or prepared.circular:
+            self.ssb = self.measure("ssb")
+        fleets, caught = biology.fleets, self._sums
+        if not biology.pulse:
+            caught = np.empty((len(prepared.caught) // len(self.numbers), self.count))
+            kernels.baranov_state(self.numbers, prepared.mortality, self.rate, 1.0, self._alive, self._mean)
+            kernels.weighted_sums(self._mean, prepared.caught, caught)
+        self.landed = self.rate * caught[:fleets]
+        self.discards = None if biology.discarded is None else self.rate * caught[fleets : 2 * fleets]
+
+    def landed_numbers(self, fleets: Array) -> Array:
+        """Numbers landed by the fleets marked True, [class, replicate]."""
+        met = self.numbers * self.biology.exposure if self.biology.pulse else self._mean
+        return met * (self.rate[fleets, None] * self.biology.kept[fleets]).sum(axis=0)
+
+    def advance(self) -> None:
+        """Apply the year's mortality, and age the survivors."""
+        biology = self.biology
+        if biology.pulse:
+            kernels.pulse_advance(self.numbers, biology.sexes, self._prepared.survival, self._prepared.dead, self.rate)
+            return
+        numbers, alive = (array.reshape(biology.sexes, biology.ages, -1) for array in (self.numbers, self._alive))
+        numbers[:, 1:] = alive[:, :-1]
+        numbers[:, -1] += alive[:, -1]
+        numbers[:, 0] = 0.0

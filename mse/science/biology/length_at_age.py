@@ -1,0 +1,13 @@
+"""The spread of lengths about their mean at age."""
+
+import numpy as np
+
+from mse.base.arrays import Array
+
+
+def length_distribution(mean: Array, sd: Array | float, midpoints: Array) -> Array:
+    """[..., class]: a normal distribution for each mean, binned about `midpoints`, with its tails in the end bins."""
+    from scipy.special import ndtr
+
+    edges = np.concatenate([[-np.inf], (midpoints[1:] + midpoints[:-1]) / 2, [np.inf]])
+    return np.diff(ndtr((edges - mean[..., None]) / np.maximum(sd, 1e-9)[..., None]))

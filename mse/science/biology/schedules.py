@@ -1,0 +1,213 @@
+"""At-age schedules, and the curves that can stand for them.
+
+0.27                                        one value (or distribution) for all ages
+[0.5, 0.3, 0.2]                             a value for each age from 0
+{ age50 = 3, width = 0.5 }                  a curve, where the key has one
+{ female = ..., male = ... }                by sex
+{ 1950 = ..., 1990 = ... }                  by year: each holds until the next, and the first also before it
+{ file = "biology.csv", column = "m" }      a table with a column `age`, and optionally `year` and `sex`
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import PlainValidator, ValidationInfo, model_validator
+
+from mse.base.arrays import Array
+from mse.base.errors import InputError
+from mse.base.settings.base import Settings
+from mse.base.settings.inputs import Table, load_table
+from mse.base.settings.parameters import FAMILIES, Fraction, NonNegative, Number, Parameter, Positive, Range, values
+
+SEXES = ("female", "male")
+
+
+@dataclass(frozen=True)
+class Cohorts:
+    """Where a schedule is evaluated: ages[age, 1], and mean lengths [age, 1 or replicate] if growth is known."""
+
+    ages: Array
+    lengths: Array | None = None
+    sex: str = "female"
+    year: int = 0
+
+    def need_lengths(self) -> Array:
+        """The lengths, or a refusal."""
+        if self.lengths is None:
+            raise InputError("is a function of length, so `growth` must be given")
+        return self.lengths
+
+
+class Curve(Settings):
+    """A schedule given by parameters."""
+
+    def at(self, cohorts: Cohorts) -> Array:
+        """[age, 1 or replicate]."""
+        raise NotImplementedError
+
+
+class VonBertalanffy(Curve):
+    """Mean length at age a: linf (1 - exp(-k (a - t0))), and zero before t0."""
+
+    linf: Positive
+    """Asymptotic length."""
+    k: Positive
+    """Growth rate, per year."""
+    t0: Annotated[Parameter, Range(-100, 100).validator] = 0.0
+    """The age at length zero."""
+
+    def at(self, cohorts: Cohorts) -> Array:
+        return values(self.linf) * -np.expm1(-values(self.k) * np.maximum(cohorts.ages - values(self.t0), 0.0))
+
+
+class Allometry(Curve):
+    """Weight at length L: a L^b, in the units of the catch."""
+
+    a: Positive
+    """For tonnes from centimetres, about 1e-8."""
+    b: Annotated[Parameter, Range(0, 6).validator] = 3.0
+    """The exponent."""
+
+    def at(self, cohorts: Cohorts) -> Array:
+        return values(self.a) * cohorts.need_lengths() ** values(self.b)
+
+
+class Ogive(Curve):
+    """top / (1 + exp(-(x - x50) / width)), where x is age or mean length at age.
+
+    With `fall50` it is a dome: the product with a falling logistic, rescaled so that its peak is `top`.
+    """
+
+    age50: Number | None = None
+    """The age at half the top."""
+    length50: Number | None = None
+    """The length at half the top."""
+    width: NonNegative | None = None
+    """The logistic scale; 0 is a knife edge, with x50 itself included."""
+    age95: Number | None = None
+    """The age at 95% of the top, in place of `width`."""
+    length95: Number | None = None
+    """The length at 95% of the top, in place of `width`."""
+    fall50: Number | None = None
+    """The age or length at the middle of the falling limb."""
+    fall_width: NonNegative | None = None
+    """The scale of the falling limb. Default: that of the rising one."""
+    top: Fraction = 1.0
+    """The highest value."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        given = {key for key in ("age50", "length50", "width", "age95", "length95") if getattr(self, key) is not None}
+        if given not in ({"age50", "width"}, {"length50", "width"}, {"age50", "age95"}, {"length50", "length95"}):
+            raise InputError("give age50 with width or age95, or length50 with width or length95")
+        half, full = (self.age50, self.age95) if "age50" in given else (self.length50, self.length95)
+        if isinstance(half, float) and isinstance(full, float) and full < half:
+            raise InputError(f"the 95% point, {full:g}, is below the 50% point, {half:g}")
+        return self
+
+    def at(self, cohorts: Cohorts) -> Array:
+        by_age = self.age50 is not None
+        half, full = (self.age50, self.age95) if by_age else (self.length50, self.length95)
+        assert half is not None
+        x = cohorts.ages if by_age else cohorts.need_lengths()
+        width = values(self.width or 0.0) if full is None else np.maximum(values(full) - values(half), 0) / np.log(19)
+        rise = values(half)
+        if self.fall50 is None:
+            return values(self.top) * logistic(x - rise, width)
+        fall, fall_width = values(self.fall50), width if self.fall_width is None else values(self.fall_width)
+
+        def dome(x: Array) -> Array:
+            return logistic(x - rise, width) * logistic(fall - x, fall_width)
+
+        peak = dome(x).max(axis=0)
+        if not by_age:  # the gear's own peak, which a small sex or a slow-growing year may never reach
+            reach = np.abs(fall - rise) / 2 + 3 * (width + fall_width)
+            peak = dome((rise + fall) / 2 + reach * np.linspace(-1, 1, 401)[:, None]).max(axis=0)
+        return values(self.top) * np.minimum(dome(x) / np.maximum(peak, 1e-300), 1.0)
+
+
+def logistic(offset: Array, width: Array) -> Array:
+    """1 / (1 + exp(-offset / width)); a step, which includes an offset of 0, where the width is 0."""
+    smooth = 1 / (1 + np.exp(np.clip(-offset / np.maximum(width, 1e-100), -700, 700)))
+    return np.where(width > 0, smooth, offset >= 0)
+
+
+def _from_table(table: Table, column: str) -> Any:
+    """A table as the nested form that a file could have given inline."""
+    count = len(table.frame)
+    years = table.numbers("year").astype(int) if "year" in table.frame else np.zeros(count, dtype=int)
+    sexes = [str(sex).strip().lower() for sex in table.column("sex")] if "sex" in table.frame else [""] * count
+    rows: dict[int, dict[str, dict[float, float]]] = {}
+    for year, sex, age, value in zip(years, sexes, table.numbers("age", low=0), table.numbers(column), strict=True):
+        at_age = rows.setdefault(int(year), {}).setdefault({"f": "female", "m": "male"}.get(sex, sex), {})
+        if age in at_age:
+            raise InputError(f"{table.name} has age {age:g} twice for one year and sex")
+        at_age[age] = float(value)
+    nested: dict[int, Any] = {}
+    for year, by_sex in rows.items():
+        if any(sorted(at_age) != list(range(len(at_age))) for at_age in by_sex.values()):
+            raise InputError(f"{table.name}: the ages should run 0, 1, 2, ... without a gap")
+        listed = {sex: [at_age[age] for age in sorted(at_age)] for sex, at_age in by_sex.items()}
+        nested[year] = listed.get("", listed)
+    return nested if "year" in table.frame else nested.get(0, [])
+
+
+def parse_schedule(curve: type[Curve] | None, allowed: Range, given: Any, info: ValidationInfo) -> Any:
+    """Validate a schedule: to a parameter, a tuple by age, a Curve, or a dict of those by sex or year."""
+    inner = partial(parse_schedule, curve, allowed, info=info)
+    if isinstance(given, Curve):
+        return given
+    if isinstance(given, str):
+        given = {"file": given}
+    if isinstance(given, list | tuple | np.ndarray):
+        return tuple(allowed.number(value) for value in given)
+    if not isinstance(given, Mapping) or given.keys() & {"draws", *FAMILIES}:
+        return allowed.parse(given, info)
+    if "file" in given and given.keys() <= {"file", "column"}:
+        return inner(_from_table(load_table(given["file"], info), str(given.get("column", info.field_name))))
+    if given.keys() & set(SEXES):
+        if given.keys() != set(SEXES):
+            raise InputError("a schedule by sex has just the keys `female` and `male`")
+        return {sex: inner(given[sex]) for sex in SEXES}
+    if given and all(str(year).isdecimal() for year in given):
+        return {int(year): inner(given[year]) for year in sorted(given, key=int)}
+    return allowed.parse(given, info) if curve is None else curve.model_validate(given, context=info.context)
+
+
+Schedule = Any
+MortalitySchedule = Annotated[Schedule, PlainValidator(partial(parse_schedule, None, Range(0, 20)))]
+LengthSchedule = Annotated[Schedule, PlainValidator(partial(parse_schedule, VonBertalanffy, Range(0)))]
+WeightSchedule = Annotated[Schedule, PlainValidator(partial(parse_schedule, Allometry, Range(0)))]
+ShareSchedule = Annotated[Schedule, PlainValidator(partial(parse_schedule, Ogive, Range(0, 1)))]
+AmountSchedule = Annotated[Schedule, PlainValidator(partial(parse_schedule, None, Range(0)))]
+
+
+def in_force(schedule: Schedule, sex: str, year: int) -> Schedule:
+    """The parameter, tuple or curve that holds for one sex in one year."""
+    while isinstance(schedule, dict):
+        key = sex if sex in schedule else max((start for start in schedule if start <= year), default=min(schedule))
+        schedule = schedule[key]
+    return schedule
+
+
+def evaluate(schedule: Schedule, cohorts: Cohorts) -> Array:
+    """[age, 1 or replicate]."""
+    schedule, ages = in_force(schedule, cohorts.sex, cohorts.year), len(cohorts.ages)
+    if isinstance(schedule, Curve):
+        return schedule.at(cohorts)
+    if not isinstance(schedule, tuple):
+        return np.ones((ages, 1)) * values(schedule)
+    if len(schedule) != ages:
+        raise InputError(f"has {len(schedule)} values, and ages 0 to {ages - 1} need {ages}")
+    return np.array(schedule)[:, None]
+
+
+def branches(schedule: Schedule) -> Iterator[int | str]:
+    """Every year and sex by which a schedule is split."""
+    if isinstance(schedule, dict):
+        for key, inner in schedule.items():
+            yield key
+            yield from branches(inner)

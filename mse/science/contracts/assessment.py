@@ -1,0 +1,146 @@
+"""Assessments, control rules, and the procedure composed of one of each."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import BeforeValidator, ValidationInfo, model_validator
+
+from mse.base.arrays import Array
+from mse.base.errors import InputError, MissingData
+from mse.base.settings.base import KeyProblem, Settings
+from mse.base.settings.inputs import inputs_of
+from mse.base.tables.source import Source
+
+from .advice import Advice
+from .data import Data
+from .procedure import Procedure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """What an assessment tells a rule."""
+
+    values: Mapping[str, Array]
+    """[replicate] by name, all stored. Rules look for `depletion` and `biomass` (exploitable) in the advice year."""
+    failed: ArrayLike = False
+    """True where the fit did not converge."""
+    harvest_rate_at: Callable[[float], Array] | None = None
+    """The estimated harvest rate, [replicate], whose equilibrium has a given depletion."""
+    series: Mapping[str, Array] = field(default_factory=dict)
+    """Trajectories, [replicate, year], from the first year of the data through the advice year. Not stored."""
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self.values:
+            raise MissingData(
+                f"its rule needs an estimate of '{name}', and the assessment gives {', '.join(self.values)}"
+            )
+        return self.values[name]
+
+
+class Quantity(NamedTuple):
+    """One row of `mse assess`, with its 95% interval where there is one."""
+
+    quantity: str
+    value: float
+    lower: float = np.nan
+    upper: float = np.nan
+
+
+@dataclass(frozen=True)
+class Fit:
+    """An assessment of real data."""
+
+    quantities: Sequence[Quantity]
+    warnings: Sequence[str] = ()
+    draw: "Callable[[Figure], None] | None" = None
+    """Draws the fit on an empty figure."""
+    notes: Sequence[str] = ()
+    """How the files were read, where `assess` read them itself."""
+
+
+class Assessment(Settings):
+    """A way to estimate the state of a stock. `estimate` serves the closed loop, and `fit` serves `mse assess`."""
+
+    group: ClassVar[str] = "assessments"
+
+    def estimate(self, data: Data) -> Estimate:
+        """Assess every replicate of the block. Warm starts go in `data.memory`."""
+        raise InputError(f"the assessment {type(self).__name__} cannot be used inside a procedure")
+
+    def fit(self, data: Data) -> Fit:
+        """Assess real data, which have one replicate."""
+        estimate = self.estimate(data)
+        warnings = ["the fit did not converge"] if np.any(estimate.failed) else []
+        return Fit([Quantity(name, float(np.ravel(value)[0])) for name, value in estimate.values.items()], warnings)
+
+    def assess(self, sources: Sequence[Source], read: Callable[[Sequence[Source]], Data]) -> Fit:
+        """Assess files. `read` reads catch and index tables with the user's options; override for other tables."""
+        return self.fit(read(sources))
+
+    def block_size(self) -> int | None:
+        """As `Procedure.block_size`."""
+        return None
+
+
+class Rule(Settings):
+    """A harvest control rule: from an estimate to advice."""
+
+    group: ClassVar[str] = "rules"
+    needs_assessment: ClassVar[bool] = True
+    default_limits: ClassVar[Mapping[str, float]] = {}
+    """Keys of the procedure, such as `max_change`, that belong to the rule unless the user sets them."""
+
+    def advise(self, estimate: Estimate, data: Data) -> Advice:
+        """The advice for `data.year`."""
+        raise NotImplementedError(f"{type(self).__name__} should define advise(self, estimate, data)")
+
+
+def by_kind(group: str) -> BeforeValidator:
+    """Validates a key that holds an object, a kind's name, or a table with `kind` and that kind's settings."""
+
+    def build(given: Any, info: ValidationInfo) -> Any:
+        if not isinstance(given, str | Mapping):
+            return given
+        keys = {"kind": given} if isinstance(given, str) else dict(given)
+        if "kind" not in keys:
+            raise KeyProblem("kind", "this key is required")
+        inputs = inputs_of(info)
+        return inputs.registry.find(group, keys.pop("kind")).model_validate(keys, context=inputs)
+
+    return BeforeValidator(build)
+
+
+class Composed(Procedure):
+    """Any assessment driving any control rule. In a scenario file, a procedure with a `rule` needs no `kind`."""
+
+    assessment: Annotated[Assessment | None, by_kind("assessments")] = None
+    """A name, or a table with `kind` and the assessment's settings."""
+    rule: Annotated[Rule, by_kind("rules")]
+    """A name, or a table with `kind` and the rule's settings."""
+
+    @model_validator(mode="after")
+    def _complete(self) -> "Composed":
+        if self.assessment is None and self.rule.needs_assessment:
+            raise KeyProblem("assessment", "this rule needs an assessment; `mse list` shows them")
+        for key, value in self.rule.default_limits.items():
+            if key not in self.model_fields_set:
+                self.__dict__[key] = value
+        return self
+
+    def advise(self, data: Data) -> Advice:
+        if self.lag and self.interim:  # an assessment takes these to be the catches of the years that the lag hides
+            fixed = enumerate(self.interim, data.last_history_year + 1)
+            data.memory.setdefault("_gap_tacs", {year: np.full(data.replicates, tac) for year, tac in fixed})
+        estimate = self.assessment.estimate(data) if self.assessment else Estimate({})
+        advice = self.rule.advise(estimate, data)
+        failed = np.logical_or(advice.failed, estimate.failed)
+        return replace(advice, estimates={**estimate.values, **advice.estimates}, failed=failed)
+
+    def block_size(self) -> int | None:
+        return self.assessment.block_size() if self.assessment else None

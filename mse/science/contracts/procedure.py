@@ -1,0 +1,105 @@
+"""The base class of management procedures."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field, model_validator
+
+from mse.base.settings.base import KeyProblem, Settings
+from mse.base.size_limits import MAX_YEARS
+
+from .advice import Advice
+from .data import Data, Season
+
+Amount = Annotated[float, Field(ge=0)]
+
+
+class Procedure(Settings):
+    """A way to turn data into advice. Subclass it, add fields for its settings, and write `advise`.
+
+    The object is immutable and shared between threads: keep anything that must last in `data.memory`. The engine
+    applies the keys below to every procedure. The dead band comes first, then the change limit, then the bounds. The
+    first two also act on an effort limit, and are skipped after a TAC of zero.
+    """
+
+    group: ClassVar[str] = "procedures"
+    multi_stock: ClassVar[bool] = False
+    """On a model with several stocks: True to be called once for all of them, False to be called stock by stock."""
+
+    interval: Annotated[int, Field(ge=1, le=MAX_YEARS)] = 1
+    """Years between decisions; the advice stands in between."""
+    lag: Annotated[int, Field(ge=0, le=MAX_YEARS)] = 0
+    """Advice for year y sees data up to year y - 1 - lag."""
+    initial_tac: Amount | None = None
+    """The TAC in force before the first decision. Default: the last catch of the history."""
+    interim: list[Amount] = []
+    """TACs for the first projected years, taken as they are; the procedure starts after them."""
+    min_change: Annotated[float, Field(ge=0, le=1)] | None = None
+    """Dead band: a proposal that differs from the last TAC by less than this fraction leaves it unchanged."""
+    max_change: Amount | None = None
+    """The largest change at one decision, as a fraction of the last TAC."""
+    max_increase: Amount | None = None
+    """Replaces `max_change` for rises."""
+    max_decrease: Amount | None = None
+    """Replaces `max_change` for cuts."""
+    min_tac: Amount | None = None
+    """The lowest TAC."""
+    max_tac: Amount | None = None
+    """The highest TAC."""
+    stocks: list[str] | None = None
+    """On a model with several stocks, those under quota. Default: all."""
+    observation: dict[str, Any] = {}
+    """Changes to the scenario's `[observation]` for the projected years."""
+    implementation: dict[str, Any] = {}
+    """Changes to the scenario's `[implementation]`."""
+
+    @model_validator(mode="after")
+    def _check_bounds(self) -> Self:
+        if self.min_tac is not None and self.max_tac is not None and self.min_tac > self.max_tac:
+            raise KeyProblem("min_tac", f"{self.min_tac:g} is above max_tac = {self.max_tac:g}")
+        return self
+
+    def advise(self, data: Data) -> Advice:
+        """The advice for `data.year`, for every replicate of the block at once."""
+        raise NotImplementedError(f"{type(self).__name__} should define advise(self, data)")
+
+    def in_season(self, season: Season) -> ArrayLike | None:
+        """Optional, for models with several steps a year: [replicate, area], True where the next step is shut."""
+        return None
+
+    def acts_in_season(self) -> bool:
+        """Whether the loop should call `in_season`. By default, if a subclass defines it."""
+        return type(self).in_season is not Procedure.in_season
+
+    def block_size(self) -> int | None:
+        """For a slow procedure: the most replicates to put in one task, so that every core has work."""
+        return None
+
+
+class ReplicateProcedure(Procedure):
+    """A procedure written for one replicate at a time: simpler, and far slower. Write `advise_one`."""
+
+    def advise_one(self, data: Data) -> Advice:
+        """The advice for one replicate. Series in `data` are [year], and the other values are numbers."""
+        raise NotImplementedError(f"{type(self).__name__} should define advise_one(self, data)")
+
+    def advise(self, data: Data) -> Advice:
+        answers = [self.advise_one(data.replicate(position)) for position in range(data.replicates)]
+        return Advice(**{name: _stack([getattr(answer, name) for answer in answers]) for name in vars(answers[0])})
+
+    def block_size(self) -> int | None:
+        return 256
+
+
+def _stack(parts: list[Any]) -> Any:
+    """Join the replicates' values of one field of Advice; one that gave none gets NaN, or no closure."""
+    given = [part for part in parts if part is not None]
+    if not given:
+        return None
+    if isinstance(given[0], Mapping):
+        names = dict.fromkeys(name for part in given for name in part)
+        return {name: _stack([(part or {}).get(name) for part in parts]) for name in names}
+    blank = np.zeros_like(given[0]) if np.ndim(given[0]) == 2 else np.nan
+    return np.array([blank if part is None else part for part in parts])

@@ -1,0 +1,1 @@
+"""Prices, costs, profit and economic targets."""

@@ -1,0 +1,1 @@
+"""Survival from samples of ages and lengths."""

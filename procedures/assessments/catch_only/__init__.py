@@ -1,0 +1,1 @@
+"""Assessments that need only catches and one estimate of stock size."""

@@ -1,0 +1,1 @@
+"""Biomass and F from the catches of several gears."""

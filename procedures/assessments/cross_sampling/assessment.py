@@ -1,0 +1,285 @@
+"""Cross-sampling (Zhou et al. 2013, sections 5.5 and 6.5): gear efficiencies, density, biomass and F."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from mse.base.arrays import Array, ratio
+from mse.base.errors import InputError, MissingData, suggest
+from mse.base.settings.series import Year
+from mse.base.tables.source import Source
+from mse.science.contracts.assessment import Assessment, Estimate, Fit, Quantity
+from mse.science.contracts.data import Data
+
+from ..taxa import OMEGA, Taxon, thin_evidence
+from .fit import densities, efficiencies, linked
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from .shots import Shots
+
+Size = Annotated[float, Field(gt=0)]
+Role = Literal[
+    "year", "date", "gear", "catch", "cell", "longitude", "latitude", "swept_area", "length", "headrope", "cell_area"
+]
+_DRAWS = 1000
+
+
+@dataclass(frozen=True)
+class _Gears:
+    """The gears that can be compared, and their efficiencies."""
+
+    used: Array
+    """[gear of the table]: which of them these are."""
+    names: Array
+    logs: Array
+    covariance: Array
+    base: int
+    """The gear that ratios are to."""
+
+
+class CrossSampling(Assessment):
+    """Gear efficiencies from several gears' catches in the same cells, and then density, biomass and F.
+
+    A shot's mean catch is Q D a: efficiency, density and affected area. Catches show the ratios between gears but not
+    the level of Q, so biomass is inversely proportional to the `efficiency` that is given.
+    """
+
+    efficiency: dict[str, Annotated[float, Field(ge=1e-6, le=1)]] = {}
+    """The anchor, by gear: the share of the fish in its area that it catches. Without one, only ratios are given."""
+    efficiency_sigma: Annotated[float, Field(ge=0, le=3)] = 0.0
+    """Makes the anchor the median of a lognormal prior with this log-scale sd."""
+    area: Size | None = None
+    """The stock's range in km2, shared equally or by a column `cell_area`. Default: its sum, or the area fished."""
+    cell_size: Annotated[float, Field(ge=0.05, le=90)] = 1.0
+    """In degrees, where cells come from positions."""
+    catch_multiplier: Size = 1.0
+    """From the shots' units to those of the results: 0.001 for kg to tonnes."""
+    biomass_year: Year | None = None
+    """The year of `density`, `biomass` and `f`. Default: the last."""
+    catch: Size | None = None
+    """That year's whole catch, in the units of the results. Default: that of a second file, or else of the shots."""
+    natural_mortality: Size | None = None
+    """M, for F_MSY = omega M."""
+    taxon: Taxon = "teleost"
+    """The order or class that gives omega."""
+    omega: Size | None = None
+    """F_MSY / M, in place of the taxon's."""
+    columns: dict[Role, str] = {}
+    """The table's columns, where their names do not tell."""
+
+    def estimate(self, data: Data) -> Estimate:
+        raise MissingData(
+            "needs shot-by-shot records, which no model simulates; stand in for cross_sampling with "
+            "[observation.biomass] and its `bias` and `sigma`"
+        )
+
+    def assess(self, sources: Sequence[Source], read: Callable[[Sequence[Source]], Data]) -> Fit:
+        from mse.base.tables.dataframe import read_table
+        from mse.base.tables.options import ReadOptions
+
+        from .shots import read_shots
+
+        options, name = getattr(read, "options", ReadOptions()), sources[0].name
+        columns = {role: getattr(options, f"{role}_column") for role in ("year", "catch", "effort", "stock")}
+        columns |= dict(self.columns.items())
+        shots = read_shots(read_table(sources[0], options), name, columns, self.cell_size, options.stock)
+        year = int(shots.years[-1]) if self.biomass_year is None else self.biomass_year
+        if year not in shots.years:
+            raise InputError(f"biomass_year = {year}: {name} has no shots then; {suggest('', shots.years)}")
+        whole = self.catch
+        if whole is None and sources[1:]:
+            data = read(sources[1:])
+            if not np.isfinite(found := data.catch[0, data.years == year]).any():
+                raise InputError(f"{sources[1].name} has no catch for {year}; add it, or set `biomass_year` or `catch`")
+            whole = float(found[0])
+        return self._fit(shots, name, year, whole, np.random.default_rng(getattr(read, "seed", 1)))
+
+    def _anchors(self, shots: "Shots", name: str) -> Array:
+        """log Q for each gear; NaN where it is to be estimated."""
+        from .shots import gear_name
+
+        given = np.full(len(shots.gears), np.nan)
+        for gear, value in self.efficiency.items():
+            if gear_name(gear) not in shots.gears:
+                raise InputError(f"efficiency.{gear}: {name} has no such gear; {suggest(gear, shots.gears)}")
+            given[shots.gears.index(gear_name(gear))] = np.log(value)
+        if not self.efficiency:
+            given[np.bincount(shots.gear, shots.catch).argmax()] = 0.0
+        return given
+
+    def _compare(self, shots: "Shots", name: str, doubts: list[str]) -> tuple[_Gears, int]:
+        """The efficiencies, and the number of cells and years that gears share."""
+        given, names = self._anchors(shots, name), np.array(shots.gears)
+        catch, swept = (shots.totals(values).reshape(-1, len(names)) for values in (shots.catch, shots.swept))
+        if not catch.any():
+            raise InputError(f"{name}: every catch is zero")
+        used, base = linked(catch, swept, np.isfinite(given)), int(np.isfinite(given).argmax())
+        if used.sum() < 2 and not self.efficiency:
+            raise InputError(
+                f"{name}: no other gear has catches in the same cells and years as {names[base]}; use larger cells, "
+                f"or give its efficiency with --set efficiency.{names[base]}=VALUE"
+            )
+        if not used.all():
+            doubts.append(f"left out {', '.join(names[~used])}: no catches in cells and years shared with the others")
+        shared = int(((swept[:, used] > 0).sum(axis=1) > 1).sum())
+        if np.isnan(given[used]).any() and shared < 20:
+            doubts.append(f"only {shared} cells and years are shared between gears, so intervals are rough or missing")
+        logs, covariance = efficiencies(catch[:, used], swept[:, used], given[used])
+        return _Gears(used, names[used], logs, covariance, int(used[:base].sum())), shared
+
+    def _fit(self, shots: "Shots", name: str, year: int, whole: float | None, rng: np.random.Generator) -> Fit:
+        doubts: list[str] = []
+        gears, shared = self._compare(shots, name, doubts)
+        base, best = gears.names[gears.base], gears.names[gears.logs.argmax()]
+        errors, draw = np.sqrt(gears.covariance.diagonal()), partial(_draw, gears=gears)
+        ratios = zip(gears.names, gears.logs - gears.logs[gears.base], errors, strict=True)
+        rows = [_lognormal(f"ratio_{gear}_to_{base}", log, error) for gear, log, error in ratios if gear != base]
+        rows.append(Quantity("shared_cells", shared))
+        if not shots.absolute:
+            doubts.append("there is no density or biomass without the area that each shot affects")
+            return Fit(rows, doubts, draw, notes=shots.notes)
+
+        at = shots.years.tolist().index(year)
+        landed = shots.totals(shots.catch * self.catch_multiplier)[at].sum(axis=0)
+        if not landed[gears.used].any():
+            raise InputError(f"{name}: nothing was caught in {year} by {', '.join(gears.names)}; set `biomass_year`")
+        weights, area = self._range(shots, gears, at, doubts)
+        density, size = self._density(shots, gears, weights, rng), "biomass" if area else "density"
+        least = _row(f"{size}_min", density[:, at] * (area or 1.0) * np.exp(gears.logs.max()))
+        if not self.efficiency:
+            doubts.append(
+                f"catches show only the ratios between gears; {size}_min assumes that {best} catches every fish in "
+                f"its area. For an estimate, add --set efficiency.{base}=VALUE"
+            )
+            return Fit([*rows, least], doubts, draw, notes=shots.notes)
+
+        spreads = np.hypot(errors, sigma := self.efficiency_sigma)
+        rows += map(_lognormal, (f"efficiency_{gear}" for gear in gears.names), gears.logs, spreads)
+        if gears.logs.max() > 0:
+            doubts.append(f"{best} has an efficiency above 1: check the anchor and the areas")
+        share = sigma**2 / (sigma**2 + np.var(np.log(np.maximum(density[1:, at], 1e-300)))) if sigma else np.nan
+        density[1:] *= np.exp(sigma * rng.permutation(_normal_scores()))[:, None]
+        rows += [_row("density", density[:, at]), least, *[Quantity("anchor_share", share)] * bool(sigma)]
+        doubts.append(self._reliance(size, density[0, at] * (area or 1.0), least.value, share))
+        if area is None:
+            return Fit(rows, doubts, draw, notes=shots.notes)
+
+        biomass = density * area
+        if whole is None:
+            whole = float(landed.sum())
+            doubts.append("f counts only the catch of these shots; give the whole catch with --set catch=, or a file")
+        if whole > biomass[0, at]:
+            doubts.append("the catch is larger than the biomass: check their units, the range and the anchor")
+        doubts += thin_evidence(self.taxon) if self.natural_mortality and not self.omega else []
+        rows += [Quantity("area", area), Quantity("biomass_year", year), _row("biomass", biomass[:, at])]
+        rows += self._mortality(biomass[:, at], whole, shots.gears, landed)
+        yearly = [_row(f"biomass_{one}", values) for one, values in zip(shots.years, biomass.T, strict=True)]
+        hint = f"for cssra, in the units of its catches: --set biomass={biomass[0, at]:.8g} --set biomass_year={year}"
+        return Fit(rows + yearly, doubts, partial(draw, years=shots.years, rows=yearly), notes=[*shots.notes, hint])
+
+    def _range(self, shots: "Shots", gears: _Gears, at: int, doubts: list[str]) -> tuple[Array, float | None]:
+        """Each cell's weight in the mean density, and the area of the stock's range if it is known."""
+        fished = shots.totals(None)[:, :, gears.used].sum(axis=2) > 0
+        weights, area = np.ones(fished.shape[1]), self.area
+        if shots.extent is not None and not (shots.traced and area):
+            weights, area = shots.extent, area or float(shots.extent.sum())
+        if not (weights := weights * fished.any(axis=0)).any():
+            raise InputError("the cells that were fished have no area")
+        if area is None:
+            doubts.append("there is no biomass without the stock's range: give --set area=KM2, or positions")
+        elif shots.traced and self.area is None:
+            doubts.append(
+                f"the range, {area:,.0f} km2, is that of the 0.05 degree squares with any catch, so it is too small "
+                "unless the shots cover the stock; --set area=KM2 replaces it"
+            )
+        if (share := weights[~fished[at]].sum() / weights.sum()) > 0.2:
+            doubts.append(f"{share:.0%} of the range has no shot in {shots.years[at]}; other years give its density")
+        return weights / weights.sum(), area
+
+    def _density(self, shots: "Shots", gears: _Gears, weights: Array, rng: np.random.Generator) -> Array:
+        """[1 + draw, year]: mean density over the range, as fitted and then with error in the ratios and catches."""
+        used, logs, covariance = gears.used, gears.logs, gears.covariance
+        efficiency = np.zeros(len(used))
+        efficiency[used] = np.exp(logs)
+        catch = shots.totals(shots.catch * self.catch_multiplier)[:, :, used].sum(axis=2)
+        swept = shots.totals(shots.swept)[:, :, used]
+        density = densities(catch, swept @ np.exp(logs))
+        out = np.full((1 + _DRAWS, len(catch)), np.nan)
+        out[0] = density @ weights
+
+        # The variance of a cell's total is from its own shots; with one shot, from the dispersion of all cells.
+        mean = density[shots.year, shots.cell] * efficiency[shots.gear] * shots.swept
+        squares = shots.totals((shots.catch * self.catch_multiplier - mean) ** 2)[:, :, used].sum(axis=2)
+        count = shots.totals(None)[:, :, used].sum(axis=2)
+        variance, replicated = ratio(squares * count, count - 1), count > 1
+        if catch[replicated].any() and np.isfinite(covariance).all():
+            variance = np.where(replicated, variance, catch * variance[replicated].sum() / catch[replicated].sum())
+            shape = 1 / np.maximum(ratio(variance, catch**2), 1e-12)
+            for draw, values in enumerate(rng.multivariate_normal(logs, covariance, _DRAWS), 1):
+                out[draw] = densities(catch * rng.gamma(shape, 1 / shape), swept @ np.exp(values)) @ weights
+        out[:, ~swept.any(axis=(1, 2))] = np.nan
+        return out
+
+    def _reliance(self, size: str, value: float, least: float, share: float) -> str:
+        """How much the answer rests on the anchor."""
+        anchor = " and ".join(f"{gear} = {value:g}" for gear, value in self.efficiency.items())
+        said = (
+            f"the level of {size} rests wholly on the anchor ({anchor}): half that efficiency would give "
+            f"{_rounded(2 * value)}, and with no efficiency above 1 the least possible is {_rounded(least)}"
+        )
+        if not self.efficiency_sigma:
+            return f"{said}. The intervals take the anchor as exact; `efficiency_sigma` gives it a prior"
+        return f"{said}. Its prior makes {share:.1%} of the variance of log {size}" if np.isfinite(share) else said
+
+    def _mortality(self, biomass: Array, whole: float, gears: Sequence[str], landed: Array) -> Iterator[Quantity]:
+        """F = C / B, shared between the gears as the shots' catch is."""
+        yield Quantity("catch", whole)
+        yield _row("f", f := whole / biomass)
+        yield from (_row(f"f_{gear}", f * part / landed.sum()) for gear, part in zip(gears, landed, strict=True))
+        if self.natural_mortality is not None:
+            yield Quantity("f_msy", f_msy := self.natural_mortality * (self.omega or OMEGA[self.taxon].mean))
+            yield _row("f/f_msy", f / f_msy)
+
+
+def _normal_scores() -> Array:
+    """Evenly spaced quantiles of the standard normal, which have less sampling error than draws."""
+    from scipy.special import ndtri
+
+    return ndtri((np.arange(_DRAWS) + 0.5) / _DRAWS)
+
+
+def _rounded(value: float) -> str:
+    return f"{float(f'{value:.4g}'):,.12g}"
+
+
+def _lognormal(name: str, log: float, error: float) -> Quantity:
+    return Quantity(name, float(np.exp(log)), *(np.exp(log + np.array([-1.96, 1.96]) * error) if error > 0 else ()))
+
+
+def _row(name: str, values: Array) -> Quantity:
+    """The first value, with the interval of the others."""
+    return Quantity(name, float(values[0]), *np.quantile(values[1:], [0.025, 0.975]))
+
+
+def _draw(figure: "Figure", gears: _Gears, years: Sequence[int] | Array = (), rows: Sequence[Quantity] = ()) -> None:
+    logs, errors = gears.logs - gears.logs[gears.base], np.sqrt(gears.covariance.diagonal())
+    figure.set_size_inches(11 if rows else 6, 4.2)
+    panels = figure.subplots(1, 1 + bool(rows), squeeze=False)[0]
+    values, margin = np.exp(logs), np.exp(1.96 * np.nan_to_num(errors))
+    panels[0].barh(gears.names, values, 0.5, xerr=[values - values / margin, values * margin - values], color="#0072B2")
+    panels[0].set_title(f"Efficiency relative to {gears.names[gears.base]}", loc="left", parse_math=False)
+    if rows:
+        value, lower, upper = np.array([row[1:] for row in rows]).T
+        panels[1].vlines(years, lower, upper, color="#0072B2", alpha=0.4, linewidth=4)
+        panels[1].plot(years, value, "o-", color="#0072B2")
+        panels[1].set_ylim(bottom=0)
+        panels[1].set_title("Biomass, with its 95% interval", loc="left")
+        panels[1].locator_params(axis="x", integer=True, nbins=6, min_n_ticks=1)
+    for axes in panels:
+        axes.spines[["top", "right"]].set_visible(False)
