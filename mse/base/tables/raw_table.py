@@ -191,6 +191,7 @@ def _parse(text_file: TextFile, body: bytes, width: int, plain: list[int], mark:
         keep_default_na=False,
         skipinitialspace=True,
         decimal=mark or ".",
+        float_precision="round_trip" if text_file.exact else None,
     )
     columns = [frame[position].to_numpy() for position in range(width)]
     if any(np.isinf(columns[position]).any() for position in plain):

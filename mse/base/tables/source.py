@@ -1,13 +1,17 @@
 """A user's file as bytes, read once and within the size limit."""
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from mse.base.errors import InputError, suggest
 from mse.base.size_limits import MAX_FILE_BYTES
+
+from .in_memory import csv_bytes, is_pandas
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,21 @@ class Source:
     def digest(self) -> str:
         """SHA-256 of the content."""
         return hashlib.sha256(self.content).hexdigest()
+
+    @classmethod
+    def of(cls, given: Any, name: str = "the DataFrame") -> "Source":
+        """A path, a Source, a DataFrame or a Series. `name` is for the last two, which have none."""
+        if is_pandas(given):
+            return cls(name, csv_bytes(given, name))
+        if not isinstance(given, Source | str | PathLike):
+            raise InputError(f"a table should be a file's name or path, or a DataFrame, not a {type(given).__name__}")
+        return given if isinstance(given, Source) else cls.read(given)
+
+    @classmethod
+    def each(cls, data: Sequence[Any]) -> "list[Source]":
+        """`of` for several tables. If more than one is a DataFrame, they are named by position."""
+        several = sum(map(is_pandas, data)) > 1
+        return [cls.of(given, f"DataFrame {at}") if several else cls.of(given) for at, given in enumerate(data, 1)]
 
     @classmethod
     def read(cls, name: str | PathLike[str], folder: Path = Path(), limit: int = MAX_FILE_BYTES) -> "Source":

@@ -13,6 +13,7 @@ from typing import NamedTuple
 from mse.base.errors import InputError
 
 from .headers import is_year_name
+from .in_memory import EXACT
 from .numbers import is_number, is_word
 from .options import ReadOptions
 from .source import Source
@@ -53,6 +54,8 @@ class TextFile:
     decimal: str | None
     notes: list[str]
     unit: str = "line"
+    exact: bool = False
+    """Whether it was a DataFrame: the header is the first row, and every digit counts."""
 
     def at(self, line: int) -> str:
         """A place, for messages."""
@@ -115,6 +118,8 @@ def _emptied(quoted: re.Match[str]) -> str:
 def open_text_file(source: Source, options: ReadOptions) -> TextFile:
     """Decompress and decode a file, or take a sheet from a workbook, and find the separator."""
     notes: list[str] = []
+    if source.content.startswith(EXACT):
+        return TextFile(source.name, source.content.removeprefix(EXACT), ",", ",", ".", notes, "row", exact=True)
     content = unpacked(source)
     if content.startswith(b"PK\x03\x04"):
         return TextFile(source.name, sheet_text(source.name, content, options, notes), ",", ",", ".", notes, "row")
@@ -145,6 +150,8 @@ def _commented_header(text_file: TextFile, data: Row) -> Row | None:
 def find_header(text_file: TextFile) -> Row | None:
     """The row that names the columns, below any titles and export details; None if the data start without one."""
     rows = text_file.sample
+    if text_file.exact:
+        return rows[0]
     lower = rows[len(rows) // 2 :]
     usual = median_low(len(row.filled) for row in lower)
     numeric = [

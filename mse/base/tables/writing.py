@@ -3,6 +3,8 @@
 import json
 import math
 import re
+from collections.abc import Iterable
+from html import escape
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
@@ -62,6 +64,18 @@ def table_text(frame: "pd.DataFrame", digits: int = 4) -> str:
         gaps = [" " * (width - cell_len(cell)) for cell in cells]
         columns.append([gap + cell if right else cell + gap for cell, gap in zip(cells, gaps, strict=True)])
     return "".join("  ".join(row).rstrip() + "\n" for row in zip(*columns, strict=True))
+
+
+def html_text(frame: "pd.DataFrame", lines: Iterable[str] = (), digits: int = 5) -> str:
+    """A table for a notebook, with a paragraph below it for each of `lines`."""
+
+    def row(tag: str, cells: Iterable[Any]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(_cell(cell, digits))}</{tag}>" for cell in cells) + "</tr>"
+
+    body = "".join(row("td", cells) for cells in frame.itertuples(index=False))
+    table = f"<table><thead>{row('th', frame.columns)}</thead><tbody>{body}</tbody></table>"
+    notes = "".join(f"<p>{escape(line)}</p>" for line in lines)
+    return f'<div class="tex2jax_ignore mathjax_ignore">{table}{notes}</div>'  # or $...$ would be set as mathematics
 
 
 def json_text(frame: "pd.DataFrame") -> str:
