@@ -191,7 +191,6 @@ def _parse(text_file: TextFile, body: bytes, width: int, plain: list[int], mark:
         keep_default_na=False,
         skipinitialspace=True,
         decimal=mark or ".",
-        float_precision="round_trip" if text_file.exact else None,
     )
     columns = [frame[position].to_numpy() for position in range(width)]
     if any(np.isinf(columns[position]).any() for position in plain):
@@ -243,6 +242,7 @@ def read_raw_table(text_file: TextFile, keep_text: bool = True) -> RawTable:
     lines, counts = _shape(text_file, body, first, width)
     _check_widths(text_file, body, first, lines, counts, width, written)
 
+    keep_text |= text_file.exact  # some releases of pandas parse the last digit wrongly
     plain, mark = ([], None) if keep_text or len(body) < LARGE else _plain_columns(text_file, below, width)
     try:
         try:
