@@ -74,7 +74,7 @@ def test_multinomial_has_the_right_moments():
 
 def test_a_changed_callee_in_another_file_is_recompiled(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
-    header = "from mse.kernels.compiler import inline, kernel\n"
+    header = "from mse.base.kernels.compiler import inline, kernel\n"
     (tmp_path / "caller.py").write_text(header + "from callee import f\n@kernel\ndef g():\n    return f()\n")
     for value in (1, 22):
         (tmp_path / "callee.py").write_text(header + f"@inline\ndef f():\n    return {value}\n")
