@@ -73,7 +73,7 @@ class BiomassKeys(Model):
         return self
 
     def exponent(self) -> Array:
-        """p of `mse.biology.production`."""
+        """p of `mse.science.biology.production`."""
         return values(self.shape if self.shape is not None else FOX if self.curve == "fox" else SCHAEFER)
 
 

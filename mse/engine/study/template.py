@@ -6,7 +6,6 @@ from pathlib import Path
 from mse.base.errors import InputError, suggest
 
 from .document import bundled
-from .load import load_study
 
 _EXTENDS = re.compile(r'^extends = "(.+?)"', re.MULTILINE)
 
@@ -22,10 +21,10 @@ def copy_bundled(name: str, target: Path) -> list[Path]:
         raise InputError(f"{target}: the name should have no quotation mark or backslash")
     source, folder = bundled()[name], f"{target.stem}-data"
     files: dict[Path, bytes] = {}
-    path, loaded = target, load_study(name).files
+    path = target
     while True:
         text = source.read_text(encoding="utf-8")
-        for used in {*re.findall(r'"(data/[^"]+)"', text), *loaded}:
+        for used in re.findall(r'"(data/[^"]+)"', text):
             copy = target.parent / folder / used.removeprefix("data/")
             files[copy] = (source.parent / used).read_bytes()
             notices = (source.parent / used).parent.glob("LICENSE*")

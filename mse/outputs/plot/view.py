@@ -20,7 +20,7 @@ POOL = "pool"  # what a view's own reader calls its one set; its scenarios are n
 
 @dataclass(frozen=True)
 class View:
-    """Scenarios pooled by weight. All numbers come from `mse.statistics`."""
+    """Scenarios pooled by weight. All numbers come from `mse.outputs.statistics`."""
 
     whole: Reader
     members: Sequence[int]

@@ -1,9 +1,10 @@
 """The arithmetic of the built-in statistics. Series are [replicate, year], with NaN where a year has no value."""
 
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
+from mse.base import arrays
 from mse.base.arrays import Array
 from mse.base.errors import MissingData
 from mse.science.contracts.economics import discount_weights
@@ -11,6 +12,7 @@ from mse.science.contracts.economics import discount_weights
 from .window import Window, elapsed
 
 ROUNDING = 2e-7  # the store is float32: values this close to a threshold count as on it
+ratio = partial(arrays.ratio, otherwise=np.nan)
 
 
 def mean(series: Array) -> Array:
@@ -57,11 +59,6 @@ def aav(series: Array) -> Array:
 def change(series: Array) -> Array:
     """The mean of |x[y] - x[y-1]| / |x[y-1]|, skipping years that follow a zero."""
     return mean(ratio(np.abs(np.diff(series, axis=1)), np.abs(series[:, :-1])))
-
-
-def ratio(top: Array, bottom: Array) -> Array:
-    """top / bottom, undefined where bottom is 0."""
-    return top / np.where(bottom == 0, np.nan, bottom)
 
 
 def _flags(event: Array, series: Array, threshold: Array | float) -> Array:

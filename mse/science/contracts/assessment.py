@@ -51,6 +51,13 @@ class Quantity(NamedTuple):
     lower: float = np.nan
     upper: float = np.nan
 
+    @classmethod
+    def resampled(cls, name: str, values: Array) -> "Quantity":
+        """The first value, with the interval of the others if nine tenths of them are known."""
+        known = values[1:][np.isfinite(values[1:])]
+        enough = np.isfinite(values[0]) and len(known) >= max(0.9 * (len(values) - 1), 2)
+        return cls(name, float(values[0]), *(np.quantile(known, [0.025, 0.975]) if enough else ()))
+
 
 @dataclass(frozen=True)
 class Fit:

@@ -219,19 +219,12 @@ class CatchCurve(CurveSettings, Assessment):
         every = np.concatenate([curve.survival, *([problem.resampled(self.resamples, seed)] if self.resamples else [])])
         logs = np.log(every[:, ~missing])
         z = -np.nansum(logs, axis=1) / np.isfinite(logs).sum(axis=1)
-        rows = [_row("survival", every[:, -2:].mean(axis=1)), _row("z", z)]
-        yearly = [_row(f"survival_{year}", values) for year, values in zip(years, every.T, strict=True)]
+        rows = [Quantity.resampled("survival", every[:, -2:].mean(axis=1)), Quantity.resampled("z", z)]
+        yearly = [Quantity.resampled(f"survival_{year}", values) for year, values in zip(years, every.T, strict=True)]
         settings = {"recruited_age": problem.recruited, "max_age": problem.oldest, "fish": problem.samples.count.sum()}
         settings |= {} if problem.growth is None else {f"growth.{name}": value for name, value in problem.growth}
         rows += [*yearly, *(Quantity(name, float(value)) for name, value in settings.items())]
         return Fit(rows, doubts, partial(_draw, problem=problem, curve=curve, rows=yearly), notes=samples.notes)
-
-
-def _row(name: str, values: Array) -> Quantity:
-    """The first value, with the interval of the others if nine tenths of them are known."""
-    known = values[1:][np.isfinite(values[1:])]
-    enough = np.isfinite(values[0]) and len(known) >= max(0.9 * (len(values) - 1), 2)
-    return Quantity(name, float(values[0]), *(np.quantile(known, [0.025, 0.975]) if enough else ()))
 
 
 def _draw(figure: "Figure", problem: Problem, curve: Curve, rows: Sequence[Quantity]) -> None:

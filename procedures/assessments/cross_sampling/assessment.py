@@ -151,7 +151,7 @@ class CrossSampling(Assessment):
             raise InputError(f"{name}: nothing was caught in {year} by {', '.join(gears.names)}; set `biomass_year`")
         weights, area = self._range(shots, gears, at, doubts)
         density, size = self._density(shots, gears, weights, rng), "biomass" if area else "density"
-        least = _row(f"{size}_min", density[:, at] * (area or 1.0) * np.exp(gears.logs.max()))
+        least = Quantity.resampled(f"{size}_min", density[:, at] * (area or 1.0) * np.exp(gears.logs.max()))
         if not self.efficiency:
             doubts.append(
                 f"catches show only the ratios between gears; {size}_min assumes that {best} catches every fish in "
@@ -165,7 +165,7 @@ class CrossSampling(Assessment):
             doubts.append(f"{best} has an efficiency above 1: check the anchor and the areas")
         share = sigma**2 / (sigma**2 + np.var(np.log(np.maximum(density[1:, at], 1e-300)))) if sigma else np.nan
         density[1:] *= np.exp(sigma * rng.permutation(_normal_scores()))[:, None]
-        rows += [_row("density", density[:, at]), least, *[Quantity("anchor_share", share)] * bool(sigma)]
+        rows += [Quantity.resampled("density", density[:, at]), least, *[Quantity("anchor_share", share)] * bool(sigma)]
         doubts.append(self._reliance(size, density[0, at] * (area or 1.0), least.value, share))
         if area is None:
             return Fit(rows, doubts, draw, notes=shots.notes)
@@ -177,9 +177,11 @@ class CrossSampling(Assessment):
         if whole > biomass[0, at]:
             doubts.append("the catch is larger than the biomass: check their units, the range and the anchor")
         doubts += thin_evidence(self.taxon) if self.natural_mortality and not self.omega else []
-        rows += [Quantity("area", area), Quantity("biomass_year", year), _row("biomass", biomass[:, at])]
+        rows += [Quantity("area", area), Quantity("biomass_year", year), Quantity.resampled("biomass", biomass[:, at])]
         rows += self._mortality(biomass[:, at], whole, shots.gears, landed)
-        yearly = [_row(f"biomass_{one}", values) for one, values in zip(shots.years, biomass.T, strict=True)]
+        yearly = [
+            Quantity.resampled(f"biomass_{one}", values) for one, values in zip(shots.years, biomass.T, strict=True)
+        ]
         hint = f"for cssra, in the units of its catches: --set biomass={biomass[0, at]:.8g} --set biomass_year={year}"
         return Fit(rows + yearly, doubts, partial(draw, years=shots.years, rows=yearly), notes=[*shots.notes, hint])
 
@@ -240,11 +242,13 @@ class CrossSampling(Assessment):
     def _mortality(self, biomass: Array, whole: float, gears: Sequence[str], landed: Array) -> Iterator[Quantity]:
         """F = C / B, shared between the gears as the shots' catch is."""
         yield Quantity("catch", whole)
-        yield _row("f", f := whole / biomass)
-        yield from (_row(f"f_{gear}", f * part / landed.sum()) for gear, part in zip(gears, landed, strict=True))
+        yield Quantity.resampled("f", f := whole / biomass)
+        yield from (
+            Quantity.resampled(f"f_{gear}", f * part / landed.sum()) for gear, part in zip(gears, landed, strict=True)
+        )
         if self.natural_mortality is not None:
             yield Quantity("f_msy", f_msy := self.natural_mortality * (self.omega or OMEGA[self.taxon].mean))
-            yield _row("f/f_msy", f / f_msy)
+            yield Quantity.resampled("f/f_msy", f / f_msy)
 
 
 def _normal_scores() -> Array:
@@ -260,11 +264,6 @@ def _rounded(value: float) -> str:
 
 def _lognormal(name: str, log: float, error: float) -> Quantity:
     return Quantity(name, float(np.exp(log)), *(np.exp(log + np.array([-1.96, 1.96]) * error) if error > 0 else ()))
-
-
-def _row(name: str, values: Array) -> Quantity:
-    """The first value, with the interval of the others."""
-    return Quantity(name, float(values[0]), *np.quantile(values[1:], [0.025, 0.975]))
 
 
 def _draw(figure: "Figure", gears: _Gears, years: Sequence[int] | Array = (), rows: Sequence[Quantity] = ()) -> None:
