@@ -3,8 +3,6 @@
 Stocks and fleets are put in alphabetical order, so that the order of a table's rows and columns changes nothing.
 """
 
-import re
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
@@ -14,6 +12,7 @@ import numpy as np
 
 from mse.base.arrays import Array, ratio
 from mse.base.errors import InputError, suggest
+from mse.base.settings.columns import folded, labels_in, refuse_repeats, within
 from mse.base.settings.inputs import Table
 from mse.base.settings.parameters import Range
 
@@ -47,14 +46,9 @@ FLEET_COLUMNS = {
 }
 
 
-def _folded(name: object) -> str:
-    """A name as it is matched: without case, and with spaces and hyphens as underscores."""
-    return re.sub(r"[\s-]+", "_", unicodedata.normalize("NFC", str(name)).lower())
-
-
 def _tidied(table: Table) -> Table:
     """The table with its column names folded."""
-    frame = table.frame.rename(columns=_folded)
+    frame = table.frame.rename(columns=folded)
     if frame.columns.has_duplicates:
         raise InputError(f"{table.name}: the column '{frame.columns[frame.columns.duplicated()][0]}' is given twice")
     return replace(table, frame=frame)
@@ -66,27 +60,7 @@ def _key_column(table: Table, noun: str) -> str | None:
 
 def _labels(table: Table, noun: str) -> list[str]:
     """Each row's stock or fleet."""
-    cells = table.column(_key_column(table, noun) or noun)
-    if cells.empty:
-        raise InputError(f"{table.name} has no rows")
-    if (blank := cells.isna().to_numpy() | (cells.astype(str).str.strip() == "").to_numpy()).any():
-        raise InputError(f"{table.place(int(blank.argmax()))}: the {noun} has no name")
-    return [str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell).strip() for cell in cells]
-
-
-def _refuse_repeats(table: Table, noun: str, labels: Sequence[str]) -> None:
-    seen: dict[str, int] = {}
-    for row, label in enumerate(labels):
-        if seen.setdefault(_folded(label), row) != row:
-            raise InputError(f"{table.place(row)}: the {noun} '{label}' is given twice")
-
-
-def _checked(table: Table, column: str, allowed: Range) -> Array:
-    numbers = table.numbers(column)
-    if not (fits := allowed.holds(numbers)).all():
-        row = int(fits.argmin())
-        raise InputError(f"{table.place(row)}, column '{column}': {numbers[row]:g} should be {allowed}")
-    return numbers
+    return labels_in(table, _key_column(table, noun) or noun)
 
 
 class Rows:
@@ -95,8 +69,8 @@ class Rows:
     def __init__(self, table: Table, noun: str, columns: dict[str, Range]) -> None:
         self.table, self.noun, self.columns = table, noun, columns
         labels = _labels(table, noun)
-        _refuse_repeats(table, noun, labels)
-        self.order = sorted(range(len(labels)), key=lambda row: _folded(labels[row]))
+        refuse_repeats(table, noun, labels)
+        self.order = sorted(range(len(labels)), key=lambda row: folded(labels[row]))
         self.names = tuple(labels[row] for row in self.order)
         for column in table.frame.columns:
             if column not in (*columns, *_KEYS[noun], *_NOTES):
@@ -109,18 +83,18 @@ class Rows:
         """A column in the order of `names`. `default` stands for the whole column, never for one empty cell."""
         if column not in self and default is not None:
             return np.full(len(self.names), default)
-        return _checked(self.table, column, self.columns[column])[self.order]
+        return within(self.table, column, self.columns[column])[self.order]
 
     def positions(self, labels: Sequence[str], other: Table) -> Array:
         """Where the labels of another table lie in `names`. Each must be here, and each name among them."""
-        known = {_folded(name): position for position, name in enumerate(self.names)}
+        known = {folded(name): position for position, name in enumerate(self.names)}
         for label in labels:
-            if _folded(label) not in known:
+            if folded(label) not in known:
                 raise InputError(
                     f"{other.name} names the {self.noun} '{label}', which is not in {self.table.name}; "
                     + suggest(label, self.names)
                 )
-        found = np.array([known[_folded(label)] for label in labels], dtype=np.int64)
+        found = np.array([known[folded(label)] for label in labels], dtype=np.int64)
         if absent := [f"'{self.names[at]}'" for at in np.setdiff1d(np.arange(len(known)), found)]:
             raise InputError(
                 f"{other.name} has nothing for the {self.noun} {', '.join(absent[:10])} of {self.table.name}; "
@@ -135,15 +109,15 @@ def _catchability(table: Table, stocks: Rows, fleets: Rows) -> Array:
     rows = stocks.positions(labels, table)
     if _key_column(table, "fleet"):
         others = _labels(table, "fleet")
-        _refuse_repeats(table, "pair", [f"{stock}, {fleet}" for stock, fleet in zip(labels, others, strict=True)])
-        q[rows, fleets.positions(others, table)] = _checked(table, "q", _AMOUNT)
+        refuse_repeats(table, "pair", [f"{stock}, {fleet}" for stock, fleet in zip(labels, others, strict=True)])
+        q[rows, fleets.positions(others, table)] = within(table, "q", _AMOUNT)
     else:
-        _refuse_repeats(table, "stock", labels)
-        named = {_folded(name) for name in fleets.names}
+        refuse_repeats(table, "stock", labels)
+        named = {folded(name) for name in fleets.names}
         skipped = {_key_column(table, "stock"), *(set(_NOTES) - named)}
         columns = [str(column) for column in table.frame.columns if column not in skipped]
         for column, position in zip(columns, fleets.positions(columns, table), strict=True):
-            q[rows, position] = _checked(table, column, _AMOUNT)
+            q[rows, position] = within(table, column, _AMOUNT)
     if not (caught := q.any(axis=1)).all():
         raise InputError(f"{table.name}: no fleet catches the stock '{stocks.names[caught.argmin()]}'; remove it")
     return q
@@ -151,7 +125,7 @@ def _catchability(table: Table, stocks: Rows, fleets: Rows) -> Array:
 
 def _targets(table: Table, stocks: Rows) -> dict[str, Array]:
     labels = _labels(table, "stock")
-    _refuse_repeats(table, "stock", labels)
+    refuse_repeats(table, "stock", labels)
     order = np.argsort(stocks.positions(labels, table))
     columns = [str(column) for column in table.frame.columns if column not in (*_KEYS["stock"], *_NOTES)]
     for column in columns:
@@ -163,7 +137,7 @@ def _targets(table: Table, stocks: Rows) -> dict[str, Array]:
         if column.endswith(("_msy", "_mey")):
             raise InputError(f"{table.name}: '{column}' would hide the model's true value; give it another name")
     ranges = {column: _AMOUNT if column.startswith("biomass_") else _SHARE for column in columns}
-    return {column: _checked(table, column, allowed)[order] for column, allowed in ranges.items()}
+    return {column: within(table, column, allowed)[order] for column, allowed in ranges.items()}
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,8 @@
 """Checked columns of a table: names, codes, flags and bounded numbers."""
 
-from collections.abc import Sequence
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
 from difflib import get_close_matches
 
 import numpy as np
@@ -9,6 +11,7 @@ from mse.base.arrays import Array
 from mse.base.errors import InputError, suggest
 
 from .inputs import Table
+from .parameters import Range
 
 _FLAGS = {"": False, "0": False, "no": False, "false": False, "1": True, "yes": True, "true": True}
 
@@ -28,15 +31,31 @@ def texts(table: Table, column: str) -> list[str]:
     ]
 
 
-def names(table: Table, column: str) -> tuple[str, ...]:
-    """A column that names each row once."""
-    found, seen = texts(table, column), {""}
-    if not found:
+def folded(name: object) -> str:
+    """A name as it is matched: without case, and with spaces and hyphens as underscores."""
+    return re.sub(r"[\s-]+", "_", unicodedata.normalize("NFC", str(name)).lower())
+
+
+def labels_in(table: Table, column: str) -> list[str]:
+    """A column with a name in every row."""
+    if not (found := texts(table, column)):
         raise InputError(f"{table.name} has no rows")
-    for row, name in enumerate(found):
-        if name.casefold() in seen:
-            raise refuse(table, row, column, "is blank or repeated; each row needs a name of its own")
-        seen.add(name.casefold())
+    if "" in found:
+        raise InputError(f"{table.place(found.index(''))}: the {column} has no name")
+    return found
+
+
+def refuse_repeats(table: Table, noun: str, labels: Sequence[str], fold: Callable[[str], str] = folded) -> None:
+    """Refuse two rows whose labels match."""
+    seen: dict[str, int] = {}
+    for row, label in enumerate(labels):
+        if seen.setdefault(fold(label), row) != row:
+            raise InputError(f"{table.place(row)}: the {noun} '{label}' is given twice")
+
+
+def names(table: Table, column: str) -> tuple[str, ...]:
+    """A column that names each row once, as `codes` matches names."""
+    refuse_repeats(table, column, found := labels_in(table, column), str.casefold)
     return tuple(found)
 
 
@@ -69,12 +88,18 @@ def flags(table: Table, column: str) -> Array:
     return np.array([_FLAGS[cell] for cell in cells])
 
 
+def within(table: Table, column: str, allowed: Range, default: float | None = None) -> Array:
+    """A column of numbers in a range."""
+    numbers: Array = table.numbers(column, default=default)
+    if not (fits := allowed.holds(numbers)).all():
+        row = int(fits.argmin())
+        raise InputError(f"{table.place(row)}, column '{column}': {numbers[row]:g} should be {allowed}")
+    return numbers
+
+
 def between(table: Table, column: str, low: float, high: float, default: float | None = None) -> Array:
     """A column of numbers from `low` to `high`."""
-    numbers: Array = np.array(table.numbers(column, default=default), dtype=float)
-    if (outside := (numbers < low) | (numbers > high)).any():
-        raise refuse(table, int(outside.argmax()), column, f"should be from {low:g} to {high:g}")
-    return numbers
+    return within(table, column, Range(low, high), default)
 
 
 def counts(table: Table, column: str, most: int, default: float | None = None) -> Array:

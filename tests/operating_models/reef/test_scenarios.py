@@ -64,9 +64,9 @@ def test_optional_tables_and_columns_can_be_left_out():
     ("changes", "message"),
     [
         ({"model.reefs": edited(REEFS, "region", "Nort")}, "row 3, column 'region': 'Nort' is not known; did you"),
-        ({"model.reefs": edited(REEFS, "habitat_ha", 0)}, "row 3, column 'habitat_ha': '0' should be from"),
-        ({"model.reefs": edited(REEFS, "lat_deg", 146)}, "'146' should be from -90 to 90"),
-        ({"model.reefs": edited(REEFS, "reef_id", "r01")}, "'r01' is blank or repeated"),
+        ({"model.reefs": edited(REEFS, "habitat_ha", 0)}, "row 3, column 'habitat_ha': 0 should be at least"),
+        ({"model.reefs": edited(REEFS, "lat_deg", 146)}, "146 should be at least -90 and at most 90"),
+        ({"model.reefs": edited(REEFS, "reef_id", "r01")}, "'r01' is given twice"),
         ({"model.reefs": edited(REEFS, "closed", "maybe")}, "'maybe' should be 0 or 1"),
         ({"model.reefs": REEFS.drop(columns="lon_deg").to_dict("records")}, "has no column 'lon_deg'"),
         ({"model.reefs": REEFS.rename(columns={"closed": "close"}).to_dict("records")}, "did you mean 'closed'"),
