@@ -14,6 +14,12 @@ from .base.version import __version__ as __version__
 __path__ = extend_path(__path__, __name__)
 
 if TYPE_CHECKING:
+    from .api.assessing import assess as assess
+    from .api.bundled import available as available
+    from .api.bundled import new as new
+    from .api.checking import check as check
+    from .api.economic_target import mey as mey
+    from .api.reading import data as data
     from .api.reference_points import reference_points as reference_points
     from .api.running import run as run
     from .base.errors import InputError as InputError
@@ -51,6 +57,12 @@ _HOMES = {
     "Season": "science.contracts.data",
     "Statistic": "outputs.statistics.base",
     "advise": "outputs.advising.api",
+    "assess": "api.assessing",
+    "available": "api.bundled",
+    "check": "api.checking",
+    "data": "api.reading",
+    "mey": "api.economic_target",
+    "new": "api.bundled",
     "read_data": "inputs.columns.stocks",
     "reference_points": "api.reference_points",
     "run": "api.running",

@@ -1,25 +1,43 @@
-"""The size of a job, for `mse check`."""
+"""`mse.check`: whether a study is valid, and the size of the job."""
 
 import math
 import tracemalloc
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from os import PathLike
+from typing import Any
+
+import pandas as pd
 
 from mse.engine.loop.block import Block
 from mse.engine.loop.preflight import Trial
 from mse.engine.runner.plan import Plan
 from mse.engine.runner.schedulers import local_workers
 from mse.engine.store.schema import Schema
-from mse.engine.study.load import Study
 from mse.science.contracts.model import Case
 
-from .running import run_checks
+from .result import Result
+from .running import Scenario, load_options, run_checks, studies
 
 _LIBRARIES = 300e6  # bytes that Python, Numba, Dask and xarray take in a process
 _PROBE = 32  # replicates
 
 
-def job_size(study: Study, workers: int | None) -> tuple[dict[str, int], list[str]]:
-    """Validate a study as a run would. Returns its counts and sizes, and the names of the variables it would keep."""
+def check(
+    scenario: Scenario,
+    *,
+    procedures: Mapping[str, Any] | None = None,
+    only: Sequence[str] | None = None,
+    replicates: int | None = None,
+    seed: int | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    plugins: Iterable[str | PathLike[str] | type] = (),
+    workers: int | None = None,
+) -> Result:
+    """Validate a study, try each procedure once, and estimate the size of the job. Nothing is written.
+
+    The arguments are those of `mse.run`. The result's `table` has one row of counts, with `memory_mb` and `disk_mb`.
+    """
+    study, _ = studies(scenario, only, None, **load_options(procedures, overrides, plugins, replicates, seed))
     workers, trials = local_workers(workers), run_checks(study)
     for case, trial in zip(study.cases, trials, strict=True):
         for name in (name for name, outputs in trial.projected.items() if not outputs):
@@ -45,7 +63,8 @@ def job_size(study: Study, workers: int | None) -> tuple[dict[str, int], list[st
         ),
         "disk_mb": math.ceil(schema.size() / 1e6),
     }
-    return size, sorted(schema.fields)
+    names = ", ".join(sorted(schema.fields))
+    return Result(pd.DataFrame([size]), [f"{study.origin} is valid. disk_mb is before compression. Variables: {names}"])
 
 
 def _working(cases: Sequence[Case], trials: Sequence[Trial], probe: int) -> float:

@@ -3,9 +3,11 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any
 
 from mse.base.errors import InputError
+from mse.base.size_limits import MAX_REPLICATES
 from mse.engine.study.load import Study
 
 if TYPE_CHECKING:
@@ -27,6 +29,14 @@ def parse_targets(texts: Iterable[str]) -> dict[str, float]:
         if not (name and 0 < targets[name] < math.inf):
             raise InputError(f"--precision {text}: should be STATISTIC=SE with SE above 0, such as prob3=0.005")
     return targets
+
+
+def check_targets(targets: Any, most: Any) -> None:
+    """Refuse a `precision` or `max_replicates` of `mse.run` that cannot be used."""
+    if not (isinstance(targets, Mapping) and all(isinstance(se, Real) and float(se) > 0 for se in targets.values())):
+        raise InputError(f"precision = {targets!r}: should be standard errors above 0, such as {{'prob3': 0.005}}")
+    if not (isinstance(most, Integral) and 1 <= int(most) <= MAX_REPLICATES):
+        raise InputError(f"max_replicates = {most!r}: should be a whole number from 1 to {MAX_REPLICATES:,}")
 
 
 def largest_errors(results: "xr.Dataset", study: Study, names: Iterable[str]) -> dict[str, float]:

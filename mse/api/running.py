@@ -1,20 +1,29 @@
 """`mse.run`: from a scenario, or a store's record of one, to results."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import math
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import nullcontext
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from mse.base.errors import InputError, ProcedureError
 from mse.base.settings.registry import listed
+from mse.base.tables.text import Caution
 from mse.engine.loop.preflight import Trial, preflight
 from mse.engine.runner.execution import run_study
 from mse.engine.runner.recorded_study import is_store, recorded_study
+from mse.engine.runner.startup import KERNELS
 from mse.engine.store.files import folder_at
 from mse.engine.store.schema import Schema
 from mse.engine.store.writing import contents_of, existing
 from mse.engine.study.document import locate
 from mse.engine.study.load import Study, check_mappings, load_study
 from mse.outputs.statistics.check import check_statistics
+
+from .precision import check_targets, largest_errors, replicates_needed, with_replicates
+from .progress import progress_bar
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -35,6 +44,9 @@ def run(
     overwrite: bool = False,
     workers: int | None = None,
     scheduler: Any = None,
+    precision: Mapping[str, float] | None = None,
+    max_replicates: int = 100_000,
+    progress: bool = False,
 ) -> "xr.Dataset":
     """Run a study, and return its results over scenario, procedure, replicate and year.
 
@@ -51,24 +63,74 @@ def run(
         workers: Local threads or processes. Default: one for each core.
         scheduler: "threads", "processes", the address of a Dask scheduler, or a Dask client. The default, "auto",
             starts in this process and adds others if the job is long.
+        precision: Standard errors by statistic, such as `{"prob3": 0.005}`; replicates are added until they are met.
+        max_replicates: Where `precision` gives up, with a warning.
+        progress: Whether to show a progress bar, and the standard errors of each round.
 
     Raises:
         InputError: For bad input, before any work.
         ProcedureError: At the end, if a procedure raised. Its `results` are those of the other procedures.
     """
-    check_mappings(procedures=procedures, overrides=overrides)
+    check_targets(precision or {}, max_replicates)
     if not isinstance(out, str | PathLike | None):
         raise InputError(f"out = {out!r}: should be a folder or a URL for the store")
-    given = {key: value for key, value in (("replicates", replicates), ("seed", seed)) if value is not None}
-    options = {"procedures": procedures, "overrides": {**(overrides or {}), **given}, "plugins": plugins}
-    asked, whole = studies(scenario, only, None if overwrite else out, **options)
-    trials = run_checks(whole, out=out)
+    loading = load_options(procedures, overrides, plugins, replicates, seed)
+    asked, whole = studies(scenario, only, None if overwrite else out, **loading)
+    options = {"out": out, "overwrite": overwrite, "workers": workers, "scheduler": scheduler}
+
+    def tell(line: str) -> None:
+        if isinstance(line, Caution):
+            warnings.warn(line, stacklevel=4)
+        elif progress:
+            print(line, file=sys.stderr)
+
     try:
-        results = run_study(whole, out=out, overwrite=overwrite, workers=workers, scheduler=scheduler, trials=trials)
-        return part_of(results, asked)
+        return part_of(*run_rounds(asked, whole, precision or {}, max_replicates, options, progress, tell))
     except ProcedureError as error:
         error.results = part_of(error.results, asked)
         raise
+
+
+def load_options(procedures: Any, overrides: Any, plugins: Any, replicates: Any, seed: Any) -> dict[str, Any]:
+    """The arguments of `run` and `check` that change a study, as `studies` takes them."""
+    check_mappings(procedures=procedures, overrides=overrides)
+    given = {key: value for key, value in (("replicates", replicates), ("seed", seed)) if value is not None}
+    return {"procedures": procedures, "overrides": {**(overrides or {}), **given}, "plugins": plugins}
+
+
+def run_rounds(
+    asked: Study,
+    whole: Study,
+    targets: Mapping[str, float],
+    most: int,
+    options: Mapping[str, Any],
+    bar: bool,
+    tell: Callable[[str], None],
+    preload: Callable[..., None] = lambda *modules: None,
+) -> tuple["xr.Dataset", Study]:
+    """Run the study, with more replicates until `targets` are met. Returns the results, and the study as it ended."""
+    if targets and not asked.procedures:
+        raise InputError(f"--precision: {asked.origin} has no procedures")
+    with progress_bar(whole) if bar else nullcontext() as progress:
+        preload(KERNELS)
+        trials = run_checks(whole, list(targets), options["out"])
+        preload("zarr", "dask.array")  # xarray reads the results with them
+        results = run_study(whole, progress=progress, trials=trials, **options)
+    while targets:
+        asked = with_replicates(asked, count := results.sizes["replicate"])
+        errors = largest_errors(part_of(results, asked), asked, targets)
+        found = ", ".join(f"{name} ± {errors[name]:.3g} (target {target:g})" for name, target in targets.items())
+        tell(f"Largest standard error with {count:,} replicates: {found}")
+        if (needed := replicates_needed(count, errors, targets)) <= count or count >= most:
+            if needed > count:
+                tell(Caution(f"the precision is not met at --max-replicates {most:,}; it needs about {needed:,}"))
+            for name in (name for name, error in errors.items() if math.isnan(error)):
+                tell(Caution(f"{name} has no standard error in these results, so its precision is unknown"))
+            break
+        whole, options = with_replicates(whole, min(needed, most)), {**options, "overwrite": False}
+        with progress_bar(whole) if bar else nullcontext() as progress:
+            results = run_study(whole, progress=progress, trials=trials, **options)
+    return results, asked
 
 
 def run_checks(study: Study, statistics: Sequence[str] = (), out: str | PathLike[str] | None = None) -> Sequence[Trial]:

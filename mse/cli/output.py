@@ -40,6 +40,13 @@ def note(message: str) -> None:
     print(message, file=sys.stderr)
 
 
+def tell(message: str) -> None:
+    """As `note`, with a message that records an assumption marked as a warning."""
+    from mse.base.tables.text import Caution
+
+    note(f"warning: {message}" if isinstance(message, Caution) else message)
+
+
 def emit(frame: "pd.DataFrame", format: Format, digits: int = 4) -> None:
     """Print a table. CSV and JSON keep full precision."""
     if format is Format.csv:

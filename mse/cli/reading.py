@@ -15,8 +15,6 @@ import typer
 from .output import note
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from mse.base.tables.options import ReadOptions
     from mse.base.tables.source import Source
     from mse.inputs.columns.observations import Observations
@@ -75,15 +73,6 @@ class Reading:
         for line in found.notes:
             note(line)
         return found
-
-    def table(self, file: str | PathLike[str]) -> "pd.DataFrame":
-        """Any table with a header row."""
-        from mse.base.tables.dataframe import notes_of, read_table
-
-        frame = read_table(self.sources([file])[0], self.options)
-        for line in notes_of(frame):
-            note(line)
-        return frame
 
 
 def _with_flags(flags: Mapping[str, Any], command: Command) -> Command:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 from pydantic import PlainValidator, ValidationInfo
 
 from mse.base.errors import InputError, suggest
+from mse.base.tables.in_memory import flat_frame
 from mse.base.tables.source import Source
 
 from .registry import Registry
@@ -139,10 +140,8 @@ def load_table(given: Any, info: ValidationInfo) -> Table:
         return given
     if isinstance(given, str | PathLike):
         return inputs_of(info).parsed(given, _file_table)
-    import pandas as pd
-
     try:
-        frame = pd.DataFrame(given).rename(columns=lambda column: str(column).lower())
+        frame = flat_frame(given).rename(columns=lambda column: str(column).lower())
     except (ValueError, TypeError):
         raise InputError("should be a file name, a list of rows or a table of equally long columns") from None
     return Table(f"the table '{info.field_name}'", hashlib.sha256(frame.to_csv().encode()).hexdigest(), frame)

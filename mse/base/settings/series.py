@@ -2,8 +2,8 @@
 
 1500                                        the same every year
 [1500, 1600, 1400]                          from the first year on
-{ 2005 = 1.2, 2009 = 0.8 }                  by year
-"catch.csv"                                 a file
+{ 2005 = 1.2, 2009 = 0.8 }                  by year, as is a pandas Series
+"catch.csv"                                 a file, for which a DataFrame or a table of columns can stand
 { file = "data.csv", column = "trawl", stock = "cod" }
 { draws = "draws.csv", prefix = "dev_" }    columns dev_1990, dev_1991, ... of a table of draws
 """
@@ -21,6 +21,8 @@ from pydantic import Field, PlainValidator, ValidationInfo
 from mse.base.arrays import Array
 from mse.base.errors import InputError, suggest
 from mse.base.size_limits import MAX_YEARS
+from mse.base.tables.in_memory import flat_frame, is_pandas, plain_data
+from mse.base.tables.source import Source
 
 from .inputs import Table, inputs_of, load_table
 from .parameters import Random, Range, rows_for
@@ -79,15 +81,25 @@ def history_years(start: int | None, count: int | None, series: Iterable[Series 
     return first + np.arange(count)
 
 
+def _is_table(given: Any) -> bool:
+    """Whether it is a DataFrame, or the lists by column that a store records for one."""
+    columns = given.values() if isinstance(given, Mapping) else ()
+    return is_pandas(given) or (len(columns) > 1 and all(isinstance(cells, list) for cells in columns))
+
+
 def _from_file(given: Mapping[str, Any], info: ValidationInfo, quantity: str) -> Series:
     for key, value in given.items():
         if key not in ("file", "column", "stock"):
             raise InputError(f"unknown key '{key}'; {suggest(key, ('file', 'column', 'stock'))}")
-        if not isinstance(value, str | PathLike):
+        if not (isinstance(value, str | PathLike) or (key == "file" and _is_table(value))):
             raise InputError(f"'{key}' should be text")
     inputs = inputs_of(info)
     reader = inputs.registry.find("readers", "series")  # which column is the catch is for a higher layer to say
-    years, numbers = inputs.parsed(given["file"], reader, quantity, given.get("column"), given.get("stock"))
+    file, choice = given["file"], (quantity, given.get("column"), given.get("stock"))
+    if _is_table(file):
+        years, numbers = reader(Source.of(flat_frame(file)), *choice)
+    else:
+        years, numbers = inputs.parsed(file, reader, *choice)
     return Series(np.asarray(numbers, dtype=float)[:, None], np.asarray(years, dtype=np.int64))
 
 
@@ -112,7 +124,9 @@ def parse_series(quantity: str, allowed: Range, given: Any, info: ValidationInfo
     """Validate a series. `quantity` (catch, effort, index or value) tells the reader which column to look for."""
     if isinstance(given, Series):
         return given
-    if isinstance(given, str | PathLike):
+    if is_pandas(given) and given.ndim == 1:
+        given = plain_data(given)
+    if isinstance(given, str | PathLike) or _is_table(given):
         series = _from_file({"file": given}, info, quantity)
     elif isinstance(given, list | tuple | np.ndarray):
         series = Series(_listed(given))

@@ -1,5 +1,6 @@
 """Tables that are given in Python, as DataFrames or Series."""
 
+import re
 import sys
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
 
 EXACT = b"# from a DataFrame: commas between cells, decimal points, names in the next line\n"
 """Starts the text of a table whose form is known. It is part of the content so that a store's record keeps it."""
+_YEAR = re.compile(r"(?:1[5-9]|2[01])\d\d(?:\.0)?")
 
 
 def is_pandas(given: Any) -> bool:
@@ -28,8 +30,6 @@ def flat_frame(given: Any) -> "pd.DataFrame":
     """A table with all its data in columns. An index is one if it is named, is a Series' own, or looks like years."""
     import pandas as pd
 
-    from .years import is_calendar_year
-
     lone = isinstance(given, pd.Series)
     frame = given.to_frame(given.name if isinstance(given.name, str) else "value") if lone else pd.DataFrame(given)
     if frame.columns.nlevels > 1:
@@ -38,7 +38,7 @@ def flat_frame(given: Any) -> "pd.DataFrame":
     if index.names == [None] and not any(is_year_name(str(name)) for name in frame):
         if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
             frame = frame.rename_axis("date")
-        elif (lone and not _numbered(index)) or all(is_calendar_year(str(label)) for label in index):
+        elif len(index) and ((lone and not _numbered(index)) or all(_YEAR.fullmatch(str(at)) for at in index)):
             frame = frame.rename_axis("year")
     levels = [name for name in frame.index.names if name is not None and name not in frame]
     return (frame.reset_index(levels) if levels else frame).reset_index(drop=True)
@@ -55,7 +55,7 @@ def plain_data(given: Any) -> Any:
     }
     if given.ndim == 1 and len(columns) == 1:
         return columns.popitem()[1]
-    if given.ndim == 1 and given.index.dtype.kind in "iu" and given.index.is_unique:
+    if given.ndim == 1 and len(columns) == 2 and given.index.dtype.kind in "iu" and given.index.is_unique:
         return dict(zip(*columns.values(), strict=True))
     return columns
 

@@ -1,9 +1,11 @@
 """What a user can tell the reader, where a file does not speak for itself."""
 
 import codecs
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
-from mse.base.errors import InputError
+from mse.base.errors import InputError, suggest
 
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "pipe": "|", "space": " "}
 DECIMALS = {"point": ".", "comma": ","}
@@ -25,6 +27,13 @@ class ReadOptions:
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+
+    @classmethod
+    def of(cls, function: str, options: Mapping[str, Any]) -> "ReadOptions":
+        """The keyword arguments of a public function, of which a misspelt one is refused by name."""
+        for name in sorted(options.keys() - cls.__dataclass_fields__):
+            raise InputError(f"{function} has no option '{name}'; {suggest(name, cls.__dataclass_fields__)}")
+        return cls(**options)
 
     def __post_init__(self) -> None:
         columns = self.index_columns or ()

@@ -17,14 +17,9 @@ def command(
     format: FormatOption = Format.table,
 ) -> None:
     """Validate a scenario, try each procedure once, and estimate the size of the job. Nothing is written."""
-    from mse.api.checking import job_size
-    from mse.api.running import studies
+    from mse.api.checking import check
 
     changes = overrides(set, replicates=replicates, seed=seed, **{"store.variables": listed(variables)})
-    study, _ = studies(scenario, only, None, overrides=changes, plugins=plugin or ())
-    size, names = job_size(study, workers)
-
-    import pandas as pd
-
-    emit(pd.DataFrame([size]), format)
-    note(f"{study.origin} is valid. disk_mb is before compression. Variables: {', '.join(names)}")
+    found = check(scenario, only=only, overrides=changes, plugins=plugin or (), workers=workers)
+    emit(found.table, format)
+    note("\n".join(found.notes))

@@ -1,13 +1,11 @@
 """`mse new`."""
 
-import os
 import shlex
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from mse.base.errors import InputError
+from mse.api.bundled import new
 
 from ..output import note, write
 
@@ -17,11 +15,6 @@ def command(
     source: Annotated[str, typer.Option("--from", metavar="BUNDLED", help="A name from `mse list`.")] = "reference",
 ) -> None:
     """Copy a bundled scenario, with its comments and tables, to edit."""
-    from mse.engine.study.template import copy_bundled
-
-    if not os.path.basename(name).removesuffix(".toml").strip(". "):
-        raise InputError(f"'{name}' is not a usable name for a scenario; try one such as my-stock")
-    target = Path(name if name.lower().endswith(".toml") else f"{name}.toml")
-    for path in copy_bundled(source, target):
-        write(f"{path}\n")
-    note(f"Edit it, then: mse run {shlex.quote(str(target))}")
+    paths = new(name, source)
+    write("".join(f"{path}\n" for path in paths))
+    note(f"Edit it, then: mse run {shlex.quote(str(paths[0]))}")

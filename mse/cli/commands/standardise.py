@@ -9,7 +9,7 @@ from mse.base.errors import InputError
 from mse.base.tables.writing import csv_text
 
 from ..options import Format, FormatOption
-from ..output import emit, note
+from ..output import emit, note, tell
 from ..reading import Reading, reads_table
 
 Text = str | None
@@ -63,7 +63,6 @@ def command(
     given = dict(locals())
     from mse.base.settings.base import validate
     from mse.base.tables.dataframe import read_table
-    from mse.base.tables.text import Caution
     from mse.inputs.logbooks.api import analyse
     from mse.inputs.logbooks.options import LogbookOptions
 
@@ -72,7 +71,7 @@ def command(
         _check_out(out, Path(logbook), overwrite)
     index, fitted, notes = analyse(read_table(reading.sources([logbook])[0], reading.options), logbook, choices)
     for line in notes:
-        note(f"warning: {line}" if isinstance(line, Caution) else line)
+        tell(line)
     if out is not None:
         out.write_text(csv_text(index), encoding="utf-8")
         note(f"The index is in {out}")

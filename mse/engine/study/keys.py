@@ -8,6 +8,7 @@ from typing import Any
 from mse.base.errors import InputError
 from mse.base.settings.base import Settings
 from mse.base.settings.parameters import FAMILIES
+from mse.base.tables.in_memory import is_pandas, plain_data
 
 UNSET = "unset"  # as a value, removes the key: TOML has no null
 _PART = re.compile(r'"([^"]*)"|([^."]+)')
@@ -44,7 +45,7 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
 
 def is_value(table: Mapping[str, Any]) -> bool:
     """Whether a table is one value (a distribution, a series or a whole schedule) and not a group of keys."""
-    if "draws" in table and isinstance(table["draws"], str):
+    if isinstance(table.get("draws"), str) or is_pandas(table.get("draws")):
         return True
     if table.keys() == {"female", "male"} or (len(table) > 1 and table.keys() & {"age50", "length50"}):
         return True
@@ -88,6 +89,8 @@ def assigned(table: Any, parts: Sequence[str], value: Any) -> dict[str, Any]:
     """A copy of `table` with one dotted key set."""
     head, *rest = parts
     table = as_table(table)
+    if is_pandas(table):
+        table = {"file": table} if head in ("column", "stock") else plain_data(table)
     if isinstance(table, str) and head != "kind":  # `rule = "tier1"` is short for a table with that kind
         table = {"file" if head in ("column", "stock") else "kind": table}
     if head.isdecimal() and isinstance(table, int | float | list):

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -256,7 +255,7 @@ def read_series(source: Source, quantity: str, column: str | None, stock: str | 
 
 
 def read_data(
-    *files: str | PathLike[str],
+    *files: Any,
     stock: str | None = None,
     last_tac: float | None = None,
     last_history_year: int | None = None,
@@ -264,13 +263,10 @@ def read_data(
 ) -> Data:
     """Real data as a procedure or an assessment takes them: one replicate, for the year after the last catch.
 
-    Several files are joined on year. `options` are the flags of `mse data`: `year_column`, `catch_column`,
+    Files or DataFrames are joined on year. `options` are the flags of `mse data`: `year_column`, `catch_column`,
     `index_columns`, `effort_column`, `biomass_column`, `stock_column`, `separator`, `decimal`, `encoding` and `sheet`.
     Anything that had to be assumed is raised as a warning.
     """
-    for name in options:
-        if name not in ReadOptions.__dataclass_fields__:
-            raise InputError(f"read_data has no option '{name}'; {suggest(name, ReadOptions.__dataclass_fields__)}")
-    found = read_observations([Source.read(file) for file in files], ReadOptions(stock=stock, **options))
+    found = read_observations(Source.each(files), ReadOptions.of("read_data", {"stock": stock, **options}))
     warn_of(found.notes)
     return found.data(last_tac, last_history_year)

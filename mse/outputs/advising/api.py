@@ -136,15 +136,9 @@ def advise(
 def _read(data: Sequence[Any], options: ReadOptions) -> Observations:
     if len(data) == 1 and isinstance(data[0], Data):
         return _observations(data[0])
-    if not data or not all(isinstance(item, str | PathLike | pd.DataFrame) for item in data):
+    if not data or not all(isinstance(item, str | PathLike | pd.DataFrame | pd.Series) for item in data):
         raise InputError("the data should be one or more files or DataFrames, or one result of mse.read_data")
-    sources = [
-        Source("the DataFrame", item.to_csv(index=item.index.name is not None).encode())
-        if isinstance(item, pd.DataFrame)
-        else Source.read(item)
-        for item in data
-    ]
-    found = read_observations(sources, options)
+    found = read_observations(Source.each(data), options)
     warn_of(found.notes)
     return found
 

@@ -1,0 +1,123 @@
+"""`mse.assess`: one assessment of real data."""
+
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from mse.base.errors import InputError, MissingData
+from mse.base.settings.base import kind_of, validate
+from mse.base.settings.inputs import Inputs
+from mse.base.settings.registry import Registry, listed
+from mse.base.tables.dataframe import warn_of
+from mse.base.tables.options import ReadOptions
+from mse.base.tables.source import Source
+from mse.engine.study.keys import as_table, nested
+from mse.engine.study.load import check_mappings
+from mse.inputs.columns.stocks import read_observations
+from mse.science.contracts.assessment import Assessment
+from mse.science.contracts.data import Data
+
+from .result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class AssessmentResult(Result):
+    """A row for each `quantity`, with its `value` and the `lower` and `upper` limits of a 95% interval."""
+
+    title: str = ""
+    draw: "Callable[[Figure], None] | None" = None
+
+    def plot(self, figure: "Figure | None" = None) -> "Figure":
+        """Draw the fit on an empty figure. Default: a new one of pyplot's."""
+        if self.draw is None:
+            raise InputError(f"{self.title}: this assessment has no plot")
+        if figure is None:
+            from matplotlib import pyplot
+
+            figure = pyplot.figure(figsize=(10, 6.5), layout="constrained")
+        self.draw(figure)
+        if not figure.get_suptitle():
+            figure.suptitle(self.title, parse_math=False)
+        return figure
+
+
+@dataclass(frozen=True)
+class Reader:
+    """Reads catch and index tables. An assessment that reads other tables can take the user's `options` from it."""
+
+    options: ReadOptions
+    seed: int
+    tell: Callable[[str], None]
+    """Is given each note as it arises, so that it is known even if the fit is then refused."""
+
+    def __call__(self, sources: Sequence[Source]) -> Data:
+        observations = read_observations(sources, self.options)
+        for line in observations.notes:
+            self.tell(line)
+        return observations.data(seed=self.seed)
+
+
+def assess(
+    method: str | Assessment,
+    *data: Any,
+    overrides: Mapping[str, Any] | None = None,
+    seed: int = 1,
+    plugins: Iterable[str | PathLike[str] | type] = (),
+    **options: Any,
+) -> AssessmentResult:
+    """Assess a stock from real data. Doubts about the fit, and anything that had to be assumed, are raised as warnings.
+
+    Args:
+        method: An assessment from `mse list`, such as "production", or an object of your own.
+        data: Files, DataFrames or Series, which are joined on year.
+        overrides: The method's settings by dotted key, as `--set` gives them.
+        seed: For methods that draw random numbers.
+        plugins: Python files or classes that `method` may name.
+        options: Those of `mse.read_data` that say how to read a table, such as `stock` and `catch_column`.
+
+    Returns:
+        The command's `table`, with `notes`, `warnings` and `plot()`.
+    """
+    check_mappings(procedures=None, overrides=overrides)
+    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"seed = {seed!r} should be a whole number of at least 0")
+    notes: list[str] = []
+    found = fitted(
+        method, data, overrides or {}, plugins, Reader(ReadOptions.of("assess", options), seed, notes.append)
+    )
+    warn_of(notes)
+    for warning in found.warnings:
+        warnings.warn(warning, stacklevel=2)
+    return replace(found, notes=notes)
+
+
+def fitted(
+    method: str | Assessment, data: Sequence[Any], overrides: Mapping[str, Any], plugins: Any, read: Reader
+) -> AssessmentResult:
+    """What the command and the function share."""
+    registry = Registry(listed(plugins))
+    keys = dict(as_table(method)) if isinstance(method, Assessment) else {"kind": method}
+    cls = registry.find("assessments", keys.pop("kind"))
+    name = method if isinstance(method, str) else kind_of(cls)
+    assessment = validate(cls, nested(overrides, keys), context=Inputs(registry=registry))
+    if not (sources := Source.each(data)):
+        raise InputError(f"give the data to assess, as in mse.assess('{name}', frame)")
+    try:
+        with np.errstate(all="ignore"):
+            fit = assessment.assess(sources, read)
+    except MissingData as error:
+        raise InputError(f"{name}{' ' if str(error).startswith('needs') else ': '}{error}") from None
+    for line in fit.notes:
+        read.tell(line)
+    table = pd.DataFrame(fit.quantities, columns=["quantity", "value", "lower", "upper"])
+    title = f"{name}: {read.options.stock or ', '.join(Path(source.name).name for source in sources)}"
+    return AssessmentResult(table.astype(dict.fromkeys(table.columns[1:], float)), (), fit.warnings, title, fit.draw)
