@@ -23,12 +23,17 @@ def chunk_key(name: str, field: Field, scenario: int, procedure: int | None, chu
     return f"{name}/" + ".".join(map(str, (*lead, *(0 for _ in field.inner))))
 
 
+def read_chunk(folder: Folder, key: str, field: Field) -> Array | None:
+    """A chunk's values, flat and with the replicate varying fastest. None if it has not been written."""
+    return None if (held := folder.read(key)) is None else np.frombuffer(_CODEC.decode(held), field.dtype)
+
+
 def write_chunk(folder: Folder, key: str, field: Field, values: Array, offset: int, block: int) -> None:
     """Put values[..., replicate] into a chunk of `block` replicates, after the first `offset` that it holds."""
     if values.shape[-1] < block:
         whole = np.full((*values.shape[:-1], block), field.blank, field.dtype)
-        if offset and (held := folder.read(key)) is not None:
-            whole[..., :offset] = np.frombuffer(_CODEC.decode(held), field.dtype).reshape(whole.shape)[..., :offset]
+        if offset and (held := read_chunk(folder, key, field)) is not None:
+            whole[..., :offset] = held.reshape(whole.shape)[..., :offset]
         whole[..., offset : offset + values.shape[-1]] = values
         values = whole
     folder.write(key, _CODEC.encode(np.ascontiguousarray(values, field.dtype)))

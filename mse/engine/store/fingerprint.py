@@ -2,15 +2,17 @@
 
 They are taken of the validated settings, so they cover the numbers read from input files, and ignore comments and
 titles. A class from a plug-in counts with its file's hash, and one defined in Python with its code and what that uses.
+One of ours counts by its name alone, and its keys only where they differ from their defaults.
 """
 
 import dataclasses
 import hashlib
+import inspect
 import re
 import sys
 from collections.abc import Mapping
 from enum import Enum
-from functools import partial
+from functools import lru_cache, partial
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
@@ -20,8 +22,11 @@ from pydantic import BaseModel
 from mse.base.settings.inputs import Table
 from mse.base.tables.source import Source
 from mse.science.contracts.model import Case
+from mse.science.contracts.procedure import Procedure
 
 CASE_TABLES = ("seed", "years", "model", "history", "observation", "implementation", "economics")
+_FOR_REPORTS = ("label", "description", "yardstick")  # keys of every procedure that change no result
+_REQUIRED = object()
 
 
 class Fingerprints:
@@ -48,8 +53,14 @@ class Fingerprints:
         return self._seen[id(value)][1]
 
     def _parts(self, value: Any) -> list[Any]:
-        if isinstance(value, BaseModel):
-            return [type(value), *(getattr(value, name) for name in type(value).model_fields)]
+        if isinstance(value, BaseModel) or (
+            dataclasses.is_dataclass(value) and not isinstance(value, type | Table | Source)
+        ):
+            keys = ((name, getattr(value, name), default) for name, default in _defaults(type(value)).items())
+            own = {
+                name: item for name, item, usual in keys if usual is _REQUIRED or self._text(item) != self._text(usual)
+            }
+            return [type(value), own]
         if isinstance(value, list | tuple):
             return list(value)
         if isinstance(value, Mapping):
@@ -74,8 +85,6 @@ class Fingerprints:
             return [value.fget]
         if isinstance(value, partial):
             return [value.func, value.args, value.keywords]
-        if dataclasses.is_dataclass(value):
-            return [type(value), *(getattr(value, field.name) for field in dataclasses.fields(value))]
         if hasattr(value, "to_csv"):  # pandas
             return [value.to_csv()]
         if hasattr(value, "py_func"):  # compiled by Numba
@@ -87,7 +96,7 @@ class Fingerprints:
     def _definition(self, value: type | FunctionType) -> list[Any]:
         module = str(value.__module__)
         if module.startswith(("mse.", "mse_plugin_")) and "<" not in value.__qualname__:
-            return [module, value.__qualname__]  # a plug-in's module is named by the hash of its source
+            return [module.partition(".")[0], value.__qualname__]  # a plug-in's module is named by its source's hash
         if not (module.startswith("mse") or _is_mutable_code(module)):
             package = sys.modules.get(module.partition(".")[0])
             return [module, value.__qualname__, str(getattr(package, "__version__", ""))]
@@ -102,6 +111,23 @@ class Fingerprints:
         used = {name: value.__globals__[name] for name in _names(value.__code__) if name in value.__globals__}
         cells = [cell.cell_contents for cell in value.__closure__ or ()]
         return [value.__code__, value.__defaults__, value.__kwdefaults__, cells, used]
+
+
+@lru_cache(maxsize=512)
+def _defaults(cls: Any) -> dict[str, Any]:
+    """The fields that decide results, each with its default if we declare it: a user's default may be edited."""
+    if issubclass(cls, BaseModel):
+        given = {name: (field.default, field.default_factory) for name, field in cls.model_fields.items()}
+    else:
+        given = {field.name: (field.default, field.default_factory) for field in dataclasses.fields(cls)}
+    defaults = {}
+    for name, (default, factory) in sorted(given.items()):
+        owner = next((base for base in cls.__mro__ if name in inspect.get_annotations(base)), cls)
+        if not owner.__module__.startswith("mse."):
+            defaults[name] = _REQUIRED
+        elif not (name in _FOR_REPORTS and issubclass(Procedure, owner)):
+            defaults[name] = factory() if callable(factory) else default
+    return defaults
 
 
 def _is_mutable_code(module: str) -> bool:

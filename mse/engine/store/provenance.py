@@ -54,7 +54,7 @@ def record(study: "Study", schema: "Schema") -> dict[str, Any]:
         "objectives": json.dumps(tables.get("objectives", {})),
         "statistics": json.dumps(tables.get("statistics", {})),
         "block_size": schema.block,
-        "study": json.dumps(_plain({**study.tables, "replicates": schema.replicates}, study)),
+        "study": json.dumps(plain({**study.tables, "replicates": schema.replicates}, study)),
         "files": json.dumps(files),
         "plugins": json.dumps({plugin.name: plugin.digest for plugin in study.registry.plugins}),
         "versions": json.dumps(versions()),
@@ -77,7 +77,7 @@ def recorded_files(attrs: Mapping[str, Any]) -> dict[str, bytes]:
     }
 
 
-def _plain(value: Any, study: "Study") -> Any:
+def plain(value: Any, study: "Study") -> Any:
     """Tables as JSON can hold them. An object with no form in a scenario file is kept as its description."""
     if isinstance(value, Settings):
         value = as_table(value)
@@ -88,9 +88,9 @@ def _plain(value: Any, study: "Study") -> Any:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {str(key): _plain(item, study) for key, item in value.items()}
+        return {str(key): plain(item, study) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
-        return [_plain(item, study) for item in value]
+        return [plain(item, study) for item in value]
     if isinstance(value, type):
         return study.registry.name_of(value)
     if value is None or isinstance(value, str | int | float):

@@ -1,7 +1,7 @@
 """Starting, resuming and extending a store. Each step leaves it in a state from which the same command carries on."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
 
@@ -12,13 +12,15 @@ from .checkpoints import Span, Writer, late_fields, spans_in
 from .files import WORK, Folder
 from .fingerprint import CASE_TABLES, Fingerprints
 from .lock import held
-from .provenance import ARITHMETIC, record, status, versions
+from .other_versions import Record, changed_versions, recheck
+from .provenance import record, status
 from .reading import read_metadata
 from .schema import Schema
 
 if TYPE_CHECKING:
     from mse.engine.loop.preflight import Trial
     from mse.engine.study.load import Study
+    from mse.science.contracts.model import Case
 
 _DISCARD = f"{WORK}/discard"
 _REMEDY = "give another --out, or --overwrite to replace it"
@@ -45,6 +47,22 @@ def existing(folder: Folder) -> dict[str, Any] | None:
     return metadata if metadata and folder.read(_DISCARD) is None else None
 
 
+def _hashes(cases: Sequence["Case"], names: Iterable[str]) -> dict[str, Any]:
+    hashes = Fingerprints()
+    procedures = {name: [hashes.of(case.strategies[name].procedure) for case in cases] for name in names}
+    return {
+        "scenarios": {case.name: hashes.of_case(case) for case in cases},
+        # One hash for all the scenarios, unless a variant changes the procedure.
+        "procedures": {name: own if len(set(own)) > 1 else own[:1] for name, own in procedures.items()},
+    }
+
+
+def _spans(extent: Sequence[int], dropped: Sequence[int]) -> Iterator[Span]:
+    scenarios, procedures, replicates = extent
+    kept = [None, *(number for number in range(procedures) if number not in dropped)]
+    return (Span(scenario, number, 0, replicates) for scenario in range(scenarios) for number in kept)
+
+
 class Store:
     """A study's place in a store. Building this changes nothing, and refuses a store that the study cannot join."""
 
@@ -64,22 +82,22 @@ class Store:
         self.contents = self._contents()
         self.current = False
         """Whether the store already holds every result."""
+        self._stale: tuple[str, ...] = ()
+        """What another version left in the work folder that cannot be built on."""
         if self._metadata:
-            self._compare(self._metadata[".zattrs"])
-            self.schema.block = self._metadata[".zattrs"]["block_size"]
-            self.schema.fields = fields_in(self._metadata) | self.schema.fields
+            attrs, stored = self._metadata[".zattrs"], fields_in(self._metadata)
+            self.schema.block = attrs["block_size"]
+            if changed := changed_versions(attrs):
+                self._adopt(attrs, changed)
+            else:
+                self._compare(attrs)
+            self.schema.fields = stored if changed and self.current else stored | self.schema.fields
 
     def _contents(self) -> dict[str, Any]:
-        hashes, schema, kept = Fingerprints(), self.schema, self.study.settings.store.variables
-        cases = [schema.cases[name] for name in schema.scenarios]
-        procedures = {
-            name: [hashes.of(case.strategies[name].procedure) for case in cases] for name in schema.procedures
-        }
+        schema, kept = self.schema, self.study.settings.store.variables
         return {
             "replicates": schema.replicates,
-            "scenarios": {case.name: hashes.of_case(case) for case in cases},
-            # One hash for all the scenarios, unless a variant changes the procedure.
-            "procedures": {name: own if len(set(own)) > 1 else own[:1] for name, own in procedures.items()},
+            **_hashes([schema.cases[name] for name in schema.scenarios], schema.procedures),
             "axes": schema.axes,
             "variables": None if kept is None else sorted(set(kept)),
         }
@@ -110,19 +128,43 @@ class Store:
             if new["axes"].setdefault(dim, labels) != labels:
                 raise self._refusal(f"the new scenarios need a longer {dim} axis than it has")
         self.current = bool(attrs["complete"]) and old == new
-        for package in () if self.current else ARITHMETIC:
-            if (before := json.loads(attrs["versions"]).get(package)) != versions()[package]:
-                raise InputError(
-                    f"{self.folder.name} was made with {package} {before}, and this is {versions()[package]}; results "
-                    f"of two versions are never mixed, so {_REMEDY}"
-                )
+
+    def _adopt(self, attrs: Mapping[str, Any], changed: str) -> None:
+        """Compare the study with another version's record, and add to its results only if they still hold."""
+        old, recorded = self._old, Record(attrs, self.study)
+        try:
+            found = recorded.cases(list(old["procedures"]))
+            cases = [found[name] for name in old["scenarios"]]
+        except (InputError, KeyError) as error:
+            raise self._refusal(f"its record cannot be loaded with this study's plug-ins ({error})") from None
+        now = _hashes(cases, cases[0].strategies)
+        old["scenarios"] = now["scenarios"]
+        old["procedures"] = {name: now["procedures"].get(name, [""]) for name in old["procedures"]}
+        self._compare(attrs)
+        if self.current and not recorded.partial:
+            return
+        done = _spans(self._extent(), []) if attrs["complete"] else self.done()
+        stored = fields_in(self._metadata) | late_fields(self.folder)
+        try:
+            lacking = recheck(self.folder, self.schema, stored, (s for s in done if s.procedure not in self._renewed))
+        except InputError as error:
+            raise InputError(
+                f"{self.folder.name} was made with {changed}: {error}. Results that have been corrected since "
+                f"(see docs/upgrading.md), or whose code has changed, are never mixed with the old; {_REMEDY}"
+            ) from None
+        if not self.current:  # parts were not checked; a new variable is filled in by running every block again
+            self._stale = ("parts", "done", "earlier") if lacking else ("parts",)
+
+    def _extent(self) -> tuple[int, int, int]:
+        return len(self._old["scenarios"]), len(self._old["procedures"]), self._old["replicates"]
 
     def _attrs(self, complete: bool, stopped: Sequence[str] = ()) -> dict[str, Any]:
         attrs = record(self.study, self.schema) | status(complete, stopped)
-        if self.current:
-            attrs["versions"] = self._metadata[".zattrs"]["versions"]
+        attrs["contents"] = json.dumps(self.contents)
+        if self.current:  # hashes belong with the version that took them
+            attrs |= {key: self._metadata[".zattrs"][key] for key in ("versions", "contents")}
         names = (name for name, (dim, *_) in self.schema.coordinates().items() if name != dim)
-        return attrs | {"contents": json.dumps(self.contents), "coordinates": " ".join(names)}
+        return attrs | {"coordinates": " ".join(names)}
 
     def untouched(self) -> bool:
         """Whether there is nothing at all to write: no result, and no new title, weight or objective."""
@@ -163,11 +205,11 @@ class Store:
         self.folder.remove([f"{WORK}/{name}" for name in self.folder.list(WORK) if name not in kept])
 
     def _resume(self) -> None:
-        folder, old = self.folder, self._old
+        folder = self.folder
         if self._metadata[".zattrs"]["complete"]:
             self._tidy("owner")
-            extent = (len(old["scenarios"]), len(old["procedures"]), old["replicates"])
-            folder.write(f"{WORK}/earlier", json.dumps([extent, []]).encode())
+            folder.write(f"{WORK}/earlier", json.dumps([self._extent(), []]).encode())
+        folder.remove([f"{WORK}/{name}" for name in folder.list(WORK) if name in self._stale])
         if self._renewed:
             if earlier := folder.read(f"{WORK}/earlier"):
                 extent, dropped = json.loads(earlier)
@@ -182,9 +224,7 @@ class Store:
     def done(self) -> Iterator[Span]:
         """The spans that are in the chunks: those of the store when it was last complete, and those marked since."""
         if earlier := self.folder.read(f"{WORK}/earlier"):
-            (scenarios, procedures, replicates), dropped = json.loads(earlier)
-            kept = [None, *(number for number in range(procedures) if number not in dropped)]
-            yield from (Span(scenario, number, 0, replicates) for scenario in range(scenarios) for number in kept)
+            yield from _spans(*json.loads(earlier))
         yield from spans_in(self.folder, "done")
 
     def _publish(self, attrs: Mapping[str, Any], coordinates: Mapping[str, Any]) -> None:

@@ -169,14 +169,13 @@ def test_results_of_different_studies_are_never_mixed(change, message):
     assert Path("a.zarr/notes.txt").read_text() == "mine"
 
 
-def test_another_version_does_not_add_to_a_store(monkeypatch):
+def test_another_version_adds_to_a_store_whose_numbers_it_repeats(monkeypatch):
     from mse.engine.store.provenance import versions
 
     mse.run(**TINY, out="a.zarr", replicates=4)
     monkeypatch.setitem(versions(), "numba", "0.0")
     assert "0.0" not in json.loads(mse.run(**TINY, out="a.zarr", replicates=4).attrs["versions"]).values()
-    with pytest.raises(mse.InputError, match=r"made with numba .* this is 0\.0"):
-        mse.run(**TINY, out="a.zarr")
+    assert_same_bits(mse.run(**TINY, out="a.zarr"), mse.run(**TINY))
 
 
 def test_a_procedure_defined_in_python_counts_with_its_code():
