@@ -48,7 +48,9 @@ def test_the_scenario_and_the_record_still_give_the_stored_results(store):
 
 def test_a_kernel_runs_with_nowhere_to_cache_it():
     Path("file").touch()
-    Path("twice.py").write_text("from mse.kernels.compiler import kernel\n@kernel\ndef twice(x):\n    return 2 * x\n")
+    Path("twice.py").write_text(
+        "from mse.base.kernels.compiler import kernel\n@kernel\ndef twice(x):\n    return 2 * x\n"
+    )
     before, nowhere = set(Path().rglob("*")), {"NUMBA_CACHE_DIR": str(Path("file/cache").resolve())}
     command = [sys.executable, "-B", "-c", "import twice; print(twice.twice(21))"]
     assert subprocess.check_output(command, env=os.environ | nowhere, text=True) == "42\n"
