@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from .base.errors import MissingData as MissingData
     from .base.errors import ProcedureError as ProcedureError
     from .inputs.columns.stocks import read_data as read_data
+    from .inputs.conditioning.api import condition as condition
     from .inputs.logbooks.api import standardise as standardise
     from .outputs.advising.api import advise as advise
     from .outputs.report.writing import write_report as write_report
@@ -60,6 +61,7 @@ _HOMES = {
     "assess": "api.assessing",
     "available": "api.bundled",
     "check": "api.checking",
+    "condition": "inputs.conditioning.api",
     "data": "api.reading",
     "mey": "api.economic_target",
     "new": "api.bundled",

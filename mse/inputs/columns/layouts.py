@@ -13,10 +13,11 @@ from mse.base.tables.numbers import Cells, Style
 from mse.base.tables.options import ReadOptions
 from mse.base.tables.raw_table import RawTable, read_raw_table
 from mse.base.tables.source import Source
-from mse.base.tables.text import Caution, read_text, shown
+from mse.base.tables.text import Caution, shown
 from mse.base.tables.text_file import TextFile, open_text_file
 from mse.base.tables.years import SUMMARY, is_calendar_year, parse_year, runs_across
-from mse.inputs.formats.stock_synthesis.text import ReportText, is_report
+from mse.inputs.formats.assessed_stock import AssessedStock
+from mse.inputs.formats.catalogue import format_of
 
 from .dlmtool import is_dlmtool, read_dlmtool
 from .named_series import Contents, Record
@@ -256,24 +257,18 @@ class Layout:
         )
 
 
-def _report(source: Source, options: ReadOptions) -> Contents:
-    """The dead catch of all fleets, and the indices in use, of a Stock Synthesis report."""
-    from mse.inputs.formats.stock_synthesis.report import read_report
-    from mse.inputs.formats.stock_synthesis.schedules import Cells as Dimensions
-
-    report = read_report(source, options.encoding)
-    text_file = TextFile(source.name, b"", ",", ",", ".", [f"{source.name}: a Stock Synthesis report"], "year")
+def _assessed(stock: AssessedStock, name: str, title: str) -> Contents:
+    """The dead catch of all fleets, and the indices in use, of an assessment."""
+    text_file = TextFile(name, b"", ",", ",", ".", [f"{name}: a {title}"], "year")
 
     def record(label: str, role: str, values: Array, about: str | None = None) -> Record:
-        cells, times = Cells.of(list(map(repr, values.tolist()))), report.years.astype(str).astype(object)
+        cells, times = Cells.of(list(map(repr, values.tolist()))), stock.years.astype(str).astype(object)
         return Record(
-            text_file, Style(".", None, ","), label, role, cells, times, report.years, noun="series", about=about
+            text_file, Style(".", None, ","), label, role, cells, times, stock.years, noun="series", about=about
         )
 
-    model = Dimensions(ReportText(source.name, read_text(source, options.encoding)))
-    dead = np.sum([model.series(f"dead(b):_{fleet}") for fleet in model.fisheries], axis=(0, 2))
-    records = [record("dead catch of all fleets", "catch", dead)]
-    for survey in report.surveys:
+    records = [record("dead catch of all fleets", "catch", stock.dead_catch)]
+    for survey in stock.surveys:
         records.append(record(survey.name, "index", survey.observed))
         records.append(record(f"{survey.name} SE", "se", survey.sigma, survey.name))
     return Contents(text_file, records)
@@ -281,8 +276,8 @@ def _report(source: Source, options: ReadOptions) -> Contents:
 
 def read_contents(source: Source, options: ReadOptions) -> tuple[Contents, list[str]]:
     """The series and facts in a file, and the labels of all its columns."""
-    if is_report(source):
-        return _report(source, options), []
+    if found := format_of(source):
+        return _assessed(found.read(source, options.encoding), source.name, found.title), []
     text_file = open_text_file(source, options)
     if is_dlmtool(text_file):
         return read_dlmtool(text_file), []

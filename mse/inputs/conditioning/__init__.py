@@ -1,1 +1,1 @@
-"""From a conditioner's fit to a scenario file: writing it, checking it against the engine, and plotting it."""
+"""From data or an assessment to a scenario file: fitting or importing, writing, and checking against the engine."""

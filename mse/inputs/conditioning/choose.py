@@ -1,7 +1,6 @@
 """Which conditioner suits a user's files and keys."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 from mse.base.errors import InputError
@@ -9,18 +8,12 @@ from mse.base.settings.base import validate
 from mse.base.settings.inputs import Inputs
 from mse.base.settings.registry import Registry
 from mse.engine.study.keys import nested
-from mse.inputs.formats.stock_synthesis.text import is_report
+from mse.inputs.formats.catalogue import format_of
 
 from .contract import Conditioner, Evidence
 
 _GROUP = "conditioners"
 _ENOUGH_FOR_AGES = {"natural_mortality", "linf", "k", "maturity_length50"}
-
-
-def report_in(name: str) -> str:
-    """The report in a model's folder; any other name as it is."""
-    inside = (Path(name) / report for report in ("Report.sso", "Report.sso.gz"))
-    return next((str(path) for path in inside if Path(name).is_dir() and path.is_file()), name)
 
 
 def conditioner_for(
@@ -34,11 +27,12 @@ def conditioner_for(
 
 
 def _method(evidence: Evidence, keys: Mapping[str, Any], registry: Registry) -> str:
-    others = [source.name for source in evidence.sources if not is_report(source)]
-    if not others:
+    formats = [format_of(source) for source in evidence.sources]
+    if all(formats):
         return "stock_synthesis"
-    if len(others) < len(evidence.sources):
-        raise InputError(f"{others[0]} is not a Stock Synthesis report, and cannot be combined with one")
+    if found := next(filter(None, formats), None):
+        other = evidence.sources[formats.index(None)]
+        raise InputError(f"{other.name} is not a {found.title}, and cannot be combined with one")
     by_age, by_biomass = (registry.find(_GROUP, kind).model_fields.keys() for kind in ("age", "biomass"))
     if keys.keys() & (by_age - by_biomass):
         return "age"

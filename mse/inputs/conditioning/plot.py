@@ -1,6 +1,5 @@
 """The picture of a fit: the stock, the catch and each index, with the operating model drawn over them."""
 
-import io
 from collections.abc import Sequence
 
 import numpy as np
@@ -42,8 +41,8 @@ def _panel(axes: Axes, one: Replay, what: str, index: str) -> None:
     axes.plot(years, engine, color=_MODEL, linestyle="--", linewidth=1.3, label="operating model")
 
 
-def plot_fit(results: Sequence[Replay]) -> bytes:
-    """A PNG. Where there are too many panels, the indices are the first to go."""
+def plot_fit(results: Sequence[Replay]) -> Figure:
+    """Where there are too many panels, the indices are the first to go."""
     titles = {"ssb": "Spawning biomass", "depletion": "Depletion", "catch": "Catch"}
     panels = [(one, what, "") for one in results for what in titles]
     panels += [(one, "index", name) for one in results for name in one.fit.indices]
@@ -65,6 +64,4 @@ def plot_fit(results: Sequence[Replay]) -> bytes:
             axes.legend(frameon=False, fontsize=8)
     if len(results) == 1:
         figure.suptitle(results[0].fit.name, parse_math=False)
-    picture = io.BytesIO()
-    figure.savefig(picture, format="png", dpi=110)
-    return picture.getvalue()
+    return figure

@@ -11,9 +11,9 @@ import pytest
 from mse.base.errors import InputError
 from mse.base.tables.source import Source
 from mse.inputs.conditioning.contract import Evidence
+from mse.inputs.conditioning.imported import Imported
 from mse.inputs.conditioning.replay import replay
 from mse.inputs.conditioning.scenario import scenario_files
-from mse.inputs.conditioning.stock_synthesis import StockSynthesis
 from mse.inputs.formats.stock_synthesis.report import read_report
 from tests.support import block_of, simulate
 
@@ -28,7 +28,7 @@ def text(**options):
 
 
 def retraced(source):
-    fits = StockSynthesis().condition(Evidence([source], None))
+    fits = Imported().condition(Evidence([source], None))
     return replay(fits, scenario_files(fits, Path("x.toml")), "x.toml")[0]
 
 
@@ -66,7 +66,7 @@ def test_collapsed_structure_is_named_with_its_error(options, name):
 
 
 def test_benchmark_shares_come_from_the_yield_profile():
-    shares = read_report(Source("Report.sso", text().encode())).benchmark_f
+    shares = np.array([fleet.reference_f for fleet in read_report(Source("Report.sso", text().encode())).fleets])
     assert shares / shares.sum() == pytest.approx(BENCHMARK_SHARES, rel=1e-3)
 
 
@@ -83,7 +83,7 @@ def test_an_index_follows_what_the_assessment_says_and_shows_its_real_values(cli
 
 @pytest.mark.parametrize("name", ["simple_small", "simple_3.24", "herring", "adrhke"])
 def test_real_indices_get_their_error_from_what_they_follow_in_our_model(real_data, name):
-    fit = StockSynthesis().condition(Evidence([Source.read(real_data / "ss3" / name / "Report.sso.gz")], None))[0]
+    fit = Imported().condition(Evidence([Source.read(real_data / "ss3" / name / "Report.sso.gz")], None))[0]
     files = scenario_files([fit], Path("x.toml"))
     history = block_of(tomllib.loads(files["x.toml"].decode()), replicates=1, recorded=files).fishery.history
     for index, fitted in fit.indices.items():

@@ -153,7 +153,7 @@ class _AgeStructured(Dynamics):
                 )
             given = {"file": keys[key]} if isinstance(keys.get(key), str) else keys.get(key)
             if isinstance(given, Mapping) and "file" in given:  # copied, as the scenario may be written elsewhere
-                files[key] = read_table(Source.read(given["file"]))
+                files[key] = read_table(Source.of(given["file"]))
                 keys[key] = {**given, "file": Attached(key)}
         self.priors = {"model": model, "history": _History(initial_depletion=settings.initial_depletion)}
         history = {"initial_depletion": as_written(settings.initial_depletion)}

@@ -2,7 +2,8 @@
 
 import math
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from pathlib import PurePath
 
 import numpy as np
 
@@ -11,73 +12,15 @@ from mse.base.errors import InputError
 from mse.base.tables.source import Source
 from mse.base.tables.text import read_text
 
-from .schedules import Cells, Fleet, Schedules
+from ..assessed_stock import AssessedStock, Fleet, Recruitment, Survey, fishing_mortality
+from .schedules import Cells, Schedules
 from .text import ReportText
 
 _CURVES = {5: "hockey-stick", 7: "survival-based", 8: "Shepherd", 9: "Ricker-power"}
-_DERIVED = {
-    "ssb0": "SSB_Virgin|SPB_Virgin",
-    "msy": "Dead_Catch_MSY|TotYield_MSY",
-    "landed_msy": "Ret_Catch_MSY|RetYield_MSY",
-    "ssb_msy": "SSB_MSY",
-}
+_DERIVED = ("SSB_Virgin|SPB_Virgin", "SSB_MSY", "Ret_Catch_MSY|RetYield_MSY", "Dead_Catch_MSY|TotYield_MSY")
 
 
-@dataclass(frozen=True, kw_only=True)
-class Survey:
-    """One abundance index. Series run over the report's years, and are NaN where there is no observation in use."""
-
-    name: str
-    follows: str
-    """`numbers` or `biomass` under its selectivity; or `ssb` or `recruits`."""
-    time: float
-    """The fraction of the year."""
-    observed: Array
-    vulnerable: Array
-    """What the index follows, in every year."""
-    sigma: Array
-    selectivity: Array
-    weight: Array
-
-
-@dataclass(frozen=True, kw_only=True)
-class Report:
-    """An assessment. Schedules are [year, sex, age], and have one more year than `years`: the benchmark's."""
-
-    name: str
-    version: str
-    years: Array
-    curve: str
-    r0: float
-    steepness: float
-    sigma: float
-    autocorrelation: float
-    spawn_time: float
-    pulse: bool
-    """Whether the model uses Pope's approximation, so that a fleet's `f` is a mid-year harvest rate."""
-    female_share: float
-    numbers: Array
-    """[sex, age] at the start of the first year."""
-    natural_mortality: Array
-    weight: Array
-    fecundity: Array
-    """Spawning output; zero for males."""
-    length: Array | None
-    """[sex, age] at the start of the benchmark year, unless weights are empirical."""
-    fleets: tuple[Fleet, ...]
-    benchmark_f: Array
-    """[fleet]: relative F in the benchmarks."""
-    surveys: tuple[Survey, ...]
-    ssb: Array
-    recruits: Array
-    points: dict[str, float]
-    """`ssb0`; and `msy` (dead catch), `landed_msy` and `ssb_msy` if the model computed benchmarks."""
-    collapsed: tuple[str, ...]
-    """The structure that was averaged away, such as '4 seasons'."""
-    notes: tuple[str, ...]
-
-
-def read_report(source: Source, encoding: str | None = None) -> Report:
+def read_report(source: Source, encoding: str | None = None) -> AssessedStock:
     """Read a report, plain or gzipped, or refuse it."""
     text = ReportText(source.name, read_text(source, encoding))
     parameters = {words[1]: words[2] for line in text.lines("PARAMETERS") if len(words := line.split()) > 2}
@@ -90,9 +33,10 @@ def read_report(source: Source, encoding: str | None = None) -> Report:
     if abs(cells.durations.sum() - 1) > 1e-3:
         raise _unsupported(text, f"a time step of {cells.durations.sum():g} years in place of a year")
     schedules, notes = Schedules(cells), list[str]()
-    curve, r0, steepness, sigma = _recruitment(text, parameters, notes)
-    points = {key: text.value("DERIVED_QUANTITIES", label, 0.0) for key, label in _DERIVED.items()}
-    if min(points["ssb0"], cells.ssb.min(), cells.recruits.min()) <= 0:
+    recruitment = _recruitment(text, parameters, notes)
+    ssb0, ssb_msy, landed, dead = (text.value("DERIVED_QUANTITIES", label, 0.0) for label in _DERIVED)
+    points = {"ssb0": ssb0, "ssb_msy": ssb_msy, "msy": landed if landed > 0 else dead}
+    if min(ssb0, cells.ssb.min(), cells.recruits.min()) <= 0:
         raise text.problem("TIME_SERIES", "spawning biomass or recruitment is not above zero")
     fleets = tuple(schedules.fleet(number, names.get(number, f"fleet{number}")) for number in cells.fisheries)
     notes += [f"{names[key]} is a bycatch fleet, and now comes under the TAC" for key in kinds if kinds[key] == "2"]
@@ -105,36 +49,35 @@ def read_report(source: Source, encoding: str | None = None) -> Report:
         output = (cells.virgin * np.exp(-mortality[0] * spawn_time) * fecundity[0]).sum()
         label = "FracFemale_GP_1"
         share = text.number("PARAMETERS", label, parameters.get(label, "1"))
-        fecundity = fecundity * min(1.0, share, key=lambda factor: abs(factor * output - points["ssb0"]))
+        fecundity = fecundity * min(1.0, share, key=lambda factor: abs(factor * output - ssb0))
     benchmark_f = _benchmark_f(cells, fleets, mortality[-1])
     if cells.structure() or any(fleet.retention is not None for fleet in fleets):
         fleets = _matched_to_landings(cells, fleets, mortality[:-1], notes)
-    surveys, fishing = _surveys(text, schedules, names, units, notes), _fishing_mortality(fleets)
-    return Report(
-        name=source.name,
-        version=text.version,
+    surveys, path = _surveys(text, schedules, names, units, notes), PurePath(source.name)
+    # Reports are usually all called Report.sso, so their folders name them.
+    stem = path.name.partition(".sso")[0].removesuffix(".gz").strip() or "report"
+    return AssessedStock(
+        name=path.parent.name if stem.lower() == "report" and path.parent.name.strip(". ") else stem,
+        source=f"Stock Synthesis {text.version} report {path.name}",
         years=cells.years,
-        curve=curve,
-        r0=r0,
-        steepness=steepness,
-        sigma=sigma,
-        autocorrelation=text.number("PARAMETERS", "SR_autocorr", parameters.get("SR_autocorr", "0")),
-        spawn_time=spawn_time,
-        pulse=cells.pulse,
+        ages=np.arange(cells.ages),
+        numbers=cells.opening_numbers(),
         female_share=float(cells.sex_share[0]),
-        numbers=cells.opening_numbers()[0],
         natural_mortality=mortality,
         weight=schedules.weight(),
         fecundity=fecundity,
         length=schedules.length(),
-        fleets=fleets,
-        benchmark_f=benchmark_f,
-        surveys=tuple(_in_annual_model(survey, cells, mortality[:-1], fishing) for survey in surveys),
+        spawn_time=spawn_time,
+        recruitment=recruitment,
+        fleets=[replace(fleet, reference_f=f) for fleet, f in zip(fleets, benchmark_f, strict=True)],
+        pulse=cells.pulse,
+        surveys=surveys,
         ssb=cells.ssb,
         recruits=cells.recruits,
+        dead_catch=np.sum([cells.series(f"dead(b):_{number}") for number in cells.fisheries], axis=(0, 2)),
         points={key: value for key, value in points.items() if value > 0},
-        collapsed=cells.structure(),
-        notes=tuple(notes),
+        simplified=cells.structure(),
+        notes=notes,
     )
 
 
@@ -160,8 +103,7 @@ def _fleets(text: ReportText) -> tuple[dict[int, str], dict[int, str], dict[int,
     return dict(enumerate(names, 1)), dict(enumerate(kinds, 1)), dict(enumerate(units, 1))
 
 
-def _recruitment(text: ReportText, parameters: dict[str, str], notes: list[str]) -> tuple[str, float, float, float]:
-    """The curve, R0, steepness and sigma."""
+def _recruitment(text: ReportText, parameters: dict[str, str], notes: list[str]) -> Recruitment:
     title = "SPAWN_RECRUIT"
     opening = "\n".join(list(text.lines(title))[:40])
     found = re.search(r"Function:\s*(\d+)|(\d+)\s+# SR_Function", opening)
@@ -180,8 +122,9 @@ def _recruitment(text: ReportText, parameters: dict[str, str], notes: list[str])
         notes.append("the stock-recruit parameters vary with time; the projection uses their base values")
     # Ricker's R0 x exp(beta (1 - x)), with x = SSB/SSB0, is at x = 0.2 the steepness.
     steepness = 0.2 * math.exp(0.8 * min(second, 50.0)) if function == 2 else 1.0 if function == 4 else second
-    r0 = text.value("DERIVED_QUANTITIES", "Recr_Virgin")
-    return "ricker" if function == 2 else "beverton_holt", r0, steepness, sigma
+    r0, curve = text.value("DERIVED_QUANTITIES", "Recr_Virgin"), "ricker" if function == 2 else "beverton_holt"
+    correlation = text.number("PARAMETERS", "SR_autocorr", own.get("SR_autocorr", "0"))
+    return Recruitment(curve=curve, r0=r0, steepness=steepness, sigma=sigma, autocorrelation=correlation)
 
 
 def _benchmark_f(cells: Cells, fleets: tuple[Fleet, ...], mortality: Array) -> Array:
@@ -210,29 +153,6 @@ def _benchmark_f(cells: Cells, fleets: tuple[Fleet, ...], mortality: Array) -> A
     return found if np.all(met) and found.any() and found.min() >= 0 else stated
 
 
-def _fishing_mortality(fleets: tuple[Fleet, ...]) -> Array:
-    """[year, sex, age]: the fleets' F, or harvest rate, less the discards that live."""
-    total = np.zeros_like(fleets[0].selectivity[:-1])
-    for fleet in fleets:
-        dead = fleet.selectivity
-        if fleet.retention is not None and fleet.discard_mortality is not None:
-            dead = dead * (fleet.retention + (1 - fleet.retention) * fleet.discard_mortality)
-        total += fleet.f[:, None, None] * dead[:-1]
-    return total
-
-
-def _in_annual_model(survey: Survey, cells: Cells, mortality: Array, fishing: Array) -> Survey:
-    """The survey with what it follows at one time of year, where the assessment may date each value differently."""
-    if survey.follows in ("ssb", "recruits"):
-        return replace(survey, vulnerable=getattr(cells, survey.follows))
-    spared = 1 - fishing * (survey.time > 0.5) if cells.pulse else np.exp(-fishing * survey.time)
-    seen = cells.opening_numbers() * np.exp(-mortality * survey.time) * spared * survey.selectivity[:-1]
-    vulnerable = (seen * (survey.weight[:-1] if survey.follows == "biomass" else 1.0)).sum(axis=(1, 2))
-    if not (vulnerable[survey.observed > 0] > 0).all():
-        raise cells.text.problem("AGE_SELEX", f"the index {survey.name} selects no fish")
-    return replace(survey, vulnerable=vulnerable)
-
-
 def _matched_to_landings(
     cells: Cells, fleets: tuple[Fleet, ...], mortality: Array, notes: list[str]
 ) -> tuple[Fleet, ...]:
@@ -240,7 +160,7 @@ def _matched_to_landings(
 
     That equation misses when in the year the fish were caught, and a report has the weight of kept fish for one year.
     """
-    total = mortality + _fishing_mortality(fleets)
+    total = mortality + fishing_mortality(fleets)
     kept = [f.f[:, None, None] * (f.selectivity * (1.0 if f.retention is None else f.retention))[:-1] for f in fleets]
     exposed = cells.opening_numbers() * (
         np.exp(-mortality / 2) if cells.pulse else ratio(-np.expm1(-total), total, 1.0)
@@ -284,8 +204,8 @@ def _surveys(
         if follows is None:
             notes.append(f"the index {name} is left out: its units ({units.get(number)}) are not those of abundance")
             continue
-        series = np.full((3, len(cells.years)), np.nan)
-        series[:, position] = observed[rows], vulnerable[rows], sigma[rows]
+        series = np.full((2, len(cells.years)), np.nan)
+        series[:, position] = observed[rows], sigma[rows]
         selectivity, weight = schedules.survey(number, kept - 1, int(text.integers(table, "area", 0)[rows][0]))
         surveys.append(
             Survey(
@@ -293,8 +213,7 @@ def _surveys(
                 follows=follows,
                 time=float(np.clip(np.nan_to_num(np.median(time[rows] - year[rows]), nan=0.5), 0.0, 1.0)),
                 observed=series[0],
-                vulnerable=series[1],
-                sigma=series[2],
+                sigma=series[1],
                 selectivity=selectivity,
                 weight=weight,
             )

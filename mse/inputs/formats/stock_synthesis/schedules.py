@@ -5,7 +5,6 @@ benchmark, which the report files under the third year before the first.
 """
 
 import re
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -13,22 +12,8 @@ import pandas as pd
 from mse.base.arrays import Array, ratio
 from mse.base.size_limits import MAX_AGE, MAX_FILE_BYTES, MAX_YEARS
 
+from ..assessed_stock import Fleet
 from .text import ReportText
-
-
-@dataclass(frozen=True, kw_only=True)
-class Fleet:
-    """A fishery. `f` and `landings` are by year of the history; the rest are [year, sex, age]."""
-
-    name: str
-    f: Array
-    landings: Array
-    selectivity: Array
-    """As the assessment has it: the peak is often below 1."""
-    weight: Array
-    """Of a landed fish."""
-    retention: Array | None = None
-    discard_mortality: Array | None = None
 
 
 class Cells:
@@ -309,7 +294,7 @@ class Schedules:
         schedules = {"selectivity": cells.by_sex(met.sum(axis=1)), "weight": weight}
         if not np.allclose(landings, caught, rtol=1e-4):
             schedules |= self._discarding(number, met[-1], weight)
-        return Fleet(name=name, f=by_season.sum(axis=1), landings=landings, **schedules)
+        return Fleet(name=name, f=by_season.sum(axis=1), landings=landings, reference_f=1.0, **schedules)
 
     def _discarding(self, number: int, met: Array, weight: Array) -> dict[str, Array]:
         """Retention by year if the report has DISCARD_AT_AGE. Weights of kept fish are given for one year only."""
