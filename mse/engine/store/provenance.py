@@ -15,6 +15,7 @@ import numpy as np
 from mse.base.settings.base import Settings
 from mse.base.settings.inputs import Table
 from mse.base.size_limits import MAX_FILE_BYTES
+from mse.base.tables.in_memory import is_pandas, plain_data
 from mse.base.version import __version__
 from mse.engine.study.keys import as_table
 
@@ -83,8 +84,8 @@ def plain(value: Any, study: "Study") -> Any:
         value = as_table(value)
     if isinstance(value, Table):
         value = value.frame
-    if hasattr(value, "to_dict"):  # pandas
-        value = value.to_dict("list") if hasattr(value, "columns") else value.to_dict()
+    if is_pandas(value):
+        value = plain_data(value)
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
