@@ -40,7 +40,10 @@ class Record:
         self._tables = json.loads(attrs["study"])
         digests = json.loads(attrs["plugins"]).values()
         classes = [cls for cls in study.registry.classes.values() if not cls.__module__.startswith("mse_plugin_")]
-        self._plugins = [*(plugin for plugin in study.registry.plugins if plugin.digest in digests), *classes]
+        self._plugins: list[Any] = [
+            *(plugin for plugin in study.registry.plugins if plugin.digest in digests),
+            *classes,
+        ]
         self.partial = bool(classes)
         """Whether the study has code or objects from Python, which a record only describes."""
         self._borrow(self._tables.get("procedures", {}), study.tables.get("procedures", {}))
