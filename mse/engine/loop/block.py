@@ -25,6 +25,8 @@ from .recorder import Recorder, labelled, output, units_of
 CONTROLS = {
     "tac": "a TAC",
     "tac_by_fleet": "a TAC by fleet",
+    "dead_catch": "a TAC that counts dead discards",
+    "f": "a fishing mortality",
     "effort": "an effort limit",
     "effort_by_fleet": "an effort limit by fleet",
     "closed": "closures by area or month",

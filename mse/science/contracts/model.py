@@ -72,7 +72,7 @@ class Layout:
     steps: int = 1
     """Steps a year."""
     controls: frozenset[str] = frozenset({"tac"})
-    """Those it takes of: tac, tac_by_fleet, effort, effort_by_fleet, closed, royalty, in_season."""
+    """Those it takes of: tac, tac_by_fleet, dead_catch, effort, effort_by_fleet, f, closed, royalty, in_season."""
     reasons: Mapping[str, str] = field(default_factory=dict)
     """The remedy to offer when a control, or a sample (`ages`, `lengths`), is refused."""
     index_quantity: str = "biomass"
@@ -94,14 +94,18 @@ class Layout:
 class Control:
     """What the fleet sets out to do this year, after implementation error. None is no such control.
 
-    With both a TAC and an effort limit, whichever binds first holds. With neither, fishing carries on at the effort
-    (or fishing mortality) of the last year of the history, unless the model has its own fleet behaviour.
+    Of a TAC, an effort limit and an F, whichever binds first holds. With none, fishing carries on at the effort (or
+    fishing mortality) of the last year of the history, unless the model has its own fleet behaviour.
     """
 
     tac: Array | None = None
     """[replicate], or [stock, replicate] with NaN for a stock without quota."""
     tac_shares: Array | None = None
     """[fleet, replicate], summing to 1, when the advice was by fleet."""
+    dead_catch: bool = False
+    """Whether the TAC counts dead discards as well as landings."""
+    f: Array | None = None
+    """[replicate], on the scale of `f_msy`. Each managed fleet takes its share of it in the reference points."""
     effort: Array | None = None
     """[replicate]."""
     effort_shares: Array | None = None
@@ -132,6 +136,17 @@ class Projection(ABC):
     @abstractmethod
     def close_year(self) -> Mapping[str, Array]:
         """The year's value of each of the layout's variables. The loop copies them, so buffers may be reused."""
+
+    def numbers(self, year: int) -> Array:
+        """True numbers at the start of a year, [class, replicate], with its recruits.
+
+        Asked only if the procedure `needs_numbers()`, for the open year or one up to its `lag` years before.
+        """
+        raise MissingData("needs numbers at age, which only the age model has")
+
+    def biology(self, year: int) -> Any:
+        """The true schedules at age of the open year or any before it, as an `AgeBiology`."""
+        raise MissingData("needs schedules at age, which only the age model has")
 
     def in_season(self) -> Mapping[str, Array]:
         """Observed `cpue`, `catch` and `effort`, each [step, area, replicate], for this year's steps so far."""

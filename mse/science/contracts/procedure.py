@@ -73,6 +73,10 @@ class Procedure(Settings):
         """Whether the loop should call `in_season`. By default, if a subclass defines it."""
         return type(self).in_season is not Procedure.in_season
 
+    def needs_numbers(self) -> bool:
+        """Whether it works with numbers at age, which the model then keeps for `Data.at_age`."""
+        return False
+
     def block_size(self) -> int | None:
         """For a slow procedure: the most replicates to put in one task, so that every core has work."""
         return None
