@@ -15,6 +15,7 @@ from mse.base.size_limits import MAX_REPLICATES, MAX_SCENARIO_BYTES, MAX_YEARS
 from mse.base.tables.source import Source
 
 from .keys import assigned, flattened, join_key, merged, split_key
+from .label_settings import LabelSettings
 from .statistics_settings import Objective, StatisticsSettings
 from .store_settings import StoreSettings
 
@@ -56,6 +57,8 @@ class Document(Settings):
     """What summaries show by default."""
     objectives: dict[str, Objective] = {}
     """Bounds that a procedure should meet, by name."""
+    labels: LabelSettings = LabelSettings()
+    """What reports and plots call stocks, fleets, areas, months, statistics and the grid's keys."""
     store: StoreSettings = StoreSettings()
     """What is kept."""
 

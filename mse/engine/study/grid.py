@@ -9,16 +9,17 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from mse.base.errors import InputError, suggest
-from mse.base.settings.base import Settings, validate
+from mse.base.settings.base import validate
 from mse.base.size_limits import MAX_CASES
 
 from .document import Document
 from .keys import flattened, split_key
+from .label_settings import Labelled
 
 VARYING = ("model", "history", "observation", "implementation", "economics", "procedures", "years")
 
 
-class Variant(Settings):
+class Variant(Labelled):
     """The keys of a `[scenarios.NAME]` table that are not changes to the scenario."""
 
     weight: Annotated[float, Field(ge=0)] = 1.0

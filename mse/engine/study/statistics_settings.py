@@ -8,6 +8,8 @@ from pydantic import BeforeValidator, Field, model_validator
 from mse.base.errors import InputError
 from mse.base.settings.base import KeyProblem, Settings
 
+from .label_settings import Labelled
+
 
 class LastYears(tuple[int, int]):
     """The window "last" in some results: the earliest and the latest of the scenarios' last years."""
@@ -49,9 +51,11 @@ class StatisticsSettings(Settings):
     """The depletion below which the stock is counted as at risk."""
     target: Depletion | None = None
     """The depletion at which the stock is counted as rebuilt. Default: that at MSY."""
+    negligible: Annotated[float, Field(ge=0, lt=1)] = 0.02
+    """The report counts no difference as a lead that is under this share of the statistic's largest value."""
 
 
-class Objective(Settings):
+class Objective(Labelled):
     """A bound on one statistic."""
 
     statistic: str

@@ -54,6 +54,12 @@ class Procedure(Settings):
     """Changes to the scenario's `[observation]` for the projected years."""
     implementation: dict[str, Any] = {}
     """Changes to the scenario's `[implementation]`."""
+    label: str = ""
+    """What reports and plots call it. Default: its name."""
+    description: str = ""
+    """What it does, for reports. Default: a built-in procedure describes itself."""
+    yardstick: bool | None = None
+    """Show it for reference, and never rank it. Default: true for no fishing and for perfect knowledge."""
 
     @model_validator(mode="after")
     def _check_bounds(self) -> Self:
