@@ -10,8 +10,8 @@ Status = Literal["reproduced", "calibrated", "approximate", "check", "not reprod
 class Row:
     """One comparison. A row that fails is a regression, unless its status is `not reproduced`.
 
-    `reproduced` is an independent match with a published value; `calibrated`, a value that an input was fitted to;
-    `approximate`, a loose match that was not a blind test; `check`, a match with another implementation.
+    `MEANINGS` in benchmarks/published.py defines each status. `reproduced` is kept for a match with an outside number
+    for which no input, reading of the source or tolerance was chosen after seeing the result.
     """
 
     quantity: str
@@ -19,10 +19,10 @@ class Row:
     ours: float | str
     tolerance: str
     passed: bool
-    status: Status = "reproduced"
+    status: Status
 
 
-def relative(quantity: str, published: float, ours: float, tolerance: float, status: Status = "reproduced") -> Row:
+def relative(quantity: str, published: float, ours: float, tolerance: float, status: Status) -> Row:
     """A row that passes if ours is within a fraction of the published value."""
     text = f"{100 * tolerance:g}%" if tolerance >= 1e-3 else f"{tolerance:g} relative"
     return Row(
@@ -30,6 +30,6 @@ def relative(quantity: str, published: float, ours: float, tolerance: float, sta
     )
 
 
-def absolute(quantity: str, published: float, ours: float, tolerance: float, status: Status = "reproduced") -> Row:
+def absolute(quantity: str, published: float, ours: float, tolerance: float, status: Status) -> Row:
     """A row that passes if ours is within an amount of the published value."""
     return Row(quantity, published, float(ours), f"{tolerance:g}", bool(abs(ours - published) <= tolerance), status)

@@ -23,9 +23,11 @@ NOTES = """
 Published values are from Zhou et al. (2013), FRDC 2010/044, Tables 6-21 to 6-26, Figure 6-40 and section 6.8. The
 report does not print its catches; ours are a later revision of the same series.
 
-- **CSSRA** keeps 40,000 draws, since the upper tail of the shape n is noisy: for morwong at 12,744 t it is about 17%
-  above the published value, against a tolerance of 20%, and smaller samples can miss. The two flathead columns of
-  Table 6-22 appear to be swapped, and are compared that way.
+- **Chase-catch** is not a blind test. The report gives one K for two estimates of biomass, and we took the estimate
+  that leads to it.
+- **CSSRA** is not a blind test. The report does not print the link from r to MSY; of the two that were tried, we kept
+  the one that matches, rK/4. The two flathead columns of Table 6-22 appear to be swapped, and are compared that way.
+  It keeps 40,000 draws, since the upper tail of the shape n is noisy, and smaller samples can miss its tolerance.
 - **Catch-BRP** is approximate. The report trims its sample by eye and does not define the draws near the mid-point;
   our rule was chosen for its agreement with these tables. John Dory has no catch series, and gemfish is not bundled.
 - **The sensitivity study's** catches are not printed, so only the signs can be compared, on a series of our own.
@@ -34,7 +36,8 @@ report does not print its catches; ours are a later revision of the same series.
   are our reading of them. Two of the four are not reproduced: with an estimate 2.32 times the truth our flathead
   collapses, and morwong from 60% stays near 60%.
 - **Production fits** are compared with Polacheck, Hilborn and Punt (1993), as quoted in the tests of the FLsp package.
-  Those points are near the optimum and not at it. These rows need data files that are not in the repository.
+  Those points are near the optimum and not at it; the expected likelihoods are our own, at those points. These rows
+  need data files that are not in the repository.
 """
 
 _STOCKS = {
@@ -92,7 +95,7 @@ def assess(kind: str, data: Data, **settings: Any) -> dict[str, Quantity]:
     return {row.quantity: row for row in Registry().find("assessments", kind)(**settings).fit(data).quantities}
 
 
-def _row(label: str, name: str, published: float, ours: float, tolerance: float, status: Status = "reproduced") -> Row:
+def _row(label: str, name: str, published: float, ours: float, tolerance: float, status: Status) -> Row:
     return (absolute if name in ("r", "depletion") else relative)(label, published, ours, tolerance, status)
 
 
@@ -100,7 +103,7 @@ def chase_rows() -> Iterator[Row]:
     """Tables 6-21 and 6-23, and the signs of Figure 6-40."""
     for stock, biomass, published in (("flathead", 21798, 35956), ("morwong", 12744, 22262)):
         ours = assess("chase_catch", sessf(stock), biomass=biomass, **_STOCKS[stock])["k"].value
-        yield relative(f"Chase-catch, {stock}: k", published, ours, 0.005)
+        yield relative(f"Chase-catch, {stock}: k", published, ours, 0.005, "approximate")
     data, final = _data(np.interp(np.arange(1, 31), (1, 10, 30), (5, 54, 25)), 1), 209.273
     exact = assess("chase_catch", data, biomass=final, r=0.5)["k"].value
     yield relative("Chase-catch, simulated stock: k", 324, exact, 1e-5, "check")
@@ -111,7 +114,9 @@ def chase_rows() -> Iterator[Row]:
         ("biomass x 0.4", 0.5, 0.4 * final, -0.25),
     ):
         error = assess("chase_catch", data, biomass=estimate, r=r)["k"].value / 324 - 1
-        yield Row(f"Sensitivity, {label}: relative error in k", theirs, error, "same sign", error * theirs > 0)
+        yield Row(
+            f"Sensitivity, {label}: relative error in k", theirs, error, "same sign", error * theirs > 0, "approximate"
+        )
 
 
 def cssra_rows(stock: str, biomass: int, draws: int = 40_000) -> Iterator[Row]:
@@ -120,7 +125,8 @@ def cssra_rows(stock: str, biomass: int, draws: int = 40_000) -> Iterator[Row]:
     for name, published in zip(_CSSRA_QUANTITIES, CSSRA[stock, biomass], strict=True):
         ours = found[name].lower, found[name].value, found[name].upper
         for level, theirs, value in zip(("2.5%", "median", "97.5%"), published, ours, strict=True):
-            yield _row(f"CSSRA, {stock}, {biomass:,} t: {name}, {level}", name, theirs, value, _CSSRA_TOLERANCES[name])
+            label = f"CSSRA, {stock}, {biomass:,} t: {name}, {level}"
+            yield _row(label, name, theirs, value, _CSSRA_TOLERANCES[name], "approximate")
 
 
 def catch_brp_rows() -> Iterator[Row]:
@@ -171,9 +177,9 @@ def production_rows() -> Iterator[Row]:
         if (_REAL / file).exists():
             found = assess("production", mse.read_data(_REAL / file))
             for name, value in published.items():
-                yield relative(f"Production, {stock}: {name}", value, found[name].value, 0.03)
+                yield relative(f"Production, {stock}: {name}", value, found[name].value, 0.03, "reproduced")
             ours = found["nll"].value
-            yield Row(f"Production, {stock}: negative log-likelihood", nll, ours, "no higher", ours <= nll)
+            yield Row(f"Production, {stock}: negative log-likelihood", nll, ours, "no higher", ours <= nll, "check")
 
 
 def rows() -> list[Row]:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from mse.economics import mey, vessel_costs
 from mse.science.economics.equilibrium import mey_depletion
+from mse.science.economics.target import Target
 
 from . import Row, absolute, relative
 
@@ -14,10 +15,11 @@ TITLE = "Economic targets: hyperstability, proxies and vessel costs"
 NOTES = """
 Sources: Pascoe and Hillary (2016), and Zhou et al. (2013), FRDC 2010/044. The first gives its results only as figures,
 so the check is against its closed forms and a separate solution of its equations. The second's simulation is repeated
-with fresh draws: 10,000 as published, and a million for the means and quartiles. The stopping rule of its regression
-tree is reconstructed. The coefficients of its Table 6-10 do not follow from the experiment as described; only their
-signs are reproduced. Its vessel surveys are not published, so the cost regressions are inputs, and only their
-arithmetic is checked.
+with fresh draws: 10,000 as published, and a million for the means and quartiles. The cost share that decides which sets
+are kept, and each set's target, are those of `mse mey`; the count of negative sets tests only the draws. The stopping
+rule of the regression tree, and the percentile that stands for the lowest ratio, were chosen to match. The coefficients
+of Table 6-10 do not follow from the experiment as described; only their signs agree. The vessel surveys are not
+published, so the cost regressions are inputs, and only their arithmetic is checked; section 6.3.2 is a look-up.
 """
 
 GRID = Path(__file__).parents[2] / "tests" / "science" / "economics" / "data" / "hyperstability.csv"
@@ -29,7 +31,9 @@ def draw(count: int, seed: int) -> tuple[pd.DataFrame, int]:
     rng = np.random.default_rng(seed)
     sets = pd.DataFrame({name: rng.normal(*moments, count) for name, moments in DRAWS.items()})
     negative = (sets < 0).any(axis=1)
-    sets = sets[~negative].eval("s = c / (0.5 * p * q * k)").query("s <= 1")
+    sets = sets[~negative]
+    target = Target.model_construct(cost_per_effort=sets.c.to_numpy(), price=sets.p.to_numpy(), k=sets.k.to_numpy())
+    sets = sets.assign(s=target.solve(q=sets.q.to_numpy())["cost_share"]).query("s <= 1")
     return sets.assign(ratio=2 * mey_depletion(sets.s / 2, delta=0.05 / sets.r)), int(negative.sum())
 
 
@@ -47,15 +51,22 @@ def tree(x: np.ndarray, y: np.ndarray, least: float) -> tuple[list[float], float
 def proxy_rows() -> list[Row]:
     """The simulation of section 5.3."""
     (sets, negative), many = draw(10_000, 2013), draw(1_000_000, 2014)[0]
-    rows = [absolute("Sets with a negative value", 250, negative, 55), absolute("Sets kept", 5897, len(sets), 200)]
+    rows = [
+        absolute("Sets with a negative value", 250, negative, 55, "check"),
+        absolute("Sets kept", 5897, len(sets), 200, "reproduced"),
+    ]
     for name, mean in {"r": 1.4, "k": 1142, "c": 13.32, "p": 11.51, "d": 0.101}.items():
-        rows.append(relative(f"Table 5-7: mean of {name}", mean, many[name].mean(), 0.01))
+        rows.append(relative(f"Table 5-7: mean of {name}", mean, many[name].mean(), 0.01, "reproduced"))
     quartiles = {"k": (901, 1126, 1365), "c": (9.517, 13.15, 17.03), "p": (9.017, 11.4, 13.86)}
     for name, published in quartiles.items():
         gap = np.abs(many[name].quantile([0.25, 0.5, 0.75]).to_numpy() / published - 1).max()
         rows.append(
             absolute(
-                f"Table 5-7: largest relative gap in the quartiles of {name}", 0, gap, 0.01 if name == "k" else 0.02
+                f"Table 5-7: largest relative gap in the quartiles of {name}",
+                0,
+                gap,
+                0.01 if name == "k" else 0.02,
+                "reproduced",
             )
         )
     for low, high, effort in (
@@ -66,7 +77,9 @@ def proxy_rows() -> list[Row]:
         (0.85, 1, 0.55),
     ):
         ours = 2 - sets.ratio[sets.s.between(low, high)].mean()
-        rows.append(absolute(f"Table 6-12: E_MEY/E_MSY for a cost share of {low} to {high}", effort, ours, 0.006))
+        rows.append(
+            absolute(f"Table 6-12: E_MEY/E_MSY for a cost share of {low} to {high}", effort, ours, 0.006, "reproduced")
+        )
     ordered = sets.sort_values("s")
     splits, squares = tree(ordered.s.to_numpy(), ordered.ratio.to_numpy(), 0.01 * sets.ratio.var() * (len(sets) - 1))
     deviance = squares / (len(sets) - len(splits) - 1)
@@ -80,13 +93,23 @@ def proxy_rows() -> list[Row]:
             1.396,
             sets.ratio[sets.s.between(0.773, 0.877)].mean(),
             0.003,
+            "reproduced",
         ),
-        absolute("Appendix 5: the tree's last split but one", 0.773, splits[-2], 0.02),
-        absolute("Appendix 5: the tree's last split", 0.877, splits[-1], 0.02),
-        Row("The tree's residual mean deviance", 0.0004726, deviance, "0.0003 to 0.0007", 3e-4 <= deviance <= 7e-4),
-        absolute("Appendix 5: lowest B_MEY/B_MSY (0.1th percentile)", 0.95, many.ratio.quantile(0.001), 0.02),
-        absolute("Appendix 5: highest B_MEY/B_MSY", 1.5, sets.ratio.max(), 0.02),
-        Row("Table 6-10: coefficients with the published sign", 7, signs, "all", signs == 7),
+        absolute("Appendix 5: the tree's last split but one", 0.773, splits[-2], 0.02, "approximate"),
+        absolute("Appendix 5: the tree's last split", 0.877, splits[-1], 0.02, "approximate"),
+        Row(
+            "The tree's residual mean deviance",
+            0.0004726,
+            deviance,
+            "0.0003 to 0.0007",
+            3e-4 <= deviance <= 7e-4,
+            "approximate",
+        ),
+        absolute(
+            "Appendix 5: lowest B_MEY/B_MSY (0.1th percentile)", 0.95, many.ratio.quantile(0.001), 0.02, "approximate"
+        ),
+        absolute("Appendix 5: highest B_MEY/B_MSY", 1.5, sets.ratio.max(), 0.02, "reproduced"),
+        Row("Table 6-10: coefficients with the published sign", 7, signs, "all", signs == 7, "approximate"),
         relative("Table 6-10: coefficient of q", -128.5, slopes[2], 0.1, "not reproduced"),
     ]
 
@@ -100,12 +123,16 @@ def rows() -> list[Row]:
     example = mey(gear="trawl_fish", length=22, price=20)
     return [
         absolute("Largest gap in 70 values of B_MEY/K", 0, np.abs(ours - grid.b_mey_over_k).max(), 1e-6, "check"),
-        absolute("Equation 9: Schaefer B_MEY/K at theta 0.3", 0.65, mey(theta=0.3)["depletion_mey"], 1e-6),
+        absolute("Equation 9: Schaefer B_MEY/K at theta 0.3", 0.65, mey(theta=0.3)["depletion_mey"], 1e-6, "check"),
         absolute(
-            "Equation 12: Fox B_MEY/B_MSY at alpha 0", 1, mey(curve="fox", theta=0.7, alpha=0)["b_mey_over_b_msy"], 1e-6
+            "Equation 12: Fox B_MEY/B_MSY at alpha 0",
+            1,
+            mey(curve="fox", theta=0.7, alpha=0)["b_mey_over_b_msy"],
+            1e-6,
+            "check",
         ),
         *proxy_rows(),
-        absolute("Section 6.3.2: a large trawler's cost share", 0.77, example["cost_share"], 1e-9),
-        absolute("Section 6.3.2: its B_MEY/B_MSY", 1.38, example["b_mey_over_b_msy"], 1e-9),
+        absolute("Section 6.3.2: a large trawler's cost share", 0.77, example["cost_share"], 1e-9, "check"),
+        absolute("Section 6.3.2: its B_MEY/B_MSY", 1.38, example["b_mey_over_b_msy"], 1e-9, "check"),
         *(absolute(f"A 20 m trawler: {item}, AUD", value, costs[item], 0.5, "check") for item, value in worked.items()),
     ]

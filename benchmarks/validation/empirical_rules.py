@@ -18,7 +18,8 @@ Those cases do not reach the lower branch of `GB_target`, the cap of `GB_slope`,
 
 The `rfb` and `rb` rows are the Western English Channel plaice example in the vignette of ICES's package cat3advice
 (Fischer). Its index trigger, mean length and length at first capture are inputs here, as it does not print the
-full index or the length samples. It rounds the advice before the stability clause.
+full index or the length samples. It rounds the advice before the stability clause. The final advice of both
+rules is that clause's floor, so those two rows test only the clause.
 """
 
 DATA = Path(__file__).resolve().parents[2] / "tests" / "procedures" / "empirical" / "data"
@@ -78,10 +79,10 @@ def rows() -> list[Row]:
     )
     return [
         *found,
-        relative("Plaice: index ratio r", 0.73871806, rfb["estimate_index_ratio"], 1e-6),
-        relative("Plaice: length ratio f", 0.92722546, rfb["estimate_length_ratio"], 1e-6),
-        absolute("Plaice: rfb before the stability clause (t)", 1130, rfb["estimate_uncapped_tac"], 5),
-        relative("Plaice: rfb advice (t)", 1219.4, rfb["tac"], 1e-9),
-        absolute("Plaice: rb before the stability clause (t)", 640, rb["estimate_uncapped_tac"], 5),
-        relative("Plaice: rb advice (t)", 1219.4, rb["tac"], 1e-9),
+        relative("Plaice: index ratio r", 0.73871806, rfb["estimate_index_ratio"], 1e-6, "reproduced"),
+        relative("Plaice: length ratio f", 0.92722546, rfb["estimate_length_ratio"], 1e-6, "reproduced"),
+        absolute("Plaice: rfb before the stability clause (t)", 1130, rfb["estimate_uncapped_tac"], 5, "reproduced"),
+        relative("Plaice: rfb advice (t)", 1219.4, rfb["tac"], 1e-9, "check"),
+        absolute("Plaice: rb before the stability clause (t)", 640, rb["estimate_uncapped_tac"], 5, "reproduced"),
+        relative("Plaice: rb advice (t)", 1219.4, rb["tac"], 1e-9, "check"),
     ]

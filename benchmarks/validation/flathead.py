@@ -7,10 +7,12 @@ from . import Row, absolute, relative
 TITLE = "Flathead and the CPUE-gradient rule"
 NOTES = """
 Zhou et al. (2013), section 6.4, Table 6-14 and Figures 6-21 to 6-28: the scenario `flathead-gradient`, means of 1,000
-replicates. Depletion when the rule starts is an input, so only the final values are tests. The report leaves the
-gradient's scale undefined; we divide by the four-year mean. The gaps in G12, G13 and G15 are larger than simulation
-noise and are unexplained. The report gives no numbers for the ratchet (`flathead-ratchet`), so those rows compare with
-a separate implementation.
+replicates. Depletion when the rule starts is an input, so only the final values are tests, and none is blind. The
+report gives two values of unfished biomass and no plus group; we took those that give its MSY. It leaves the gradient's
+scale undefined, and does not say that its table holds means; dividing by the four-year mean, and taking means, were
+chosen by comparing with these values. The gaps in G12, G13 and G15 are larger than simulation noise and are
+unexplained. The report gives no numbers for the ratchet (`flathead-ratchet`), so those rows compare with a separate
+implementation.
 """
 
 # Final TAC (t) with its relative tolerance, and final depletion (%) with its tolerance in points.
@@ -43,15 +45,17 @@ RATCHET = {
 def rows() -> list[Row]:
     points = mse.reference_points("flathead-gradient").iloc[0]
     found = [
-        absolute("MSY, t", 2356, points.msy, 1),
-        absolute("Depletion at MSY, %", 32.9, 100 * points.ssb_msy / points.ssb0, 0.3),
+        absolute("MSY, t", 2356, points.msy, 1, "approximate"),
+        absolute("Depletion at MSY, %", 32.9, 100 * points.ssb_msy / points.ssb0, 0.3, "approximate"),
     ]
     final = mse.run("flathead-gradient").isel(year=-1, procedure=0).mean("replicate")
     for name, (tac, share, depletion, margin) in GRADIENT.items():
         ours = final.sel(scenario=name)
-        found.append(relative(f"{name}: final TAC, t", tac, ours.tac.item(), share))
+        found.append(relative(f"{name}: final TAC, t", tac, ours.tac.item(), share, "approximate"))
         if depletion is not None:
-            found.append(absolute(f"{name}: final depletion, %", depletion, 100 * ours.depletion.item(), margin))
+            found.append(
+                absolute(f"{name}: final depletion, %", depletion, 100 * ours.depletion.item(), margin, "approximate")
+            )
     final = mse.run("flathead-ratchet").isel(year=-1).mean("replicate")
     for (scenario, form), (tac, depletion) in RATCHET.items():
         ours, label = (

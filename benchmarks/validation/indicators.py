@@ -13,9 +13,12 @@ from . import Row, absolute, relative
 
 TITLE = "Indicators from raw data"
 NOTES = """\
-The catch curve's worked example is Table 2 of Appendix III of O'Neill (2015), which shows one iteration. Table 6-20 is
-from Zhou et al. (2013). Its logbooks are not public, so its efficiencies and biomasses are inputs here (one tow meets
-the published mean density), and only the arithmetic of F and F_MSY is tested. For the same reason the published
+The catch curve's worked example is Table 2 of Appendix III of O'Neill (2015), which shows one iteration. It is met to
+the printed digit, but not blind: where the printed equations are unclear, we took the reading that matches it. So too
+with the area of a square, whose formula in Zhou et al. (2013) has a stray factor.
+
+Table 6-20 is from that report. Its logbooks are not public, so its efficiencies and biomasses are inputs here (one tow
+meets the published mean density), and only the arithmetic of F and F_MSY is tested. For the same reason the published
 indices, fishing powers and whiting survival series cannot be recomputed.
 
 In the other rows the first value is the truth of a simulation. The 20 logbooks have 120 vessels, 16 years, a stock that
@@ -27,15 +30,17 @@ stratified by length. The 60 tables of shots have 100 cells and years, and a sei
 def _example() -> list[Row]:
     start, stepped, final = (fit_curve(COUNTS[None], np.zeros(1), iterations=count) for count in (0, 1, 1000))
     errors = (
-        ("13 starting survivals", start.every[0] - START, 1e-5, "reproduced"),
-        ("13 adjustment factors", stepped.every[0] / start.every[0] - FACTORS, 1e-4, "reproduced"),
-        ("13 survivals after one step", stepped.every[0] - STEPPED, 1e-5, "reproduced"),
+        ("13 starting survivals", start.every[0] - START, 1e-5, "approximate"),
+        ("13 adjustment factors", stepped.every[0] / start.every[0] - FACTORS, 1e-4, "approximate"),
+        ("13 survivals after one step", stepped.every[0] - STEPPED, 1e-5, "approximate"),
         ("converged, against a general optimiser", final.every[0] - likeliest_survival(COUNTS), 1e-4, "check"),
     )
     return [
         *(absolute(f"Whiting example, {name}: largest error", 0, np.abs(x).max(), *rest) for name, x, *rest in errors),
-        absolute("Whiting example: expected count, year 1, age 0", 115.5171, start.shares[0, 0, 0] * 202, 1e-4),
-        absolute("Whiting example: its share after one step", 0.541668, stepped.shares[0, 0, 0], 1e-5),
+        absolute(
+            "Whiting example: expected count, year 1, age 0", 115.5171, start.shares[0, 0, 0] * 202, 1e-4, "approximate"
+        ),
+        absolute("Whiting example: its share after one step", 0.541668, stepped.shares[0, 0, 0], 1e-5, "approximate"),
     ]
 
 
@@ -67,12 +72,12 @@ def _standardisation(zeros: bool) -> list[Row]:
 
 
 def _cross_sampling() -> list[Row]:
-    found = [absolute("Area of a 0.05 degree square at 38.5 S, km2", 24.2, square_area(-38.525), 0.05)]
+    found = [absolute("Area of a 0.05 degree square at 38.5 S, km2", 24.2, square_area(-38.525), 0.05, "approximate")]
     for species, (*_, f, f_msy) in TABLE_6_20.items():
         tow, settings = table_6_20(species)
         ours = assess("cross_sampling", tow, **settings)[0]
-        found.append(absolute(f"Table 6-20, {species}: F", f, ours["f"].value, 0.0005))
-        found.append(absolute(f"Table 6-20, {species}: F_MSY", f_msy, ours["f_msy"].value, 0.005))
+        found.append(absolute(f"Table 6-20, {species}: F", f, ours["f"].value, 0.0005, "calibrated"))
+        found.append(absolute(f"Table 6-20, {species}: F_MSY", f_msy, ours["f_msy"].value, 0.005, "check"))
     relatives = []
     for seed in range(60):
         frame, density = shots(seed)

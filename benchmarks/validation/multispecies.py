@@ -22,7 +22,8 @@ NOTES = """
 Source: Pascoe, Hutton, Hoshino, Sporcic, Yamazaki and Kompas (2018), FRDC 2015-202. Money is in million AUD.
 
 The Table 7 regression is refitted to 10,000 freshly drawn fisheries. The report's equation 5 cannot be used as printed,
-so its producer loss is a repaired form. The fitted slope on price flexibility is near zero and has the opposite sign.
+so its producer loss is a repaired form: of five repairs, the one that fits this table best. The fitted slope on price
+flexibility is near zero, and passes with the opposite sign.
 
 `sessf-multispecies` is a reconstruction. The report does not print 2015 effort, shots per vessel or the catch of other
 species, so these were fitted to its static optimum: the *calibrated* rows are not evidence. The simulation and dynamic
@@ -81,14 +82,14 @@ def generic_rows(count: int = 10_000) -> list[Row]:
     x, y = np.log([np.broadcast_to(column, shape)[used] for column in columns]).T, np.log(found[4]["f"][used])
     slopes, residual = np.linalg.lstsq(x, y)[:2]
     rows = [
-        absolute(f"Table 7: {term}", published, slope, tolerance)
+        absolute(f"Table 7: {term}", published, slope, tolerance, "approximate")
         for (term, (published, tolerance)), slope in zip(TABLE_7.items(), slopes, strict=True)
     ]
-    rows.append(absolute("Table 7: R²", 0.93, 1 - residual[0] / (y.var() * len(y)), 0.03))
+    rows.append(absolute("Table 7: R²", 0.93, 1 - residual[0] / (y.var() * len(y)), 0.03, "approximate"))
     for scenario, word, sign in ((1, "lower", -1), (2, "higher", 1), (3, "lower", -1)):
         median = float(np.median(found[scenario]["effort"][fished] / found[0]["effort"][fished]))
         name = f"Figure 6: median effort of scenario {scenario} over scenario 0"
-        rows.append(Row(name, word, median, "direction", sign * (median - 1) > 0))
+        rows.append(Row(name, word, median, "direction", sign * (median - 1) > 0, "approximate"))
     near = float(np.mean(np.abs(found[4]["profit"][fished] / found[0]["profit"][fished] - 1) < 0.05))
     name = "Figure 7d: share of fisheries whose scenario 4 profit is within 5% of scenario 0"
     return [*rows, Row(name, "most", near, "above 0.5", near > 0.5, "not reproduced")]

@@ -26,12 +26,14 @@ def rows() -> list[Row]:
         stock = openmse.load(name)
         points = mse.reference_points(openmse.scenario(stock)).iloc[0]
         for ours, (theirs, tolerance) in openmse.POINTS.items():
-            found.append(relative(f"{name}: {ours}", stock["reference_points"][theirs], points[ours], tolerance))
+            found.append(
+                relative(f"{name}: {ours}", stock["reference_points"][theirs], points[ours], tolerance, "check")
+            )
         _, history, projection = openmse.in_float64(stock)
         stored = {key: value.values for key, value in mse.run(openmse.scenario(stock)).items()}
         found += [
-            absolute(f"{name}: F-driven", 0, _worst(history, stock["f_driven"]), 1e-9),
-            absolute(f"{name}: TAC-driven", 0, _worst(projection, stock["tac_driven"]), 1e-9),
-            absolute(f"{name}: TAC-driven, as stored", 0, _worst(stored, stock["tac_driven"]), 1.2e-7),
+            absolute(f"{name}: F-driven", 0, _worst(history, stock["f_driven"]), 1e-9, "check"),
+            absolute(f"{name}: TAC-driven", 0, _worst(projection, stock["tac_driven"]), 1e-9, "check"),
+            absolute(f"{name}: TAC-driven, as stored", 0, _worst(stored, stock["tac_driven"]), 1.2e-7, "check"),
         ]
     return found

@@ -19,7 +19,8 @@ NOTES = """
 Little et al. (2016) print their assessment, monitoring designs and rules, but no equation, biological value or catch
 for their operating model, ELFSim. The `reef` model is a stand-in for it, so agreement with a published finding shows
 only that a plausible model behaves alike. Rows marked `check` compare with a separate implementation of the same
-stand-in, or with theory. The report's figures were not available; its findings are those stated in the text.
+stand-in, with theory, or with the simulation's own truth. The report's figures were not available; its findings are
+those stated in the text, and most rows test only their direction.
 
 Projections are means in 2035 over 25 replicates (8 for the monitoring designs, 4 for CAB). The separate implementation
 had 4 or 8 replicates, shared by all its scenarios, so its sampling error shifts every row the same way. A gap is
@@ -40,9 +41,9 @@ ASSESSED = "assessed count=50 coverage=0.25"
 SHIFTS = {"Cairns": -1, "Capricorn-Bunkers": -1, "Mackay": 1, "Swains": 1}  # the way that mobility moves effort
 
 
-def finding(quantity: str, published: str, ours: str, passed: Any, status: Status = "reproduced") -> Row:
-    """A statement of the report that the model is held to."""
-    return Row(quantity, published, ours, "direction", bool(passed), status)
+def finding(quantity: str, published: str, ours: str, passed: Any) -> Row:
+    """A statement of the report whose direction the model is held to."""
+    return Row(quantity, published, ours, "direction", bool(passed), "approximate")
 
 
 def shown(quantity: str, published: str, ours: str, agrees: Any) -> Row:
@@ -107,7 +108,7 @@ def mobility(results: xr.Dataset) -> Iterator[Row]:
     spans = np.ptp(available[0]), np.ptp(spawning[0])
     yield finding("Response to TAC: available, spawning", "available larger", listed(spans, 3), spans[0] > spans[1])
     landed = (results.catch_by_fleet.sel(fleet="commercial") / results.tac).mean("replicate").min().item()
-    yield absolute("Landings over TAC: the lowest mean in any year and scenario", 1, landed, 0.01)
+    yield absolute("Landings over TAC: the lowest mean in any year and scenario", 1, landed, 0.01, "approximate")
     full = mean.sel(procedure=TACS[2])
     for area, way in SHIFTS.items():
         share, stock = (
@@ -155,10 +156,10 @@ def monitoring(results: xr.Dataset) -> Iterator[Row]:
     fits = own.failed.size
     yield absolute(f"Share of {fits:,} fits that converged", 1, 1 - own.failed.mean().item(), 0.01, "check")
     for name in own.procedure.values:
-        yield absolute(f"Mean relative error: {name}", 0, bias.sel(procedure=name).item(), 0.1)
+        yield absolute(f"Mean relative error: {name}", 0, bias.sel(procedure=name).item(), 0.1, "check")
     board, port, processor = np.reshape(errors.values[1:], (3, -1))
-    yield absolute("Port against on-board sampling: largest gap", 0, np.nanmax(np.abs(port - board)), 1e-6)
-    yield absolute("Processor against on-board sampling: mean gap", 0, np.nanmean(processor - board), 0.03)
+    yield absolute("Port against on-board sampling: largest gap", 0, np.nanmax(np.abs(port - board)), 1e-6, "check")
+    yield absolute("Processor against on-board sampling: mean gap", 0, np.nanmean(processor - board), 0.03, "check")
     yield shown("Line survey: mean relative error", "about +0.17", listed(bias[0]), bias[0] > 0.1)
     ends = spread.values[[1, 4]]
     yield shown("Sd of the error: 10 observers at 10%, 50 at 25%", "falls", listed(ends, 3), ends[1] < 0.9 * ends[0])

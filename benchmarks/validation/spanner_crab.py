@@ -20,8 +20,11 @@ NOTES = """
 Source: O'Neill (2015), Appendix V (O'Neill et al. 2010), Figures 4 and 6 and the text. Scenario: `spanner-crab`, with
 1,000 replicates. Cases are numbered as in the source: depletion, then baselines, targets, fishery index and band.
 
-The quota rule is fully printed and is matched exactly. The catch history is a stand-in, and most published results are
-read from figures, so the simulations are approximate. Three readings of the model are run: `printed`; `mean_corrected`
+The quota rule is fully printed, but its two published results test little: the quota for 2015 is the base quota given
+back, and the rise of 68% is an input. The catch history is a stand-in, and most published results are read from
+figures, so the simulations are approximate.
+
+Three readings of the model are run: `printed`; `mean_corrected`
 (`model.recruitment.mean_corrected = true`); and `legal_harvest` (`model.land_released = false`), which alone conserves
 mass. Check rows compare with a separate implementation that uses the same stand-ins and 200 replicates; their
 tolerance is four standard errors of the difference, and the worst of 48 cases is shown.
@@ -69,9 +72,9 @@ def rule_rows() -> list[Row]:
     right = int(np.isclose(quotas, cases.new_quota_t, rtol=1e-9).sum())
     rise = advice(Regression(), 1727, cpue=np.linspace(1, 1.68, 6)[None])[0]
     return [
-        absolute("Quota for 2015, t", 1631, quotas[0], 0),
+        absolute("Quota for 2015, t", 1631, quotas[0], 0, "check"),
         Row("Worked cases of the rule", len(cases), right, "exact", right == len(cases), "check"),
-        absolute("Regression rule on a rise of 68%, t", 2901, rise, 1),
+        absolute("Regression rule on a rise of 68%, t", 2901, rise, 1, "check"),
     ]
 
 
