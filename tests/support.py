@@ -5,6 +5,17 @@ import xarray as xr
 from mse.engine.loop.block import Block
 from mse.engine.study.load import load_study
 
+AGE_MODEL = {
+    "kind": "age",
+    "max_age": 15,
+    "fishing": "continuous",
+    "natural_mortality": 0.25,
+    "growth": {"linf": 60, "k": 0.2},
+    "weight": {"a": 1e-8, "b": 3},
+    "maturity": {"age50": 3, "age95": 5},
+    "recruitment": {"steepness": 0.7, "ssb0": 10000},
+}
+
 
 def block_of(scenario, overrides=None, replicates=8, case=0, **options):
     study = load_study(scenario, overrides=overrides, **options)

@@ -32,3 +32,9 @@ def seen_mean(series: Array) -> Array:
     """The mean over the years of [replicate, year] that have a value; NaN where none has."""
     seen = ~np.isnan(series)
     return ratio(np.where(seen, series, 0.0).sum(axis=1), seen.sum(axis=1), np.nan)
+
+
+def last_nonzero(series: Array) -> Array:
+    """From [year, part, replicate]: each replicate's parts in the last year that has any; zeros if none has."""
+    year = len(series) - 1 - series[::-1].any(axis=1).argmax(axis=0)
+    return np.take_along_axis(series, year[None, None], axis=0)[0]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mse.base.arrays import Array, ratio, spread
+from mse.base.arrays import Array, last_nonzero, ratio, spread
 from mse.base.errors import InputError
 from mse.base.kernels.streams import Streams
 from mse.base.settings.parameters import values
@@ -19,7 +19,7 @@ from mse.science.biology.length_at_age import length_distribution
 from mse.science.biology.life_history import Survey
 from mse.science.contracts.model import Case, Control, Fishery, Layout, Projection, Strategy
 
-from .fleets import Fleets, shares_of
+from .fleets import Fleets, lands_nothing, shares_of, unlandable
 from .history import SimulatedHistory, deviations
 from .reference import reference_points
 from .settings import AgeSettings
@@ -39,6 +39,7 @@ class AgeFishery(Fishery):
         span = self.last_year if model.reference_year is None else model.reference_year
         self.reference_years = range(span, span + 1) if isinstance(span, int) else range(min(span), max(span) + 1)
         self._length_key: tuple[AgeBiology, Array] | None = None
+        self._idle: tuple[AgeBiology, Array] | None = None
         future = layout.projected_years(case.years)
         before, after = deviations(model, case.history, self.yearly_biology, layout.history_years, future, streams)
         self.deviation = after if after.shape[1] == streams.count else spread(after, case.years, streams.count)
@@ -47,6 +48,7 @@ class AgeFishery(Fishery):
         )
 
     def _simulate(self, past: SimulatedHistory) -> None:
+        self._check_landings(past)
         population, level = past.start()
         shape = (len(past.years), len(self.fleets.each), past.count)
         several = shape[1] > 1
@@ -59,9 +61,11 @@ class AgeFishery(Fishery):
                 history[name][t] = value
             if several:
                 rates[t], exposed[t] = population.rate, population.exposed
-        self.shares = np.ones((1, 1))
+        self.shares = self.tac_shares = self.effort_shares = np.ones((1, 1))
         if several:
+            self._share_limits(history["catch_by_fleet"], rates)
             recent = rates[np.clip(np.array(self.reference_years) - past.years[0], 0, shape[0] - 1)].mean(axis=0)
+            recent = np.where(recent.any(axis=0), recent, last_nonzero(rates))
             stated = self.fleets.stated("reference_share")
             self.shares = shares_of(recent if stated is None else stated, np.ones(shape[1], dtype=bool))
             history["biomass"] = (exposed * self.shares).sum(axis=1)
@@ -75,6 +79,39 @@ class AgeFishery(Fishery):
             )
         self.history, self.population, self._virgin = history, population, past.virgin
         self.r0 = population.r0[:1] if (population.r0 == population.r0[0]).all() else population.r0
+
+    def _check_landings(self, past: SimulatedHistory) -> None:
+        """Refuse a catch in the history that no rate of fishing can land."""
+        asked = (past.given * ~past.by_f).any(axis=2)
+        for t in np.flatnonzero(asked.any(axis=1)):
+            year = int(past.years[t])
+            for f in np.flatnonzero(asked[t] & self.idle(year).all(axis=1)):
+                raise InputError(
+                    f"history: there is a catch in {year}, but {unlandable(self.fleets.names[f])}; give its `f` instead"
+                )
+
+    def idle(self, year: int) -> Array:
+        """[fleet, 1 or replicate]: whether each fleet lands nothing in a year."""
+        biology = self.yearly_biology.biology(year)
+        if self._idle is None or self._idle[0] is not biology:
+            self._idle = biology, lands_nothing(biology)
+        return self._idle[1]
+
+    @cached_property
+    def never_lands(self) -> Array:
+        """[fleet]: whether each fleet lands nothing in any projected year."""
+        years = self.layout.projected_years(self.case.years).tolist()
+        return np.all([self.idle(year).all(axis=1) for year in years], axis=0)
+
+    def _share_limits(self, landed: Array, rates: Array) -> None:
+        """Shares as stated, or as in the last year in which the managed fleets fished. Both are [year, fleet, ...]."""
+        stated, managed = self.fleets.stated("share"), self.fleets.managed[:, None]
+        effort = self.fleets.effort(np.minimum(last_nonzero(rates * managed), self.model.cap))
+        self.tac_shares = shares_of(last_nonzero(landed * managed) if stated is None else stated, managed)
+        self.effort_shares = shares_of(effort if stated is None else stated, managed)
+
+    def limit_shares(self) -> Mapping[str, Array]:
+        return {"tac": self.tac_shares, "effort": self.effort_shares}
 
     def outcome(self, population: AgePopulation, power: Any, shares: Array | None = None) -> dict[str, Array]:
         """The year's variables, between `fish` and `advance`; profit is left to the projection."""
@@ -169,9 +206,6 @@ class AgeProjection(Projection):
         self.fishery, self.fleets, last = fishery, fishery.fleets, fishery.population
         self.population = last.copy(fishery.streams.count)
         self.last_rate, self.last_effort = last.rate, self.fleets.effort(np.minimum(last.rate, fishery.model.cap))
-        stated, managed = self.fleets.stated("share"), self.fleets.managed
-        self.tac_shares = shares_of(last.landed if stated is None else stated, managed)
-        self.effort_shares = shares_of(self.last_effort if stated is None else stated, managed)
         self.target, self.ceiling = np.empty((2, *self.population.rate.shape))
 
     def open_year(self, year: int) -> None:
@@ -186,14 +220,19 @@ class AgeProjection(Projection):
         return {"biomass": biomass, "ssb": population.ssb, "depletion": population.ssb / population.ssb0}
 
     def step(self, step: int, control: Control) -> None:
-        cap = self.fishery.model.cap
+        fishery, cap = self.fishery, self.fishery.model.cap
+        idle = fishery.idle(self.year)
         if control.tac is None:
             self.target.fill(np.inf)
         else:
-            np.multiply(control.tac, self.tac_shares if control.tac_shares is None else control.tac_shares, self.target)
+            np.multiply(control.tac, self._tac_shares(control, idle), self.target)
+            if control.tac_exempt is not None:
+                np.copyto(self.target, np.inf, where=control.tac_exempt)
         if control.effort is not None:
-            shares = self.effort_shares if control.effort_shares is None else control.effort_shares
+            shares = fishery.effort_shares if control.effort_shares is None else control.effort_shares
             self.ceiling[:] = self.fleets.rate(control.effort * shares, self.power)
+            if control.effort_exempt is not None:
+                np.copyto(self.ceiling, cap, where=control.effort_exempt)
         else:
             self.ceiling[:] = self.fleets.rate(self.last_effort, self.power) if control.tac is None else cap
         for f, fleet in enumerate(self.fleets.each):
@@ -202,7 +241,35 @@ class AgeProjection(Projection):
                 self.target[f], self.ceiling[f] = values(fleet.catch) * luck, cap
             elif not fleet.managed:
                 self.target[f], self.ceiling[f] = np.inf, self.last_rate[f]
+        if idle.any():
+            self._keep_rates(control, idle)
         self.population.fish(self.target, self.ceiling, cap)
+
+    def _tac_shares(self, control: Control, idle: Array) -> Array:
+        """A total goes to the fleets that can land it, unless a stated `share` can only have meant otherwise."""
+        if control.tac_shares is not None:
+            return control.tac_shares
+        if not idle.any():
+            return self.fishery.tac_shares
+        able = self.fleets.managed[:, None] & ~idle
+        stated = control.effort is None and self.fleets.stated("share") is not None
+        if stated or not able.any(axis=0).all():
+            return self.fishery.tac_shares
+        return shares_of(self.fishery.tac_shares, able)
+
+    def _keep_rates(self, control: Control, idle: Array) -> None:
+        """No catch limit can hold a fleet that lands nothing: it keeps its last rate, unless effort is limited."""
+        by_catch = idle & np.isfinite(self.target)
+        for f in np.flatnonzero((by_catch & (self.target > 0)).any(axis=1)):
+            if self.fishery.never_lands[f]:
+                raise InputError(
+                    f"asks for a catch that can never be landed, as {unlandable(self.fleets.names[f])}; give it no "
+                    "catch or share, and it keeps its last rate of fishing"
+                )
+        limited = self.fleets.managed[:, None] & (control.effort is not None)
+        limited = limited if control.effort_exempt is None else limited & ~control.effort_exempt
+        np.copyto(self.target, np.inf, where=by_catch)
+        np.copyto(self.ceiling, self.last_rate, where=by_catch & ~limited)
 
     def close_year(self) -> Mapping[str, Array]:
         outcome = self.fishery.outcome(self.population, self.power, self.fishery.shares)

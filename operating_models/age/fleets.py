@@ -6,14 +6,30 @@ import numpy as np
 
 from mse.base.arrays import Array, ratio
 from mse.base.settings.parameters import values
+from mse.science.biology.age_biology import AgeBiology
 
 from .settings import AgeSettings, Fleet
 
 
 def shares_of(amounts: Array, allowed: Array) -> Array:
-    """[fleet, replicate] amounts as shares among the fleets `allowed`; equal shares where all are zero."""
-    own = amounts * allowed[:, None]
-    return ratio(own, own.sum(axis=0), 1 / allowed.sum()) * allowed[:, None]
+    """[fleet, replicate] amounts as shares among the fleets `allowed`, [fleet] or [fleet, replicate].
+
+    The shares are equal where all the amounts are zero.
+    """
+    allowed = allowed.reshape(len(allowed), -1)
+    own = amounts * allowed
+    return np.where(own.any(axis=0), ratio(own, own.sum(axis=0)), ratio(allowed, allowed.sum(axis=0)))
+
+
+def lands_nothing(biology: AgeBiology) -> Array:
+    """[fleet, 1 or replicate]: True for a fleet that keeps no weight of any age, so that no TAC can measure it."""
+    return biology.landed.max(axis=1) <= 1e-9 * biology.weight.max(axis=0)
+
+
+def unlandable(name: str | None) -> str:
+    """Why a catch cannot be taken."""
+    who = "the fishery" if name is None else f"the fleet '{name}'"
+    return f"{who} lands nothing: its selectivity x retention x catch_weight is zero at every age"
 
 
 class Fleets:
@@ -21,6 +37,7 @@ class Fleets:
 
     def __init__(self, model: AgeSettings) -> None:
         self.each = list(model.fleets.values()) or [Fleet()]
+        self.names: list[str | None] = [*model.fleets] or [None]
         self.managed = np.array([fleet.managed for fleet in self.each])
         self._pulse = model.fishing == "pulse"
         self._q = np.array(

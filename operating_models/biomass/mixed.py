@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mse.base.arrays import Array, ratio, spread
+from mse.base.arrays import Array, last_nonzero, ratio, spread
 from mse.base.errors import InputError, suggest
 from mse.base.kernels.streams import Streams
 from mse.base.settings.parameters import is_drawn, values
@@ -135,6 +135,8 @@ class MixedFishery(Fishery):
             biomass = run_history(stocks, initial * stocks.k, rate, 1.0, np.ones(1), noise)[0]
         past, rate = biomass[:-1], rate * (biomass[:-1] > 0)
         self.opening, self.last_effort = biomass[-1], effort[:, -1]
+        self.usual_effort = last_nonzero(effort.swapaxes(0, 1))  # a closed last year leaves the fleets their shares
+        self.usual_effort = np.where(self.usual_effort.any(axis=0), self.usual_effort, mix.effort[:, None])
         self.history = {
             "ssb": past,
             "biomass": past,
@@ -153,6 +155,9 @@ class MixedFishery(Fishery):
         if (vessels := self.mix.vessels_per_effort) is not None:
             found |= {"vessels_by_fleet": (effort.T * vessels).T, "vessels": _total(vessels, effort)}
         return found
+
+    def limit_shares(self) -> Mapping[str, Array]:
+        return {"effort": ratio(self.usual_effort, self.usual_effort.sum(axis=0))}
 
     def project(self, strategy: Strategy) -> Projection:
         assert isinstance(strategy.implementation, Market)
@@ -221,11 +226,9 @@ class MixedProjection(Projection):
         stocks, fleets, count = *self.mix.q.shape, fishery.count
         self.biomass, self.effort = spread(fishery.opening, stocks, count), spread(fishery.last_effort, fleets, count)
         self.token = _TOKEN * self.mix.effort.sum()
-        first = static_optimum(self.mix)[0][:, None] if market.allocation == "mey" else fishery.last_effort
+        first = static_optimum(self.mix)[0][:, None] if market.allocation == "mey" else fishery.usual_effort
         self.held = spread(first + self.token, fleets, count)
-        table = self.mix.effort[:, None] / self.mix.effort.sum()
-        total = fishery.last_effort.sum(axis=0)
-        self.effort_shares = np.where(total > 0, ratio(fishery.last_effort, total), table)
+        self.effort_shares = fishery.limit_shares()["effort"]
         self.reach, self.values = np.empty((stocks, count)), np.empty((2, fleets, count))
         self.by_stock = np.empty((len(_BY_STOCK), stocks, count))
 
@@ -246,6 +249,8 @@ class MixedProjection(Projection):
         limit = None if control.effort is None else np.ascontiguousarray(shares * control.effort)
         if market.effort_choice == "profit":
             lowest, highest = (1 - market.inertia) * self.effort, (1 + market.inertia) * self.effort
+            if not (fishing := self.effort.any(axis=0)).all():  # reopening: no multiple of zero would let them
+                highest = np.where(fishing, highest, fishery.usual_effort)
             self.effort = highest if limit is None else np.clip(limit, lowest, highest)
             choose_effort(q, mix.price, terms, on_landed, biomass, self.reach, self.held, royalty, lowest, self.effort)
         elif limit is not None:

@@ -96,7 +96,7 @@ def _fish(
         catch[i] = allowed if effort[i] >= needed else effort[i] * cpue[i]
     for i in range(biomass.size):
         rate[i] = catch[i] / biomass[i] if biomass[i] > 0.0 else 0.0
-        cpue[i] = catch[i] / effort[i] if effort[i] > 0.0 else cpue[i]
+        cpue[i] = catch[i] / effort[i] if effort[i] > 0.0 else np.nan
 
 
 class SingleFishery(Fishery):
@@ -187,7 +187,7 @@ class SingleFishery(Fishery):
         effort = ratio(catch, cpue) if effort is None else effort
         self.last_effort = spread(effort[-1], self.count)
         found = {"ssb": past, "biomass": past, "depletion": past / self.stock.k, "catch": catch, "effort": effort}
-        found |= {"harvest_rate": ratio(catch, past), "cpue": np.where(effort > 0, ratio(catch, effort), cpue)}
+        found |= {"harvest_rate": ratio(catch, past), "cpue": ratio(catch, effort, np.nan)}
         self.history = {name: value for name, value in found.items() if name in self.layout.variables}
 
     def project(self, strategy: Strategy) -> Projection:

@@ -101,7 +101,7 @@ class Block:
             elif (t - start) % procedure.interval == 0:
                 data = procedure_data.data(t, last_tac, last_effort)
                 with self._guard(name, year):
-                    decision = decide(procedure, data, decision)
+                    decision = decide(procedure, data, decision, self.fishery.limit_shares())
                     self._accept(decision.controls())
                     if decision.estimates:
                         recorder.estimates(t, decision.estimates, projection.truth())

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mse.base.arrays import Array, spread
+from mse.base.arrays import Array, ratio, spread
 from mse.base.errors import InputError, suggest
 from mse.base.size_limits import MAX_MAGNITUDE
 from mse.science.contracts.advice import Advice
@@ -17,6 +17,8 @@ from mse.science.contracts.data import Data
 from mse.science.contracts.procedure import Procedure
 
 from .limits import limited
+
+_LIMITS = ("tac", "effort")
 
 
 @dataclass(kw_only=True)
@@ -28,6 +30,8 @@ class Decision:
     tac_shares: Array | None = None
     effort: Array | None = None
     effort_shares: Array | None = None
+    tac_exempt: Array | None = None
+    effort_exempt: Array | None = None
     closed: Array | None = None
     royalty: Array | None = None
     proposed_tac: Array | None = None
@@ -41,8 +45,27 @@ class Decision:
         return {name.replace("_shares", "_by_fleet") for name in names if getattr(self, name) is not None}
 
 
-def decide(procedure: Procedure, data: Data, previous: Decision | None = None) -> Decision:
-    """The advice for `data.year`. A replicate whose advice fails keeps what was in force."""
+def decide(
+    procedure: Procedure, data: Data, previous: Decision | None = None, usual: Mapping[str, Array] | None = None
+) -> Decision:
+    """The advice for `data.year`. A replicate whose advice fails keeps what was in force.
+
+    `usual` is how the fleets share a limit that is given as a total: see `Fishery.limit_shares`.
+    """
+    if "fleet" not in data.labels:
+        return _decide(procedure, data, previous)
+    last, managed = previous or Decision(failed=np.zeros(1, dtype=bool)), _managed(data)
+    shares: dict[str, Any] = {f"{name}_shares": (usual or {}).get(name, managed / managed.sum()) for name in _LIMITS}
+    lacking = {key: value for key, value in shares.items() if getattr(last, key) is None}
+    decision = _decide(procedure, data, replace(last, **lacking))
+    if (failed := np.atleast_2d(decision.failed).all(axis=0)).any():  # a limit that stands is split as it was
+        for key, otherwise in (shares | {f"{name}_exempt": False for name in _LIMITS}).items():
+            if getattr(decision, key) is None and getattr(last, key) is not None:
+                setattr(decision, key, np.where(failed, getattr(last, key), otherwise))
+    return decision
+
+
+def _decide(procedure: Procedure, data: Data, previous: Decision | None) -> Decision:
     with np.errstate(all="ignore"):  # 0 / 0 after a collapse is a failure to record, not a warning to print
         if not data.stocks:
             return _settle(procedure, data, _ask(procedure, data, previous), previous)
@@ -51,6 +74,10 @@ def decide(procedure: Procedure, data: Data, previous: Decision | None = None) -
         if procedure.multi_stock:
             return _settle_jointly(procedure, data, managed, previous)
         return _settle_by_stock(procedure, data, managed)
+
+
+def _managed(data: Data) -> Array:
+    return np.array([[fleet not in data.labels.get("unmanaged_fleet", ())] for fleet in data.labels["fleet"]])
 
 
 def _ask(procedure: Procedure, data: Data, previous: Decision | None = None) -> Advice:
@@ -84,28 +111,31 @@ def _usable(value: Array, top: float = MAX_MAGNITUDE) -> Array:
     return (value >= 0) & (value <= top)
 
 
-def _standing_shares(name: str, data: Data, previous: Decision | None) -> Array:
-    """Fleets' shares where the advice gives none: the last ones, or else equal among the managed fleets."""
-    if (last := getattr(previous, f"{name}_shares", None)) is not None:
-        return last
-    managed = np.array(
-        [[fleet not in data.labels.get("unmanaged_fleet", ())] for fleet in data.labels.get("fleet", "1")]
-    )
-    return managed / managed.sum()
-
-
-def _total_and_shares(
-    value: Any, name: str, data: Data, previous: Decision | None
-) -> tuple[Array | None, Array | None]:
+def _by_fleet(
+    advice: Advice, name: str, data: Data, previous: Decision | None
+) -> tuple[Array | None, Array | None, Array | None]:
+    """The `tac` or `effort` as a total, the fleets' shares of it, and the fleets that only the other limit holds."""
+    value, other = (advice.tac, advice.effort) if name == "tac" else (advice.effort, advice.tac)
     if not isinstance(value, Mapping):
-        return None if value is None else _vector(value, name, data.replicates), None
+        return None if value is None else _vector(value, name, data.replicates), None, None
     fleets = data.labels.get("fleet", ())
     _check_names("fleet", list(value), fleets)
     if outside := value.keys() & set(data.labels.get("unmanaged_fleet", ())):
         raise InputError(f"sets a limit for the fleet '{min(outside)}', which is not managed")
     parts = np.array([_vector(value.get(fleet, 0.0), name, data.replicates) for fleet in fleets])
     total = np.where(_usable(parts).all(axis=0), parts.sum(axis=0), np.nan)
-    return total, np.where(total > 0, parts / total, _standing_shares(name, data, previous))
+    covered = () if other is None else other if isinstance(other, Mapping) else fleets
+    exempt = np.array([[fleet in covered and fleet not in value] for fleet in fleets]) & _managed(data)
+    standing = getattr(previous, f"{name}_shares", 0.0)
+    if not exempt.any():
+        return total, np.where(total > 0, parts / total, standing), None
+    standing = standing * ~exempt
+    return total, np.where(total > 0, parts / total, ratio(standing, standing.sum(axis=0))), exempt
+
+
+def _last_limit(last: Array, shares: Array | None, exempt: Array | None) -> Array:
+    """The part of the limit in force that fell to the fleets which the new one covers."""
+    return last if exempt is None or shares is None else last * (shares * ~exempt).sum(axis=0)
 
 
 def _closures(closed: Any, data: Data) -> Array:
@@ -122,8 +152,11 @@ def _closures(closed: Any, data: Data) -> Array:
 
 def _settle(procedure: Procedure, data: Data, advice: Advice, previous: Decision | None) -> Decision:
     count = data.replicates
-    tac, tac_shares = _total_and_shares(advice.tac, "tac", data, previous)
-    effort, effort_shares = _total_and_shares(advice.effort, "effort", data, previous)
+    tac, tac_shares, tac_exempt = _by_fleet(advice, "tac", data, previous)
+    effort, effort_shares, effort_exempt = _by_fleet(advice, "effort", data, previous)
+    stated = procedure.initial_tac is not None and getattr(previous, "tac", None) is None
+    last_tac = _last_limit(data.last_tac, None if stated else getattr(previous, "tac_shares", None), tac_exempt)
+    last_effort = _last_limit(data.last_effort, getattr(previous, "effort_shares", None), effort_exempt)
     royalty = None if advice.royalty is None else _vector(advice.royalty, "royalty", count)
     failed = np.zeros(count, dtype=bool) if advice.failed is False else _vector(advice.failed, "failed", count) != 0
     for value, top in ((tac, MAX_MAGNITUDE), (effort, MAX_MAGNITUDE), (royalty, 1.0)):
@@ -133,17 +166,19 @@ def _settle(procedure: Procedure, data: Data, advice: Advice, previous: Decision
         failed=failed,
         proposed_tac=tac,
         proposed_effort=effort,
-        tac=None if tac is None else limited(procedure, tac, data.last_tac),
+        tac=None if tac is None else limited(procedure, tac, last_tac),
         tac_shares=tac_shares,
-        effort=None if effort is None else limited(procedure, effort, data.last_effort, bounds=False),
+        effort=None if effort is None else limited(procedure, effort, last_effort, bounds=False),
         effort_shares=effort_shares,
+        tac_exempt=tac_exempt,
+        effort_exempt=effort_exempt,
         closed=None if advice.closed is None else _closures(advice.closed, data),
         royalty=royalty,
         estimates={name: _vector(value, f"estimates['{name}']", count) for name, value in advice.estimates.items()},
     )
     if failed.any():
-        even = _standing_shares("tac", data, None)
-        kept: dict[str, Any] = {"tac_shares": even, "effort_shares": even, "royalty": 0.0, "closed": False}
+        kept: dict[str, Any] = dict.fromkeys(("tac_shares", "effort_shares", "royalty"), 0.0)
+        kept |= dict.fromkeys(("tac_exempt", "effort_exempt", "closed"), False)
         kept |= {name: old for name in kept if (old := getattr(previous, name, None)) is not None}
         for name, old in (kept | {"tac": data.last_tac, "effort": data.last_effort}).items():
             if (new := getattr(decision, name)) is not None:

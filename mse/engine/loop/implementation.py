@@ -48,6 +48,8 @@ def implement(decision: Decision, settings: Implementation, streams: Streams, ye
         effort=None if effort is None else attempted(effort, settings.effort, streams, "effort", year),
         tac_shares=decision.tac_shares,
         effort_shares=decision.effort_shares,
+        tac_exempt=decision.tac_exempt,
+        effort_exempt=decision.effort_exempt,
         closed=decision.closed,
         royalty=decision.royalty,
     )

@@ -24,6 +24,8 @@ def table(record: Record, outcome: Outcome) -> pd.DataFrame:
         if (total := getattr(decision, name)) is not None:
             row[name] = _first(total)
             if (shares := getattr(decision, f"{name}_shares", None)) is not None:
+                exempt = getattr(decision, f"{name}_exempt")
+                shares = shares if exempt is None else np.where(exempt, np.nan, shares)
                 parts = zip(data.labels["fleet"], shares, strict=True)
                 row |= {f"{name}_{fleet}": _first(total * share) for fleet, share in parts}
     if decision.closed is not None:

@@ -15,9 +15,12 @@ class Advice:
     """
 
     tac: ArrayLike | Mapping[str, ArrayLike] | None = None
-    """Total allowable catch (landings). By name for fleets or stocks: a stock left out has no quota, a fleet none."""
+    """Total allowable catch (landings), or a table of them by fleet or stock. A stock left out has no quota.
+
+    A fleet left out is held by the effort limit if that covers it, and is otherwise shut.
+    """
     effort: ArrayLike | Mapping[str, ArrayLike] | None = None
-    """The year's effort limit; by name for fleets."""
+    """The year's effort limit, or a table of them by fleet. A fleet left out is held by the TAC, or else shut."""
     closed: ArrayLike | None = None
     """True where fishing is shut: [area, month], or [replicate, area, month]."""
     royalty: ArrayLike | None = None

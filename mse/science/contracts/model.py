@@ -110,6 +110,10 @@ class Control:
     """[replicate]."""
     effort_shares: Array | None = None
     """[fleet, replicate], summing to 1, when the advice was by fleet."""
+    tac_exempt: Array | None = None
+    """[fleet, replicate or 1], boolean: the fleets that only the effort limit holds."""
+    effort_exempt: Array | None = None
+    """The same for the fleets that only the TAC holds."""
     closed: Array | None = None
     """[area, step, replicate or 1], boolean: closures announced before the year."""
     shut: Array | None = None
@@ -181,6 +185,10 @@ class Fishery(ABC):
 
     def further_points(self) -> Mapping[str, Array]:
         """Reference points too slow to find for every block; `mse refpoints` shows them."""
+        return {}
+
+    def limit_shares(self) -> Mapping[str, Array]:
+        """How a total `tac` or `effort` is shared, [fleet, 1 or replicate]. Default: equally, among managed fleets."""
         return {}
 
     def life_history(self) -> Mapping[str, Array]:
