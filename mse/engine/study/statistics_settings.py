@@ -51,6 +51,8 @@ class StatisticsSettings(Settings):
     """The depletion below which the stock is counted as at risk."""
     target: Depletion | None = None
     """The depletion at which the stock is counted as rebuilt. Default: that at MSY."""
+    collapse: Depletion | None = None
+    """Once depletion has been below this, a replicate's biomass, catch and F count as zero from that year on."""
     negligible: Annotated[float, Field(ge=0, lt=1)] = 0.02
     """The report counts no difference as a lead that is under this share of the statistic's largest value."""
 

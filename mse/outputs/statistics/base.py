@@ -42,7 +42,7 @@ class Definition:
     name: str
     long_name: str
     compute: Callable[["Window"], ArrayLike]
-    """Gives [replicate], or [replicate, year] with `worst_year`."""
+    """Gives [replicate], or [replicate, year] if `yearly`."""
     better: Better = None
     units: str = ""
     probability: bool = False
@@ -50,3 +50,10 @@ class Definition:
     """Whether the value is the highest of the yearly means over replicates."""
     quantile: float | None = None
     """The quantile to take over replicates, in place of their mean."""
+    all_years: bool = False
+    """Whether the quantile is taken over every year of every replicate."""
+
+    @property
+    def yearly(self) -> bool:
+        """Whether it has a value for each year of a replicate, and none for the replicate as a whole."""
+        return self.worst_year or self.all_years

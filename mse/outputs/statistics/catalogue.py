@@ -16,7 +16,7 @@ from mse.base.settings.registry import Registry
 from . import formulas
 from .base import Better, Definition, Statistic
 from .chunks import Reader
-from .window import Window
+from .window import Window, collapsed
 
 Series = Callable[[Window], Array]
 QUADRANTS = {"green": (False, False), "yellow": (True, False), "orange": (False, True), "red": (True, True)}
@@ -118,9 +118,18 @@ NAMED = {
     definition.name: definition
     for definition in (
         Definition("aav", "average annual variation in catch", lambda window: formulas.aav(window["catch"]), "lower"),
+        Definition(
+            "icv",
+            "median change in catch between decisions",
+            formulas.catch_changes,
+            "lower",
+            quantile=0.5,
+            all_years=True,
+        ),
         _chance("prob1", "mean yearly risk of being below the limit", _at_risk, "lower"),
         _chance("prob2", "risk of ever being below the limit", _at_risk, "lower", "2"),
         _chance("prob3", "highest yearly risk of being below the limit", _at_risk, "lower", "3"),
+        _chance("prob_collapsed", "share of years collapsed", collapsed, "lower"),
         _kobe("green", "neither overfished nor overfishing", "higher"),
         _kobe("yellow", "overfished, without overfishing", None),
         _kobe("orange", "overfishing, not yet overfished", None),
@@ -132,6 +141,8 @@ NAMED = {
         Definition("npv", "net present value", formulas.npv, "higher"),
     )
 }
+
+_YIELDING = ("icv", "prob_collapsed")  # a plug-in's statistic of the same name comes first
 
 
 def _form(name: str, form: str, of: Quantity) -> Definition:
@@ -197,7 +208,7 @@ class Catalogue:
 
     def _parse(self, name: str) -> Definition | None:
         if name in self.registry.kinds("statistics"):
-            if name in NAMED:
+            if name in NAMED and name not in _YIELDING:
                 raise InputError(f"the name '{name}' is already taken among the statistics; rename your class")
             return _own(validate(self.registry.find("statistics", name), {}, name), name)
         if name in NAMED:
@@ -211,9 +222,13 @@ class Catalogue:
         if rest and form in ("bias", "error"):
             return _error(name, form, rest)
         if rest and re.fullmatch(r"median|q(?!00)\d\d", form):
+            level, words = (0.5, "median") if form == "median" else (int(form[1:]) / 100, f"{int(form[1:])}% quantile")
+            if rest.startswith("yearly_") and rest not in self.registry.kinds("statistics"):
+                of = quantity(rest.removeprefix("yearly_"), self.reader)
+                long_name = f"{words} of yearly {of.long_name}"
+                return Definition(name, long_name, of.series, of.better, of.units, quantile=level, all_years=True)
             inner = (None if rest in self.reader.variables else self._parse(rest)) or self.find(f"mean_{rest}")
             if inner.worst_year or inner.quantile is not None:
                 raise InputError(f"statistic '{name}': '{rest}' has no value in a single replicate")
-            level, words = (0.5, "median") if form == "median" else (int(form[1:]) / 100, f"{int(form[1:])}% quantile")
             return replace(inner, name=name, long_name=f"{words} of {inner.long_name}", quantile=level)
         return None

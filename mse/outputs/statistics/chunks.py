@@ -45,6 +45,7 @@ class Reader:
         self.last_years = np.minimum(self._by_scenario("last_year", self.years[-1]), self.years[-1])
         self.complete = bool(data.attrs.get("complete", True))
         self.stopped: list[str] = json.loads(data.attrs.get("stopped", "[]"))
+        self.collapse: float | None = self.table("statistics").get("collapse")
         self._labels: dict[str, dict[str, int]] = {}
 
     def _by_scenario(self, name: str, default: Any) -> Array:

@@ -145,23 +145,24 @@ class MeanSample:
 
 
 class Quantiles:
-    """One value for each replicate, from which a quantile is taken."""
+    """The values of each replicate, one or one a year, from which a quantile is taken."""
 
-    def __init__(self, replicates: int, level: float) -> None:
-        self.values, self.level = np.full(replicates, np.nan), level
+    def __init__(self, replicates: int, years: int, level: float) -> None:
+        self.values, self.level = np.full((replicates, years), np.nan), level
 
     def add(self, values: Array, first: int, row: int) -> None:
-        """Take [replicate]."""
-        self.values[first : first + len(values)] = values
+        """Take [replicate], or [replicate, year]."""
+        values = values.reshape(len(values), -1)
+        self.values[first : first + len(values), : values.shape[1]] = values
 
     def sample(self) -> "QuantileSample":
         """What has been added, ready to estimate from or to pool."""
-        return QuantileSample(((1.0, self.values),), self.level, int((~np.isnan(self.values)).sum()))
+        return QuantileSample(((1.0, self.values),), self.level, int((~np.isnan(self.values)).any(axis=1).sum()))
 
 
 @dataclass(frozen=True)
 class QuantileSample:
-    """A weighted mixture of scenarios' values."""
+    """A weighted mixture of scenarios' values, each [replicate, 1 or year]."""
 
     parts: tuple[tuple[float, Array], ...]
     level: float
@@ -178,7 +179,7 @@ class QuantileSample:
         """The quantile. Its error is that of the share below it, times the quantile function's slope (Woodruff)."""
         if not self.count:
             return UNKNOWN
-        values = np.array([part for _, part in self.parts])
+        values = np.array([part.ravel() for _, part in self.parts])
         known = ~np.isnan(values)
         weights = known * (np.array([weight for weight, _ in self.parts]) / known.sum(axis=1))[:, None]
         weights /= weights.sum()
@@ -186,8 +187,10 @@ class QuantileSample:
         levels = np.clip([self.level - reach, self.level, self.level + reach], 0, 1)
         low, value, high = weighted_quantiles(values[known], weights[known], levels)
         under = (values <= value) - ((weights * (values <= value)).sum(axis=1) / weights.sum(axis=1))[:, None]
-        influence = np.zeros((1, min(values.shape[1], GROUPS)))
-        _fold((weights * under).sum(axis=0, keepdims=True) * (low - high) / (levels[2] - levels[0]), 0, influence)
+        # A replicate's years are not independent, so they count as one draw.
+        shares = (weights * under).sum(axis=0).reshape(1, *self.parts[0][1].shape).sum(axis=2)
+        influence = np.zeros((1, min(shares.shape[1], GROUPS)))
+        _fold(shares * (low - high) / (levels[2] - levels[0]), 0, influence)
         return Estimate(float(value), influence[0], self.count)
 
 
@@ -201,5 +204,5 @@ def weighted_quantiles(values: Array, weights: Array, levels: Array) -> Array:
 def tally(definition: Definition, replicates: int, years: int) -> Means | Quantiles:
     """An empty accumulator for a statistic."""
     if definition.quantile is not None:
-        return Quantiles(replicates, definition.quantile)
+        return Quantiles(replicates, years if definition.all_years else 1, definition.quantile)
     return Means(replicates, years if definition.worst_year else None)

@@ -61,6 +61,19 @@ def change(series: Array) -> Array:
     return mean(ratio(np.abs(np.diff(series, axis=1)), np.abs(series[:, :-1])))
 
 
+def catch_changes(window: Window) -> Array:
+    """|C[end] / C[before] - 1| in the year of each decision, where `before` is the year before it and `end` its last.
+
+    Its median is the inter-annual catch variability, ICV, of Fischer et al. (2021).
+    """
+    catch = np.hstack([window[f"catch_{window.years[0] - 1}"], window["catch"]])
+    decisions = np.flatnonzero((window["advised"] == 1).any(axis=0))
+    levels = catch[:, [*decisions, -1]]
+    changes = np.full(window["catch"].shape, np.nan)
+    changes[:, decisions] = np.abs(ratio(levels[:, 1:], levels[:, :-1]) - 1)
+    return changes
+
+
 def _flags(event: Array, series: Array, threshold: Array | float) -> Array:
     flags = event.astype(np.float64)
     if np.isnan(series.sum() + np.sum(threshold)):

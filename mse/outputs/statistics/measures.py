@@ -53,7 +53,7 @@ class Measure:
         return Window(chunk, span, self.labels, self.limit, self.target)
 
     def compute(self, window: Window, count: int) -> Array:
-        """[replicate], or [replicate, year] for an extreme over years."""
+        """[replicate], or [replicate, year] for a `yearly` statistic."""
         name = self.definition.name
         try:
             with np.errstate(all="ignore"):
@@ -64,7 +64,7 @@ class Measure:
             frames = traceback.extract_tb(error.__traceback__)[1:]
             place = f" at {frames[0].filename}, line {frames[0].lineno}" if frames else ""
             raise InputError(f"statistic '{name}' stopped{place}: {type(error).__name__}: {error}") from error
-        if self.definition.worst_year:
+        if self.definition.yearly:
             return np.broadcast_to(values, (count, len(window.years)))
         if values.shape not in ((count,), (count, 1)):
             raise InputError(

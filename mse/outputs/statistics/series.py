@@ -81,7 +81,7 @@ def replicate_values(
     parts, weights = [], []
     for chunk, weight in _chunks(reader, scenario, procedure, most):
         values, span = values_of(measure, chunk), reader.span(chunk.scenario, measure.years)
-        if measure.definition.worst_year:
+        if measure.definition.yearly:
             values = _padded(values, years, span, chunk.count)
         parts.append(np.full(chunk.count, np.nan) if values is None else values)
         weights.append(np.full(chunk.count, weight))

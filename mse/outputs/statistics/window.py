@@ -11,6 +11,8 @@ from .chunks import Chunk
 
 # These hold for every area and fleet, so they may stand beside a breakdown.
 _UNDIVIDED = ("tac", "effort_limit", "failed", "advised", "discount_rate", "terminal_value")
+# These count as zero in a collapsed stock, as do their breakdowns.
+_LOST = ("ssb", "depletion", "biomass", "catch", "managed_catch", "discards", "f", "harvest_rate")
 
 
 class Unlabelled(InputError):
@@ -72,6 +74,22 @@ class Window:
         return min(fitting, key=lambda other: len(reader.extra_dims(other)), default=fallback)
 
     def _read(self, stored: str, cut: slice) -> Array:
+        values = self._as_stored(stored, cut)
+        if self._reader.collapse is not None and stored.partition("_by_")[0] in _LOST:
+            values *= self._standing()[:, cut] if "year" in self._reader.variables[stored].dims else 1.0
+        return values
+
+    def _standing(self) -> Array:
+        """[replicate, year] over the whole projection: False from the year in which the stock collapses."""
+        key, found = ("standing", self._labels.get("stock")), self._chunk.series
+        if key not in found:
+            if "depletion" not in self._reader.variables:
+                raise MissingData("statistics.collapse needs 'depletion', which the results do not have")
+            fallen = self._as_stored("depletion", slice(None)) < self._reader.collapse
+            found[key] = ~np.logical_or.accumulate(fallen, axis=1)
+        return found[key]
+
+    def _as_stored(self, stored: str, cut: slice) -> Array:
         dims = self._reader.extra_dims(stored)
         for dim in dims:
             if dim not in self._labels and stored != "closed":
@@ -109,6 +127,13 @@ class HistoryWindow(Window):
 def used_dims(window: Window) -> set[str]:
     """The dimensions on which the window's labels have selected anything so far."""
     return window._used
+
+
+def collapsed(window: Window) -> Array:
+    """1 from the year in which depletion first fell below `statistics.collapse`."""
+    if window._reader.collapse is None:
+        raise MissingData("the study should say at what depletion a stock has collapsed, with statistics.collapse")
+    return 1.0 - window._standing()[:, window._cut]
 
 
 def elapsed(window: Window) -> Array:
