@@ -11,16 +11,15 @@ from mse.base.arrays import Array, last_nonzero, ratio, spread
 from mse.base.errors import InputError
 from mse.base.kernels.streams import Streams
 from mse.base.settings.parameters import values
-from mse.science.biology.age_biology import AgeBiology, rows
+from mse.science.biology.age_biology import AgeBiology
 from mse.science.biology.age_equilibrium import Equilibrium
-from mse.science.biology.age_kernels import weighted_sums
 from mse.science.biology.age_population import AgePopulation
-from mse.science.biology.length_at_age import length_distribution
 from mse.science.biology.life_history import Survey
 from mse.science.contracts.model import Case, Control, Fishery, Layout, Projection, Strategy
 
 from .fleets import Fleets, lands_nothing, shares_of, unlandable
 from .history import SimulatedHistory, deviations
+from .monitoring import Monitoring
 from .reference import reference_points
 from .settings import AgeSettings
 from .traits import traits
@@ -38,7 +37,7 @@ class AgeFishery(Fishery):
         self.yearly_biology, self.fleets = YearlyBiology(model, self.last_year + 1, surveys), Fleets(model)
         span = self.last_year if model.reference_year is None else model.reference_year
         self.reference_years = range(span, span + 1) if isinstance(span, int) else range(min(span), max(span) + 1)
-        self._length_key: tuple[AgeBiology, Array] | None = None
+        self.monitoring = Monitoring(model, layout, self.fleets.managed)
         self._idle: tuple[AgeBiology, Array] | None = None
         future = layout.projected_years(case.years)
         before, after = deviations(model, case.history, self.yearly_biology, layout.history_years, future, streams)
@@ -55,7 +54,7 @@ class AgeFishery(Fishery):
         rates, exposed = np.empty((2, *shape)) if several else np.empty((2, 0))
         history: dict[str, Array] = {}
         for t in past.replay(population, level):
-            for name, value in self.outcome(population, 1.0).items():
+            for name, value in self.outcome(population, int(past.years[t]), 1.0).items():
                 if name not in history:
                     history[name] = np.empty((shape[0], *value.shape))
                 history[name][t] = value
@@ -113,7 +112,9 @@ class AgeFishery(Fishery):
     def limit_shares(self) -> Mapping[str, Array]:
         return {"tac": self.tac_shares, "effort": self.effort_shares}
 
-    def outcome(self, population: AgePopulation, power: Any, shares: Array | None = None) -> dict[str, Array]:
+    def outcome(
+        self, population: AgePopulation, year: int, power: Any, shares: Array | None = None
+    ) -> dict[str, Array]:
         """The year's variables, between `fish` and `advance`; profit is left to the projection."""
         wanted, single = self.layout.variables, len(population.rate) == 1
         catch = population.landed[0] if single else population.landed.sum(axis=0)
@@ -139,24 +140,7 @@ class AgeFishery(Fishery):
         for name, value in (("catch_by_fleet", population.landed), ("f_by_fleet", population.rate)):
             if name in wanted:
                 found[name] = value
-        if "ages" in wanted or "lengths" in wanted:
-            found |= self._compositions(population)
-        return found
-
-    def _compositions(self, population: AgePopulation) -> dict[str, Array]:
-        """Numbers landed by the managed fleets."""
-        biology, numbers, found = population.biology, population.landed_numbers(self.fleets.managed), {}
-        if "ages" in self.layout.variables:
-            found["ages"] = numbers.reshape(biology.sexes, biology.ages, -1).sum(axis=0)
-        if "lengths" in self.layout.variables:
-            bins = np.array(self.layout.coords["length"])
-            if self._length_key is None or self._length_key[0] is not biology:
-                assert biology.length is not None
-                key = length_distribution(biology.length, self.model.length_cv * biology.length, bins)
-                self._length_key = biology, rows(np.moveaxis(key, -1, 0))
-            found["lengths"] = np.empty((len(bins), population.count))
-            weighted_sums(numbers, self._length_key[1], found["lengths"])
-        return found
+        return found | self.monitoring.outcome(population, year)
 
     @cached_property
     def _equilibrium(self) -> Equilibrium:
@@ -272,7 +256,7 @@ class AgeProjection(Projection):
         np.copyto(self.ceiling, self.last_rate, where=by_catch & ~limited)
 
     def close_year(self) -> Mapping[str, Array]:
-        outcome = self.fishery.outcome(self.population, self.power, self.fishery.shares)
+        outcome = self.fishery.outcome(self.population, self.year, self.power, self.fishery.shares)
         if (economics := self.fishery.case.economics) is not None:
             landed = outcome.get("managed_catch", outcome["catch"])
             outcome["profit"] = economics.profit(self.years_on, landed, outcome.get("effort", 0.0))

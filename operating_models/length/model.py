@@ -111,7 +111,7 @@ class Length(LengthSettings, Model):
         if len(self.areas) > 1:
             variables |= standard(*(f"{name}_by_area" for name in ("catch", "biomass", "effort") if name in variables))
         observations = [case.observation, *(strategy.observation for strategy in case.strategies.values())]
-        if any(seen.lengths for seen in observations):
+        if any(seen.needs_lengths for seen in observations):
             variables |= standard("lengths")
             coords["length"] = tuple(axes.lengths)
         if any(seen.ages for seen in observations) and self.max_age is not None:

@@ -49,7 +49,7 @@ class Reef(ReefSystem, Model):
         lease, economics = any(table.market == "lease" for table in markets), case.economics
         if economics is None and lease:
             raise InputError("implementation.market = 'lease': vessels bid by their margins, so add [economics]")
-        samples = any(design.ages or design.lengths for design in designs.values())
+        samples = any(design.ages or design.needs_lengths for design in designs.values())
         coords = {"area": reefs.regions, "fleet": SECTORS, "month": tuple(range(1, 13)), "reef": reefs.names}
         if samples:
             coords |= {"age": tuple(range(self.max_age + 1)), "length": tuple(range(1, self.max_length + 1))}

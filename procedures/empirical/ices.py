@@ -6,13 +6,14 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from mse.base.arrays import Array
-from mse.base.errors import MissingData
+from mse.base.arrays import Array, ratio
+from mse.base.errors import InputError, MissingData
+from mse.base.size_limits import MAX_YEARS
 from mse.science.contracts.advice import Advice
 from mse.science.contracts.data import Data
 from mse.science.contracts.procedure import Amount
 
-from .base import Base, IndexRule, Positive, Window, assumed, base_of, capped
+from .base import Base, IndexRule, Positive, Window, assumed, base_of, capped, catch_of
 from .length import LengthRule
 from .series import history, latest, mean, recent
 
@@ -55,7 +56,52 @@ class TwoOverThree(RatioRule):
         return capped(base * change, base, self.cap, self.cap, index_ratio=change)
 
 
-class Rb(RatioRule):
+class SafeguardRule(IndexRule):
+    """A rule with ICES's safeguard, b = min(1, latest index / trigger), and a stability clause that needs b = 1."""
+
+    trigger: Positive | None = None
+    """The index below which the safeguard acts. Default: 1.4 times the lowest value of the history."""
+    stability_clause: bool = True
+    """False removes both caps."""
+    cap_up: Amount = 0.2
+    """The stability clause: the largest rise, as a fraction of the last TAC."""
+    cap_down: Fraction = 0.3
+    """The largest cut."""
+    indicator_lag: Annotated[int, Field(ge=0, le=MAX_YEARS)] = 0
+    """Adds to `lag` for the index, mean length and catch, but not for the levels that are taken from the history."""
+
+    def current(self, data: Data) -> Data:
+        """The data without their last `indicator_lag` years."""
+        if not self.indicator_lag:
+            return data
+        if (count := len(data.years) - self.indicator_lag) < 1:
+            raise MissingData(f"needs over {self.indicator_lag} years of data for its `indicator_lag`")
+
+        def cut(series: Array) -> Array:
+            return series[:, :count] if series.ndim > 1 else series
+
+        index, series = data.index.map(cut), data.series.map(cut)
+        return replace(data, years=data.years[:count], catch=cut(data.catch), index=index, series=series)
+
+    def safeguard(self, data: Data, index: Array) -> Array:
+        """b, [replicate], for the latest `index`."""
+        trigger = self.trigger or TRIGGER * np.fmin.reduce(history(self.values(data), data), axis=1)
+        if not np.any(trigger > 0):
+            raise MissingData(
+                f"needs a number for its key `trigger`, as the index up to {data.last_history_year} is missing or "
+                "falls to zero"
+            )
+        return np.minimum(index / trigger, 1.0)
+
+    def stabilised(self, data: Data, tac: Array, estimates: dict[str, Array]) -> Advice:
+        """The advice after the stability clause. `estimates` hold the `safeguard`."""
+        if not self.stability_clause:
+            return Advice(tac=tac, estimates=estimates)
+        advice = capped(tac, base_of("tac", data), self.cap_down, self.cap_up, **estimates)
+        return replace(advice, tac=np.where(estimates["safeguard"] < 1, tac, np.asarray(advice.tac)))
+
+
+class Rb(SafeguardRule, RatioRule):
     """The ICES rb rule, for stocks without length data: the last advice x index trend x safeguard x 0.5.
 
     The safeguard is b = min(1, latest index / trigger). The stability clause holds only while b = 1.
@@ -65,28 +111,19 @@ class Rb(RatioRule):
     """Years between decisions; the advice stands in between."""
     multiplier: Amount | None = None
     """m. Default: 0.5 for `rb`; for `rfb`, 0.95 if k is below 0.2 and 0.9 if it is below 0.32."""
-    trigger: Positive | None = None
-    """The index below which the safeguard acts. Default: 1.4 times the lowest value of the history."""
-    cap_up: Amount = 0.2
-    """The stability clause: the largest rise, as a fraction of the last TAC."""
-    cap_down: Fraction = 0.3
-    """The largest cut."""
+    base: Base = "tac"
+    """What is scaled: the last `tac` or the last `catch`. The stability clause always holds to the last TAC."""
 
     def advise(self, data: Data) -> Advice:
-        return self._advice(data, 0.5 if self.multiplier is None else self.multiplier)
+        return self._advice(data, self.current(data), 0.5 if self.multiplier is None else self.multiplier)
 
-    def _advice(self, data: Data, factor: Array | float, **estimates: Array) -> Advice:
-        values, base, change = self.values(data), base_of("tac", data), self.index_ratio(data)
-        trigger = self.trigger or TRIGGER * np.fmin.reduce(history(values, data), axis=1)
-        if not np.any(trigger > 0):
-            raise MissingData(
-                f"needs a number for its key `trigger`, as the index up to {data.last_history_year} is missing or "
-                "falls to zero"
-            )
-        safeguard = np.minimum(latest(values) / trigger, 1.0)
+    def _advice(self, data: Data, current: Data, factor: Array | float, **estimates: Array) -> Advice:
+        base, change = base_of(self.base, current), self.index_ratio(current)
+        safeguard = self.safeguard(data, latest(self.values(current)))
         tac = base * change * safeguard * factor
-        advice = capped(tac, base, self.cap_down, self.cap_up, index_ratio=change, safeguard=safeguard, **estimates)
-        return replace(advice, tac=np.where(safeguard < 1, tac, np.asarray(advice.tac)))
+        if self.base == "catch":
+            tac = np.where(base == 0, 0.0, tac)  # with no catch there is no mean length, and none is needed
+        return self.stabilised(data, tac, {"index_ratio": change, "safeguard": safeguard, **estimates})
 
 
 class Rfb(Rb, LengthRule):
@@ -96,8 +133,9 @@ class Rfb(Rb, LengthRule):
     """The von Bertalanffy growth rate, which sets the default multiplier. Default: as assumed."""
 
     def advise(self, data: Data) -> Advice:
-        pressure = self.length_ratio(data, None)
-        return self._advice(data, pressure * self._multiplier(data), length_ratio=pressure)
+        current = self.current(data)
+        pressure = self.length_ratio(current, None)
+        return self._advice(data, current, pressure * self._multiplier(data), length_ratio=pressure)
 
     def _multiplier(self, data: Data) -> Array | float:
         if self.multiplier is not None:
@@ -109,3 +147,40 @@ class Rfb(Rb, LengthRule):
                 f"and k is {np.max(k):.3g}"
             )
         return np.where(k < SLOW, 0.95, 0.9)
+
+
+class Chr(SafeguardRule, LengthRule):
+    """The ICES chr rule, of a constant harvest rate: latest index x target rate x safeguard x multiplier.
+
+    The target rate is the mean of catch / index over the history's years whose mean length was at or above the
+    reference length (Fischer et al. 2022).
+    """
+
+    multiplier: Amount = 0.5
+    """m."""
+    harvest_rate: Positive | None = None
+    """The target rate, as catch per unit of the index, in place of that from the history."""
+    fallback_rate: Amount | None = None
+    """The target rate where no year of the history qualifies. Default: the advice fails, and the last TAC stands."""
+
+    def advise(self, data: Data) -> Advice:
+        if self.mean_length is not None:
+            raise InputError("one `mean_length` cannot pick the years for chr's target; give `harvest_rate` instead")
+        index, rate = latest(self.values(self.current(data))), self._target(data)
+        safeguard = self.safeguard(data, index)
+        tac = index * rate * safeguard * self.multiplier
+        return self.stabilised(data, tac, {"target_rate": rate, "safeguard": safeguard})
+
+    def _target(self, data: Data) -> Array:
+        if self.harvest_rate is not None:
+            return np.full(data.replicates, self.harvest_rate)
+        if (known := data.memory.get("target_rate")) is not None:
+            return known
+        rates = ratio(history(catch_of(data), data), history(self.values(data), data), np.nan)
+        rate = mean(np.where(self.past_length_ratios(data, "harvest_rate") >= 1, rates, np.nan))
+        if self.fallback_rate is not None:
+            rate[np.isnan(rate)] = self.fallback_rate
+        # Kept only to save time, so not for real advice, which replays any procedure that has a memory.
+        if data.replicates > 1 and data.years[-1] >= data.last_history_year:
+            data.memory["target_rate"] = rate
+        return rate

@@ -21,7 +21,7 @@ class LengthRule(Procedure):
     """
 
     capture_length: Positive | None = None
-    """Lc. Default: the first length class with half the numbers of the mode, in the history's last five samples."""
+    """Lc. Default: that of an observed mean length, or the first class with half the mode in the last five samples."""
     linf: Positive | None = None
     """The asymptotic length. Default: as assumed."""
     m_k: Positive = 1.5
@@ -40,23 +40,32 @@ class LengthRule(Procedure):
         if self.mean_length is not None and self.target_length is not None:
             return np.full(data.replicates, self.mean_length / self.target_length)
         capture = self._capture(data)
-        reference: Array | float | None = self.target_length
-        if reference is None:
-            linf, z = assumed(self.linf, "linf", data.life_history, "linf"), (1 + self.fmsy_m) * self.m_k
-            if (capture >= linf).all():
-                raise InputError(f"the length at first capture, {capture[0]:g}, is not below `linf`; check the units")
-            reference = (linf + capture * z) / (1 + z)
+        reference = self._reference(data, capture)
         if self.mean_length is not None:
             return np.broadcast_to(self.mean_length / reference, data.replicates)
-        lengths = _samples(data, "mean_length")
-        lengths, bins = recent(lengths, window) if window else lengths[:, -FRESH:], data.series["length_bins"]
-        counted = lengths * (bins >= capture[:, None])[:, None]
-        yearly = ratio((counted * bins).sum(axis=2), counted.sum(axis=2), np.nan)
-        return (mean(yearly) if window else latest(yearly)) / reference
+        yearly = _mean_lengths(data, capture, "mean_length", slice(-(window or FRESH), None))
+        return (mean(recent(yearly, window)) if window else latest(yearly)) / reference
+
+    def past_length_ratios(self, data: Data, key: str) -> Array:
+        """The same in each year of the history, [replicate, year]. `key` is what stands in for it in real advice."""
+        if "mean_length" not in data.series:
+            _samples(data, key)
+        capture, past = self._capture(data), slice(history(data.catch, data).shape[1])
+        return _mean_lengths(data, capture, key, past) / np.reshape(self._reference(data, capture), (-1, 1))
+
+    def _reference(self, data: Data, capture: Array) -> Array | float:
+        if self.target_length is not None:
+            return self.target_length
+        linf, z = assumed(self.linf, "linf", data.life_history, "linf"), (1 + self.fmsy_m) * self.m_k
+        if (capture >= linf).all():
+            raise InputError(f"the length at first capture, {capture[0]:g}, is not below `linf`; check the units")
+        return (linf + capture * z) / (1 + z)
 
     def _capture(self, data: Data) -> Array:
         if self.capture_length is not None:
             return np.full(data.replicates, self.capture_length)
+        if "capture_length" in data.series:
+            return np.full(data.replicates, data.series["capture_length"][0])
         lengths = _samples(data, "capture_length")
         # Every replicate is sampled in the same years. Sampling that starts after the history uses its first year.
         sampled = np.flatnonzero(~np.isnan(lengths[0]).all(axis=1))
@@ -66,10 +75,20 @@ class LengthRule(Procedure):
         return np.where(mode > 0, data.series["length_bins"][(2 * pooled >= mode[:, None]).argmax(axis=1)], np.nan)
 
 
+def _mean_lengths(data: Data, capture: Array, key: str, years: slice) -> Array:
+    """[replicate, year]: the observed mean length, or else that of the sampled fish from `capture` up."""
+    if "mean_length" in data.series:
+        return data.series["mean_length"][:, years]
+    lengths, bins = _samples(data, key)[:, years], data.series["length_bins"]
+    counted = lengths * (bins >= capture[:, None])[:, None]
+    return ratio((counted * bins).sum(axis=2), counted.sum(axis=2), np.nan)
+
+
 def _samples(data: Data, key: str) -> Array:
     if "lengths" not in data.series:
         raise MissingData(
-            f"needs length samples: add [observation.lengths] to the scenario, or for real data, set `{key}`"
+            "needs length samples: add [observation.lengths] or [observation.mean_length] to the scenario, "
+            f"or for real data, set `{key}`"
         )
     return data.lengths
 

@@ -15,7 +15,7 @@ from mse.base.errors import InputError, suggest
 from mse.base.kernels.streams import Streams, multinomial
 from mse.base.settings.parameters import values
 from mse.science.contracts.model import Layout
-from mse.science.contracts.observation import Biomass, Composition, Error, Index, Observation, Sampled
+from mse.science.contracts.observation import Biomass, Composition, Error, Index, MeanLength, Observation, Sampled
 
 
 @dataclass(frozen=True)
@@ -49,8 +49,12 @@ class ObservationModel:
             if self._reports.get(name, name) in self.history
         ]
         for name in {**past.index, **future.index}:
-            wanted.append((f"index_{name}", self._index, past.index.get(name), future.index.get(name)))
-        for name, make in (("biomass", self._biomass), ("ages", self._sample), ("lengths", self._sample)):
+            pair = past.index.get(name), future.index.get(name)
+            wanted.append((f"index_{name}", self._index, *pair))
+            if any(index and index.by_age for index in pair):
+                wanted.append((f"at_age.{name}", self._index_at_age, *pair))
+        others: dict[str, Callable[..., Instrument]] = {"biomass": self._biomass, "mean_length": self._mean_length}
+        for name, make in (others | {"ages": self._sample, "lengths": self._sample}).items():
             if getattr(past, name) or getattr(future, name):
                 wanted.append((name, make, getattr(past, name), getattr(future, name)))
         return {name: self._once(name, make, before, after) for name, make, before, after in wanted}
@@ -228,11 +232,59 @@ class ObservationModel:
         level = values(first.bias) * (1.0 if old_drift is None else old_drift[split - 1])
         return Instrument(quantity, history, lambda t, true: new(true) * factor[t], lambda true: old(true) * level)
 
-    def _sample(self, name: str, before: Composition | None, after: Composition | None) -> Instrument:
-        if name not in self.history:
-            reason = self.layout.reasons.get(name, "it has no such structure")
+    def _index_at_age(self, name: str, before: Index | None, after: Index | None) -> Instrument:
+        """The error-free index, shared out among ages as the survey's quantity is, times an error for each age."""
+        first, last = before or after, after or before
+        assert first is not None and last is not None
+        index, split = name.removeprefix("at_age."), len(self.past)
+        key = f"observation.index.{index}"
+        if first.observed is not None:
+            raise InputError(f"{key}.by_age: cannot go with `observed`, which has no ages")
+        was, old, old_drift = self._response(key, f"index_{index}", first)
+        quantity, new, drift = self._response(key, f"index_{index}", last)
+        if f"{quantity}_by_age" not in self.history or was != quantity:
+            raise InputError(f"{key}.by_age: the index should follow one of the age model's [model.surveys]")
+        truth = self.history[f"{quantity}_by_age"]
+        before, after = (settings if settings and settings.by_age else None for settings in (before, after))
+        past, future = self._errors(name, before, after, truth)
+        past = past if old_drift is None else past * old_drift[:split, None]
+        future = future if drift is None else future * drift[split:, None]
+
+        def shared_out(response: Callable[[Array], Array], true: Array) -> Array:
+            total = true.sum(axis=-2, keepdims=True)
+            return true * ratio(response(total), total)
+
+        return Instrument(
+            f"{quantity}_by_age", shared_out(old, truth) * past, lambda t, true: shared_out(new, true) * future[t]
+        )
+
+    def _landed(self, by: str, name: str) -> Array:
+        """The history's true numbers landed by age or length, [year, class, replicate]."""
+        if by not in self.history:
+            reason = self.layout.reasons.get(by, "it has no such structure")
             raise InputError(f"observation.{name}: the model cannot give these samples; {reason}")
-        shape = (self.history[name].shape[1], self.streams.count)
+        return self.history[by]
+
+    def _mean_length(self, name: str, before: MeanLength | None, after: MeanLength | None) -> Instrument:
+        settings = after or before
+        assert settings is not None
+        landed, lengths = self._landed("lengths", name), np.array(self.layout.coords["length"])
+        key, capture = f"observation.{name}.capture_length", settings.capture_length
+        if before is not None and before.capture_length != capture:
+            raise InputError(f"{key}: a procedure cannot change it, as the series would then mix two meanings")
+        if (first := int(np.searchsorted(lengths, capture))) == len(lengths):
+            raise InputError(f"{key} = {capture:g}: is above the longest class, {lengths[-1]:g}; check the units")
+
+        def mean(numbers: Array) -> Array:
+            counted = numbers[..., first:, :]
+            return ratio((counted * lengths[first:, None]).sum(axis=-2), counted.sum(axis=-2), np.nan)
+
+        truth = mean(landed)
+        past, future = self._errors(name, before, after, truth)
+        return Instrument("lengths", truth * past, lambda t, true: mean(true) * future[t])
+
+    def _sample(self, name: str, before: Composition | None, after: Composition | None) -> Instrument:
+        shape = (self._landed(name, name).shape[1], self.streams.count)
         taken = np.concatenate([self._taken(before, self.past), self._taken(after, self.future)])
 
         def sample(settings: Composition | None, position: int, true: Array) -> Array:

@@ -65,6 +65,8 @@ class Index(Error, Sampled):
     """Log-scale sd of a yearly random change in catchability in projected years, with median 1."""
     observed: IndexSeries | None = None
     """Real values, which procedures see in place of simulated ones throughout the history."""
+    by_age: bool = False
+    """For a survey of the age model: also shows the index at each age, with errors independent between ages."""
 
 
 class Biomass(Error, Sampled):
@@ -83,6 +85,13 @@ class Composition(Sampled):
     """Fish a year (the effective sample size)."""
 
 
+class MeanLength(Error, Sampled):
+    """The mean length of landed fish, with lognormal error in place of a sample's."""
+
+    capture_length: Annotated[float, Field(ge=0)] = 0.0
+    """Only length classes from this one up count. Length rules take it as their Lc."""
+
+
 class Observation(Settings):
     """What is observed, and how well."""
 
@@ -98,9 +107,16 @@ class Observation(Settings):
     """Age samples."""
     lengths: Composition | None = None
     """Length samples."""
+    mean_length: MeanLength | None = None
+    """The mean length of the landings, which length rules then use in place of samples."""
     life_history: dict[str, Positive] = {}
     """Assumed over true value, by name: `natural_mortality = 1.2`. A distribution gives each replicate its own."""
     reference: dict[str, Positive] = {}
     """The same for reference points. Naming `depletion` also reveals that of the first projected year."""
     perfect: bool = False
     """Shows procedures the true current state, as `data.truth`."""
+
+    @property
+    def needs_lengths(self) -> bool:
+        """Whether the model must count its landings by length."""
+        return self.lengths is not None or self.mean_length is not None
