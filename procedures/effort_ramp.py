@@ -6,11 +6,13 @@ import numpy as np
 
 from mse.base.errors import InputError
 from mse.science.contracts.advice import Advice
-from mse.science.contracts.assessment import Assessment, Estimate, by_kind
+from mse.science.contracts.assessment import Assessment, Estimate
 from mse.science.contracts.data import Data
+from mse.science.contracts.kinds import by_kind
+from mse.science.contracts.levels import Level
 from mse.science.contracts.procedure import Procedure
 
-from .rules.levels import Level, level
+from .rules.levels import level
 from .rules.rates import ramp
 
 

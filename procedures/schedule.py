@@ -1,19 +1,20 @@
 """Advice fixed in advance."""
 
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
 from mse.base.errors import InputError
 from mse.science.contracts.advice import Advice
 from mse.science.contracts.data import Data
+from mse.science.contracts.levels import Level, value_of
 from mse.science.contracts.procedure import Amount, Procedure
 
 Amounts = Amount | Annotated[list[Amount], Field(min_length=1)]
 
 
 class Schedule(Procedure):
-    """A constant or scheduled TAC or effort limit; `tac = 0` is no fishing.
+    """A constant or scheduled TAC, effort limit or fishing mortality; `tac = 0` is no fishing.
 
     A list starts in the first projected year, and its last value continues.
     """
@@ -24,13 +25,19 @@ class Schedule(Procedure):
     """A number or a list; or a table of them by fleet or stock."""
     effort: Amounts | dict[str, Amounts] | None = None
     """A number or a list; or a table of them by fleet."""
+    f: Level | Annotated[list[Level], Field(min_length=1)] | None = None
+    """A fishing mortality on the scale of `f_msy`, or a reference point such as `f_msy`; or a list of them."""
     relative: bool = False
     """Read the values as multiples of the TAC or effort in force when the procedure takes over."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.tac is None and self.effort is None:
-            raise InputError("a schedule needs `tac` or `effort`")
+        if self.tac is None and self.effort is None and self.f is None:
+            raise InputError("a schedule needs `tac` or `effort`, or `f`")
+        if self.relative and self.f is not None:
+            raise InputError(
+                "`relative` is for a TAC or effort; give `f` as a number, or a multiple of a reference point"
+            )
         if self.relative and (isinstance(self.tac, dict) or isinstance(self.effort, dict)):
             raise InputError("a relative schedule takes one number or list, not a table by name")
         return self
@@ -38,7 +45,7 @@ class Schedule(Procedure):
     def advise(self, data: Data) -> Advice:
         position = data.year - data.last_history_year - 1
 
-        def now(values: Amounts) -> float:
+        def now(values: Any) -> Any:
             return values[min(position, len(values) - 1)] if isinstance(values, list) else values
 
         def tac_of(stock: Data, value: float) -> object:
@@ -53,4 +60,6 @@ class Schedule(Procedure):
             elif given is not None:
                 by_stock = {name: tac_of(stock, now(given)) for name, stock in data.stocks.items()}
                 advice[key] = by_stock or tac_of(data, now(given))
+        if self.f is not None:
+            advice["f"] = value_of(now(self.f), {}, data)
         return Advice(**advice)  # type: ignore[arg-type]

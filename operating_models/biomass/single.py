@@ -62,7 +62,7 @@ def _check(model: BiomassKeys, case: Case) -> None:
 def layout_of(model: BiomassKeys, case: Case) -> Layout:
     """Check the tables against one another, and describe the case."""
     _check(model, case)
-    variables, controls = standard("ssb", "depletion", "biomass", "catch", "harvest_rate"), {"tac"}
+    variables, controls = standard("ssb", "depletion", "biomass", "catch", "harvest_rate"), {"tac", "f"}
     variables["ssb"] = replace(variables["ssb"], long_name="biomass")
     variables["depletion"] = replace(variables["depletion"], long_name="biomass over unfished")
     if _has_effort(model, case.history):
@@ -71,6 +71,7 @@ def layout_of(model: BiomassKeys, case: Case) -> Layout:
     if case.economics is not None:
         variables |= standard("profit", units=case.economics.currency)
     reasons = {"effort": _NEEDS_Q, "royalty": "it acts through the effort choices of a mixed fishery"}
+    reasons["dead_catch"] = "a biomass model has no discards"
     reasons |= dict.fromkeys(("ages", "lengths"), "a biomass model has no ages or lengths")
     return Layout(
         history_years=case.history.calendar(), variables=variables, controls=frozenset(controls), reasons=reasons
@@ -244,7 +245,9 @@ class SingleProjection(Projection):
     def step(self, step: int, control: Control) -> None:
         fishery, economics, count = self.fishery, self.fishery.economics, self.fishery.count
         tac = self.unlimited if control.tac is None else spread(control.tac, count)
-        limit = fishery.last_effort if control.tac is None else self.unlimited
+        if control.f is not None:  # a harvest rate, as history.f and f_msy are
+            tac = np.minimum(tac, control.f * self.biomass)
+        limit = fishery.last_effort if control.tac is None and control.f is None else self.unlimited
         limit = limit if control.effort is None else spread(control.effort, count)
         q = self.q
         if economics is not None and economics.fishing_power_trend != 0.0:

@@ -12,9 +12,10 @@ from mse.base.settings.series import Year
 from mse.science.contracts.advice import Advice
 from mse.science.contracts.assessment import Estimate
 from mse.science.contracts.data import Data
+from mse.science.contracts.levels import Level
 from mse.science.contracts.procedure import Amount
 
-from .levels import Level, StockRule, level
+from .levels import StockRule, level
 
 
 class CpueTarget(StockRule):

@@ -1,46 +1,21 @@
 """What the rules share: levels that are numbers or reference points, and settings that differ by stock."""
 
-from collections.abc import Mapping
 from functools import cached_property
-from typing import Annotated, Any, Self
+from typing import Any, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import model_validator
 
 from mse.base.arrays import Array
 from mse.base.errors import InputError, suggest
-from mse.base.settings.base import Settings, validate
+from mse.base.settings.base import validate
 from mse.science.contracts.assessment import Estimate, Rule
 from mse.science.contracts.data import Data
-from mse.science.contracts.procedure import Amount
-
-
-class Point(Settings):
-    """A multiple of a reference point: the assessment's own estimate of it if there is one, or else as assumed."""
-
-    reference: str
-    """Its name, such as `harvest_rate_msy` or `biomass_mey`."""
-    multiplier: Amount = 1.0
-    """Scales it."""
-
-
-def _named(given: Any) -> Any:
-    if isinstance(given, Mapping):  # `--set rule.rate.multiplier=` on a bare name leaves that name under `kind`
-        return {"reference" if key == "kind" else key: value for key, value in given.items()}
-    return {"reference": given} if isinstance(given, str) else given
-
-
-Level = Annotated[Amount | Point, BeforeValidator(_named)]
-"""A number, the name of a reference point, or `{ reference = NAME, multiplier = 1.2 }`."""
+from mse.science.contracts.levels import Point, value_of
 
 
 def level(given: float | Point, estimate: Estimate, data: Data) -> float | Array:
     """The value of a `Level`: a number, or [replicate]."""
-    if not isinstance(given, Point):
-        return given
-    name = given.reference
-    if name == "biomass0" and name not in estimate.values and "k" in estimate.values:
-        name = "k"  # what assessments call unfished exploitable biomass
-    return given.multiplier * (estimate.values[name] if name in estimate.values else data.reference[name])
+    return value_of(given, estimate.values, data)
 
 
 class StockRule(Rule):

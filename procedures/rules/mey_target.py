@@ -10,11 +10,12 @@ from mse.base.settings.base import KeyProblem
 from mse.science.contracts.advice import Advice
 from mse.science.contracts.assessment import Estimate
 from mse.science.contracts.data import Data
+from mse.science.contracts.levels import Point
 from mse.science.economics.hyperstability import CatchRates
 from mse.science.economics.target import Target
 
 from ..removals import less_others
-from .levels import Point, StockRule, level
+from .levels import StockRule, level
 from .rates import ramp
 
 _AT_MSY = Point(reference="harvest_rate_msy")

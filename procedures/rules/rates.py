@@ -13,10 +13,11 @@ from mse.base.settings.base import KeyProblem
 from mse.science.contracts.advice import Advice
 from mse.science.contracts.assessment import Estimate
 from mse.science.contracts.data import Data
+from mse.science.contracts.levels import Level, Point
 from mse.science.contracts.procedure import Amount
 
 from ..removals import less_others
-from .levels import Level, Point, StockRule, level
+from .levels import StockRule, level
 
 Depletion = Annotated[float, Field(gt=0, le=1)]
 

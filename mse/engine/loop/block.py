@@ -17,7 +17,7 @@ from mse.science.contracts.procedure import Procedure
 from mse.science.contracts.variables import REFERENCE_POINTS, Output, Variable
 
 from .decision import Decision, decide
-from .implementation import draw_implementation, implement
+from .implementation import Implementer, draw_implementation
 from .observation import ObservationModel
 from .procedure_data import ProcedureData
 from .recorder import Recorder, labelled, output, units_of
@@ -92,13 +92,16 @@ class Block:
         recorder = Recorder(layout, len(self.years), streams.count)
         last_tac, last_effort = procedure_data.opening()
         hooked, start = procedure.acts_in_season(), len(procedure.interim)
-        decision, data, made = Decision(failed=np.zeros(1, dtype=bool)), None, 0
+        due = set(procedure.years_of_advice(int(self.years[0]) + start, int(self.years[-1])))
+        implementer = Implementer(strategy, streams, self.fishery.history)
+        waiting = None if procedure.decision_years is None else self._fixed_tac(procedure, last_tac)
+        decision, data, made = waiting or Decision(failed=np.zeros(1, dtype=bool)), None, 0
 
         for t, year in enumerate(self.years.tolist()):
             projection.open_year(year)
             if t < start:
-                decision = self._interim(procedure, t)
-            elif (t - start) % procedure.interval == 0:
+                decision = self._fixed_tac(procedure, procedure.interim[t])
+            elif year in due:
                 data = procedure_data.data(t, last_tac, last_effort)
                 with self._guard(name, year):
                     decision = decide(procedure, data, decision, self.fishery.limit_shares())
@@ -114,7 +117,8 @@ class Block:
             if decision.effort is not None:
                 limit = Variable("effort limit", units_of("effort", layout))
                 recorder.declare("effort_limit", limit)[t] = last_effort = decision.effort
-            control = implement(decision, strategy.implementation, streams, year)
+            recorder.provisions(t, decision.f, decision.fallback)
+            control = implementer.control(decision, t, year)
             for step in range(layout.steps):
                 if step and hooked and data is not None:
                     with self._guard(name, year):
@@ -122,6 +126,8 @@ class Block:
                 projection.step(step, control)
             outcome = projection.close_year()
             recorder.outcome(t, outcome)
+            if implementer.account is not None:
+                recorder.quota(t, implementer.account.close(outcome))
             procedure_data.record(t, outcome)
             if made == decisions:
                 break
@@ -155,7 +161,11 @@ class Block:
         for stock in procedure.stocks or ():
             if stock not in self.layout.stocks:
                 raise InputError(f"stocks: the model has no stock '{stock}'; {suggest(stock, self.layout.stocks)}")
+        first, last, listed = self.years[0] + len(procedure.interim), self.years[-1], procedure.decision_years
+        if listed is not None and not first <= listed[0] <= last:
+            raise InputError(f"decision_years: the first, {listed[0]}, should be within {first}-{last}")
         self._accept({"tac"} if procedure.interim else set())
+        self._accept({"dead_catch"} if procedure.tac_counts == "dead_catch" else set())
         self._accept({"in_season"} if procedure.acts_in_season() else set())
 
     def _accept(self, controls: set[str]) -> None:
@@ -163,11 +173,11 @@ class Block:
             reason = f"; {self.layout.reasons[control]}" if control in self.layout.reasons else ""
             raise InputError(f"sets {CONTROLS[control]}, which this model does not take{reason}")
 
-    def _interim(self, procedure: Procedure, position: int) -> Decision:
-        tac = spread(procedure.interim[position], self.streams.count)
-        if stocks := self.layout.stocks:
-            managed = stocks if procedure.stocks is None else procedure.stocks
-            tac = np.array([tac if stock in managed else tac * np.nan for stock in stocks])
+    def _fixed_tac(self, procedure: Procedure, given: Array | float) -> Decision:
+        stocks = self.layout.stocks
+        tac = spread(given, *([len(stocks)] if stocks else []), self.streams.count)
+        if procedure.stocks is not None and stocks:
+            tac[[stock not in procedure.stocks for stock in stocks]] = np.nan
         return Decision(failed=np.zeros(1, dtype=bool), tac=tac)
 
     def _ask_in_season(

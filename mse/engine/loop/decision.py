@@ -14,8 +14,11 @@ from mse.base.errors import InputError, suggest
 from mse.base.size_limits import MAX_MAGNITUDE
 from mse.science.contracts.advice import Advice
 from mse.science.contracts.data import Data
-from mse.science.contracts.procedure import Procedure
+from mse.science.contracts.levels import value_of
+from mse.science.contracts.procedure import BOUNDS, CHANGE_LIMITS, Procedure
+from mse.science.contracts.provisions import ExceptionalCircumstances
 
+from .combined_index import with_combined
 from .limits import limited
 
 _LIMITS = ("tac", "effort")
@@ -32,16 +35,22 @@ class Decision:
     effort_shares: Array | None = None
     tac_exempt: Array | None = None
     effort_exempt: Array | None = None
+    f: Array | None = None
+    """NaN where the first advice failed."""
     closed: Array | None = None
     royalty: Array | None = None
     proposed_tac: Array | None = None
     proposed_effort: Array | None = None
     """Both are before the limits."""
+    lifted: Array | None = None
+    """True where the indicator of `limits_above` is under its level."""
+    fallback: Array | None = None
+    """True where exceptional circumstances replaced the advice."""
     estimates: dict[str, Array] = field(default_factory=dict)
 
     def controls(self) -> set[str]:
         """The controls that it sets, as `Layout.controls` names them."""
-        names = ("tac", "tac_shares", "effort", "effort_shares", "closed", "royalty")
+        names = ("tac", "tac_shares", "effort", "effort_shares", "f", "closed", "royalty")
         return {name.replace("_shares", "_by_fleet") for name in names if getattr(self, name) is not None}
 
 
@@ -68,7 +77,7 @@ def decide(
 def _decide(procedure: Procedure, data: Data, previous: Decision | None) -> Decision:
     with np.errstate(all="ignore"):  # 0 / 0 after a collapse is a failure to record, not a warning to print
         if not data.stocks:
-            return _settle(procedure, data, _ask(procedure, data, previous), previous)
+            return _conclude(procedure, data, previous)
         managed = list(data.stocks) if procedure.stocks is None else procedure.stocks
         _check_names("stock", managed, list(data.stocks))
         if procedure.multi_stock:
@@ -84,13 +93,50 @@ def _ask(procedure: Procedure, data: Data, previous: Decision | None = None) -> 
     advice = procedure.advise(data)
     if not isinstance(advice, Advice):
         raise TypeError(f"advise() should return mse.Advice(tac=...), not {type(advice).__name__}")
-    controls = ("tac", "effort", "royalty", "closed")
+    controls = ("tac", "effort", "f", "royalty", "closed")
     if all(getattr(advice, name) is None for name in controls) and np.all(advice.failed):
         # A bare failure keeps whatever was in force; it does not lift the limits.
         blank: dict[str, Any] = {"tac": dict.fromkeys(data.stocks, np.nan) or np.nan, "closed": False}
         held = [name for name in controls if getattr(previous, name, None) is not None] or ["tac"]
         return replace(advice, **{name: blank.get(name, np.nan) for name in held})
     return advice
+
+
+def _conclude(procedure: Procedure, data: Data, previous: Decision | None) -> Decision:
+    """The decision for one stock, with the provisions that any procedure may have."""
+    seen = data
+    if procedure.combined_index is not None:
+        seen, data = with_combined(procedure.combined_index, data, procedure.lag)
+    decision = _settle(procedure, data, _ask(procedure, seen, previous), previous)
+    if procedure.exceptional_circumstances is not None:
+        _fall_back(procedure.exceptional_circumstances, data, decision, previous)
+    return decision
+
+
+def _fall_back(settings: ExceptionalCircumstances, data: Data, decision: Decision, previous: Decision | None) -> None:
+    """Replace the decision where the circumstances hold. The fallback is asked every time, to keep its memory whole."""
+    value = settings.value(decision.estimates, data)
+    hold = np.isnan(value) & settings.missing
+    for level, beyond in ((settings.below, np.less), (settings.above, np.greater)):
+        if level is not None:
+            hold = hold | beyond(value, value_of(level, decision.estimates, data))
+    if isinstance(settings.fallback, Procedure):
+        own = replace(data, memory=data.memory.setdefault("_fallback", {}))
+        other = _settle(settings.fallback, own, _ask(settings.fallback, own, previous), previous)
+        if other.controls() != decision.controls():
+            ours, theirs = (" and ".join(sorted(one.controls())) for one in (decision, other))
+            raise InputError(f"sets {ours}, so its exceptional_circumstances.fallback should too, and it sets {theirs}")
+    elif decision.f is not None or (decision.tac is None and decision.effort is None):
+        raise InputError(
+            "sets no TAC or effort limit for exceptional_circumstances.fallback to scale; give a procedure"
+        )
+    else:
+        tac, effort = settings.fallback * data.last_tac, settings.fallback * data.last_effort
+        other = replace(decision, failed=np.zeros(1, dtype=bool), tac=tac, effort=effort)
+    for name in ("failed", *_LIMITS, "tac_shares", "effort_shares", "f", "closed", "royalty"):
+        if (usual := getattr(decision, name)) is not None:
+            setattr(decision, name, np.where(hold, getattr(other, name), usual))
+    decision.fallback = hold
 
 
 def _check_names(noun: str, names: Sequence[str], known: Sequence[str]) -> None:
@@ -158,26 +204,37 @@ def _settle(procedure: Procedure, data: Data, advice: Advice, previous: Decision
     last_tac = _last_limit(data.last_tac, None if stated else getattr(previous, "tac_shares", None), tac_exempt)
     last_effort = _last_limit(data.last_effort, getattr(previous, "effort_shares", None), effort_exempt)
     royalty = None if advice.royalty is None else _vector(advice.royalty, "royalty", count)
+    f = None if advice.f is None else _vector(advice.f, "f", count)
+    if f is not None and tac is None and effort is None:
+        for key in (*CHANGE_LIMITS, *BOUNDS):
+            if getattr(procedure, key) is not None:
+                raise InputError(f"sets a fishing mortality, and `{key}` acts on a TAC; remove it, or advise a TAC")
+    estimates = {name: _vector(value, f"estimates['{name}']", count) for name, value in advice.estimates.items()}
+    lifted = None
+    if (trigger := procedure.limits_above) is not None:
+        lifted = trigger.value(estimates, data) < value_of(trigger.level, estimates, data)
     failed = np.zeros(count, dtype=bool) if advice.failed is False else _vector(advice.failed, "failed", count) != 0
-    for value, top in ((tac, MAX_MAGNITUDE), (effort, MAX_MAGNITUDE), (royalty, 1.0)):
+    for value, top in ((tac, MAX_MAGNITUDE), (effort, MAX_MAGNITUDE), (f, MAX_MAGNITUDE), (royalty, 1.0)):
         if value is not None:
             failed |= ~_usable(value, top)
     decision = Decision(
         failed=failed,
         proposed_tac=tac,
         proposed_effort=effort,
-        tac=None if tac is None else limited(procedure, tac, last_tac),
+        tac=None if tac is None else limited(procedure, tac, last_tac, lifted=lifted),
         tac_shares=tac_shares,
-        effort=None if effort is None else limited(procedure, effort, last_effort, bounds=False),
+        effort=None if effort is None else limited(procedure, effort, last_effort, bounds=False, lifted=lifted),
         effort_shares=effort_shares,
         tac_exempt=tac_exempt,
         effort_exempt=effort_exempt,
         closed=None if advice.closed is None else _closures(advice.closed, data),
         royalty=royalty,
-        estimates={name: _vector(value, f"estimates['{name}']", count) for name, value in advice.estimates.items()},
+        f=f,
+        lifted=lifted,
+        estimates=estimates,
     )
     if failed.any():
-        kept: dict[str, Any] = dict.fromkeys(("tac_shares", "effort_shares", "royalty"), 0.0)
+        kept: dict[str, Any] = dict.fromkeys(("tac_shares", "effort_shares", "royalty"), 0.0) | {"f": np.nan}
         kept |= dict.fromkeys(("tac_exempt", "effort_exempt", "closed"), False)
         kept |= {name: old for name in kept if (old := getattr(previous, name, None)) is not None}
         for name, old in (kept | {"tac": data.last_tac, "effort": data.last_effort}).items():
@@ -193,11 +250,17 @@ def _join(data: Data, parts: Mapping[str, Decision]) -> Decision:
         rows = [by_stock.get(stock) for stock in data.stocks]
         return np.array([np.full(data.replicates, blank) if row is None else row for row in rows])
 
+    def flags(name: str) -> Array | None:
+        found = {stock: getattr(part, name) for stock, part in parts.items()}
+        return None if all(flag is None for flag in found.values()) else stacked(found, False)
+
     tacs = {stock: part.tac for stock, part in parts.items() if part.tac is not None}
     names = dict.fromkeys(name for part in parts.values() for name in part.estimates)
     return Decision(
         failed=stacked({stock: part.failed for stock, part in parts.items()}, False),
         tac=stacked(tacs) if tacs else None,
+        lifted=flags("lifted"),
+        fallback=flags("fallback"),
         estimates={name: stacked({stock: part.estimates.get(name) for stock, part in parts.items()}) for name in names},
     )
 
@@ -205,7 +268,7 @@ def _join(data: Data, parts: Mapping[str, Decision]) -> Decision:
 def _settle_by_stock(procedure: Procedure, data: Data, managed: Sequence[str]) -> Decision:
     parts = {}
     for stock in managed:
-        parts[stock] = _settle(procedure, data.stocks[stock], _ask(procedure, data.stocks[stock]), None)
+        parts[stock] = _conclude(procedure, data.stocks[stock], None)
         if others := parts[stock].controls() - {"tac"}:
             raise InputError(
                 f"sets {' and '.join(sorted(others))} for one stock at a time, but the stocks share their fleet; "
@@ -215,6 +278,9 @@ def _settle_by_stock(procedure: Procedure, data: Data, managed: Sequence[str]) -
 
 
 def _settle_jointly(procedure: Procedure, data: Data, managed: Sequence[str], previous: Decision | None) -> Decision:
+    for key in ("limits_above", "combined_index", "exceptional_circumstances"):
+        if getattr(procedure, key) is not None:
+            raise InputError(f"decides for all stocks at once, and `{key}` is for a procedure that takes one at a time")
     advice = _ask(procedure, data, previous)
 
     def by_stock(value: Any, name: str) -> Mapping[str, Any]:
@@ -237,7 +303,7 @@ def _settle_jointly(procedure: Procedure, data: Data, managed: Sequence[str], pr
         )
         parts[stock] = _settle(procedure, own, piece, None)
     joint = _join(data, parts)
-    rest = Advice(effort=advice.effort, closed=advice.closed, royalty=advice.royalty, failed=joint.failed.all(axis=0))
+    rest = replace(advice, tac=None, estimates={}, failed=joint.failed.all(axis=0))
     decision = _settle(procedure, data, rest, previous)
     decision.tac, decision.estimates, decision.failed = joint.tac, joint.estimates, joint.failed | decision.failed
     return decision

@@ -1,14 +1,18 @@
 """From advice to what the fleet sets out to do."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from mse.base.arrays import Array
+from mse.base.errors import InputError
 from mse.base.kernels.streams import Streams
 from mse.base.settings.parameters import Distribution, draw_parameters, values
 from mse.science.contracts.implementation import Implementation, Uptake
-from mse.science.contracts.model import Control
+from mse.science.contracts.model import Control, Strategy
 
 from .decision import Decision
+from .quota import QuotaAccount
 
 _UPTAKE_KEYS = frozenset(Uptake.model_fields)
 
@@ -18,38 +22,70 @@ def draw_implementation(settings: Implementation, streams: Streams, record: dict
     own: dict[str, Array] = {}
     drawn = draw_parameters(settings, streams, "implementation", own)
     record |= {key: value for key, value in own.items() if not key.endswith(".uptake")}
-    if isinstance(settings.effort.uptake, Distribution):
-        drawn = drawn.model_copy(update={"effort": drawn.effort.model_copy(update={"uptake": settings.effort.uptake})})
+    for key in ("effort", "f"):
+        if isinstance(uptake := getattr(settings, key).uptake, Distribution):
+            drawn = drawn.model_copy(update={key: getattr(drawn, key).model_copy(update={"uptake": uptake})})
     return drawn.model_copy(update={"uptake": settings.uptake}) if isinstance(settings.uptake, Distribution) else drawn
 
 
-def attempted(advised: Array, settings: Uptake, streams: Streams, purpose: str, year: int) -> Array:
-    """The limit times this year's uptake and error; see `Uptake` for the equation."""
-    if _UPTAKE_KEYS.isdisjoint(settings.model_fields_set):
-        return advised
-    elements = len(advised) if advised.ndim == 2 else None
-    if isinstance(settings.uptake, Distribution):
-        factor = settings.uptake.quantile(streams.uniform(f"{purpose}/uptake", year, elements))
-    else:
-        factor = values(settings.uptake)
-    if settings.shortfall:
-        miss = settings.shortfall * np.abs(streams.normal(f"{purpose}/shortfall", year, elements))
-        factor = factor * np.maximum(1 - miss, settings.min_uptake)
-    if values(settings.sigma).any():
-        factor = factor * streams.lognormal(f"{purpose}/error", year, values(settings.sigma), elements=elements)
-    return advised * (factor * values(settings.bias))
+class Implementer:
+    """Turns one procedure's decisions into controls, year after year."""
 
+    def __init__(self, strategy: Strategy, streams: Streams, history: Mapping[str, Array]) -> None:
+        self.procedure, self.settings, self.streams = strategy.procedure, strategy.implementation, streams
+        self.history = history
+        self._errors: dict[str, Array] = {}
+        self.account = None
+        if self.procedure.banking or self.procedure.borrowing:
+            self.account = QuotaAccount(self.procedure, self.settings.transfers)
 
-def implement(decision: Decision, settings: Implementation, streams: Streams, year: int) -> Control:
-    """This year's control."""
-    tac, effort = decision.tac, decision.effort
-    return Control(
-        tac=None if tac is None else attempted(tac, settings, streams, "tac", year),
-        effort=None if effort is None else attempted(effort, settings.effort, streams, "effort", year),
-        tac_shares=decision.tac_shares,
-        effort_shares=decision.effort_shares,
-        tac_exempt=decision.tac_exempt,
-        effort_exempt=decision.effort_exempt,
-        closed=decision.closed,
-        royalty=decision.royalty,
-    )
+    def control(self, decision: Decision, position: int, year: int) -> Control:
+        """The control of a projected year."""
+        settings, tac, effort, f = self.settings, decision.tac, decision.effort, decision.f
+        if self.account is not None:
+            if tac is None:
+                raise InputError("sets no TAC, so there is no quota for `banking` or `borrowing`")
+            suspended = (flag for flag in (decision.lifted, decision.fallback) if flag is not None)
+            tac = self.account.open(position, tac, sum(suspended) == 0)
+        if f is not None:
+            last = self.history["f" if "f" in self.history else "harvest_rate"][-1]
+            f = self._attempted(np.where(np.isnan(f), last, f), settings.f, "f", year)
+        return Control(
+            tac=None if tac is None else self._attempted(tac, settings, "tac", year),
+            dead_catch=self.procedure.tac_counts == "dead_catch",
+            effort=None if effort is None else self._attempted(effort, settings.effort, "effort", year),
+            f=f,
+            tac_shares=decision.tac_shares,
+            effort_shares=decision.effort_shares,
+            tac_exempt=decision.tac_exempt,
+            effort_exempt=decision.effort_exempt,
+            closed=decision.closed,
+            royalty=decision.royalty,
+        )
+
+    def _attempted(self, advised: Array, settings: Uptake, purpose: str, year: int) -> Array:
+        """The limit times this year's uptake and error; see `Uptake` for the equation."""
+        if _UPTAKE_KEYS.isdisjoint(settings.model_fields_set):
+            return advised
+        streams, elements = self.streams, len(advised) if advised.ndim == 2 else None
+        if isinstance(settings.uptake, Distribution):
+            factor = settings.uptake.quantile(streams.uniform(f"{purpose}/uptake", year, elements))
+        else:
+            factor = values(settings.uptake)
+        if settings.shortfall:
+            miss = settings.shortfall * np.abs(streams.normal(f"{purpose}/shortfall", year, elements))
+            factor = factor * np.maximum(1 - miss, settings.min_uptake)
+        if values(settings.sigma).any():
+            state = None
+            if settings.autocorrelation != 0.0:
+                state = self._errors.setdefault(purpose, np.full((*advised.shape[:-1], streams.count), np.nan))
+            factor = factor * streams.lognormal(
+                f"{purpose}/error",
+                year,
+                values(settings.sigma),
+                autocorrelation=values(settings.autocorrelation),
+                mean_corrected=settings.mean_corrected,
+                elements=elements,
+                state=state,
+            )
+        return advised * (factor * values(settings.bias))

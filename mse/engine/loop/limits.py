@@ -9,13 +9,13 @@ from mse.science.contracts.procedure import Procedure
 
 
 def limit_stages(
-    procedure: Procedure, proposed: Array, last: Array, bounds: bool = True
+    procedure: Procedure, proposed: Array, last: Array, bounds: bool = True, lifted: Array | None = None
 ) -> Iterator[tuple[str, Array]]:
     """The advice after each limit that is set, with that limit's key: dead band, change limits, then bounds.
 
-    Where `last` is zero or unknown, the first two do not apply.
+    Where `last` is zero or unknown, or `lifted` is true, the first two do not apply.
     """
-    value = proposed
+    value, last = proposed, last if lifted is None else np.where(lifted, 0.0, last)
     if procedure.min_change is not None:
         value = np.where(np.abs(value - last) < procedure.min_change * last, last, value)
         yield "min_change", value
@@ -30,6 +30,8 @@ def limit_stages(
             yield key, value
 
 
-def limited(procedure: Procedure, proposed: Array, last: Array, bounds: bool = True) -> Array:
+def limited(
+    procedure: Procedure, proposed: Array, last: Array, bounds: bool = True, lifted: Array | None = None
+) -> Array:
     """The advice after all limits."""
-    return [proposed, *(value for _, value in limit_stages(procedure, proposed, last, bounds))][-1]
+    return [proposed, *(value for _, value in limit_stages(procedure, proposed, last, bounds, lifted))][-1]

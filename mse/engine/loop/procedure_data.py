@@ -14,6 +14,7 @@ from mse.science.contracts.data import Data, Lookup, Rng
 from mse.science.contracts.model import Fishery, Layout, Projection, Strategy
 
 from .observation import Instrument
+from .quota import counted_discards
 
 Pick = Callable[[Array], Array]
 
@@ -205,6 +206,7 @@ class ProcedureData:
     def opening(self) -> tuple[Array, Array]:
         """The TAC and the effort limit that are taken to be in force before the first decision."""
         catch, count = self.instruments["catch"].history[-1], self.streams.count
+        catch = catch + counted_discards(self.strategy.procedure, self.fishery.history)[-1]
         tac = self.strategy.procedure.initial_tac
         effort = self.instruments["effort"].history[-1] if "effort" in self.instruments else np.nan
         return spread(catch if tac is None else tac, *catch.shape[:-1], count), spread(effort, count)

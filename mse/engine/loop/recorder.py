@@ -68,6 +68,19 @@ class Recorder:
             elif position == self.years - 1:
                 self.outputs[name].values[...] = outcome[name]
 
+    def provisions(self, position: int, f: Array | None, fallback: Array | None) -> None:
+        """Keep the F in force, and whether the advice in force is the fallback, for a procedure that has them."""
+        if f is not None:
+            self.declare("advised_f", Variable("advised fishing mortality", "1/year"))[position] = f
+        if fallback is not None:
+            flag = Variable("exceptional circumstances: the fallback is in force", "1", self.stock, flag=True)
+            self.declare("fallback", flag)[position] = fallback
+
+    def quota(self, position: int, quota: Array) -> None:
+        """Keep the TAC as changed by last year's banking or borrowing."""
+        variable = Variable("quota after banking and borrowing", self.layout.variables["catch"].units, self.stock)
+        self.declare("quota", variable)[position] = quota
+
     def estimates(self, position: int, estimates: Mapping[str, Array], truth: Mapping[str, Array]) -> None:
         """Keep a decision's estimates, and beside each the true value of the same name at the same moment."""
         for name, value in estimates.items():

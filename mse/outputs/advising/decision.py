@@ -10,10 +10,11 @@ from mse.base.errors import InputError, ProcedureError
 from mse.engine.loop.decision import Decision, decide
 from mse.engine.loop.limits import limit_stages
 from mse.science.contracts.data import Data
+from mse.science.contracts.procedure import Procedure
 
 from .real_data import Record
 
-Status = Literal["new", "failed", "interim", "not due"]
+Status = Literal["new", "failed", "interim", "not due", "fallback"]
 
 
 @dataclass(frozen=True)
@@ -35,18 +36,24 @@ def make(record: Record) -> Outcome:
     if year < record.start:
         fixed = np.array([procedure.interim[year - record.handover - 1]])
         return Outcome("interim", Decision(failed=np.zeros(1, dtype=bool), tac=fixed), data)
-    if late := (year - record.start) % procedure.interval:
+    due = procedure.years_of_advice(record.start, year)
+    if year not in due:
         limit = None if record.facts.last_effort is None else data.last_effort
         if guessed and limit is None:
+            if procedure.decision_years is not None:
+                raise InputError(
+                    f"no decision is due for {year}, with {timing(procedure)}; add --year for one of them, or "
+                    "--set decision_years=unset to decide now"
+                )
             raise InputError(
-                f"no decision is due for {year}: with interval = {procedure.interval} and last_history_year = "
-                f"{record.handover}, the advice for {year - late} stands; add --year {year - late} to see it, or "
+                f"no decision is due for {year}: with {timing(procedure)} and last_history_year = "
+                f"{record.handover}, the advice for {due[-1]} stands; add --year {due[-1]} to see it, or "
                 "--set interval=1 to decide now"
             )
         standing = Decision(failed=np.zeros(1, dtype=bool), tac=None if guessed else data.last_tac, effort=limit)
         return Outcome("not due", standing, data)
 
-    earlier = range(record.start, year, procedure.interval)
+    earlier = due[:-1]
     previous, trouble = _replay(record, earlier, data.memory)
     decision = _decide(record, data, previous)
     remembers = any(not isinstance(value, dict) or value for value in data.memory.values())
@@ -55,10 +62,18 @@ def make(record: Record) -> Outcome:
             f"{trouble}\n(this was an earlier decision, made again because the procedure keeps a memory; "
             f"is last_history_year = {record.handover} right?)"
         )
-    return Outcome("failed" if decision.failed[0] else "new", decision, data, tuple(earlier) if remembers else ())
+    exceptional = decision.fallback is not None and decision.fallback[0]
+    status: Status = "failed" if decision.failed[0] else "fallback" if exceptional else "new"
+    return Outcome(status, decision, data, tuple(earlier) if remembers else ())
 
 
-def _replay(record: Record, years: range, memory: dict[Any, Any]) -> tuple[Decision | None, Exception | None]:
+def timing(procedure: Procedure) -> str:
+    """The key that says when decisions are made, with its value."""
+    listed = procedure.decision_years
+    return f"interval = {procedure.interval}" if listed is None else f"decision_years = {listed}"
+
+
+def _replay(record: Record, years: list[int], memory: dict[Any, Any]) -> tuple[Decision | None, Exception | None]:
     """Make the earlier decisions again, each on the data of its day and the advice before it, to fill `memory`.
 
     Returns the last of them, and the first error; that matters only to a procedure that keeps a memory.
@@ -102,7 +117,7 @@ def binding_limits(record: Record, outcome: Outcome) -> list[tuple[str, str, flo
         bound.append(("TAC", "cap", float(uncapped[0]), float(proposed[0])))
     for control, value, last in controls:
         if value is not None and outcome.status == "new":
-            for key, after in limit_stages(record.procedure, value, last, bounds=control == "TAC"):
+            for key, after in limit_stages(record.procedure, value, last, control == "TAC", decision.lifted):
                 if after[0] != value[0]:
                     bound.append((control, key, float(value[0]), float(after[0])))
                 value = after

@@ -10,7 +10,7 @@ from mse.base.arrays import Array
 from mse.base.settings.base import Settings, kind_of, shown
 from mse.science.contracts.procedure import Procedure
 
-from .decision import Outcome, binding_limits
+from .decision import Outcome, binding_limits, timing
 from .real_data import Record, Watched
 
 RECENT = 5  # years of each series that are shown
@@ -20,7 +20,7 @@ def table(record: Record, outcome: Outcome) -> pd.DataFrame:
     """One row: year, tac, other controls, status, what was in force, the proposal, limits, and estimates."""
     decision, data = outcome.decision, outcome.data
     row: dict[str, Any] = {"year": record.year, "tac": _first(decision.tac)}
-    for name in ("tac", "effort", "royalty"):
+    for name in ("tac", "effort", "f", "royalty"):
         if (total := getattr(decision, name)) is not None:
             row[name] = _first(total)
             if (shares := getattr(decision, f"{name}_shares", None)) is not None:
@@ -35,11 +35,11 @@ def table(record: Record, outcome: Outcome) -> pd.DataFrame:
     row["status"] = outcome.status
     if decision.tac is not None:
         row["last_tac"] = _first(data.last_tac)
-        row["proposed_tac"] = _first(decision.proposed_tac if outcome.status == "new" else None)
+        row["proposed_tac"] = _first(decision.proposed_tac if outcome.status in ("new", "fallback") else None)
     if decision.effort is not None:
         row["last_effort"] = _first(data.last_effort)
     row["limit"] = " ".join(dict.fromkeys(key for _, key, _, _ in binding_limits(record, outcome)))
-    if outcome.status == "new":
+    if outcome.status in ("new", "fallback"):
         row |= {f"estimate_{name}": _first(value) for name, value in decision.estimates.items()}
     return pd.DataFrame([row])
 
@@ -91,6 +91,8 @@ def notes(record: Record, outcome: Outcome) -> Iterator[str]:
     if years := outcome.replayed:
         which = f"decision for {years[0]} was" if len(years) == 1 else f"decisions for {years[0]}-{years[-1]} were"
         yield f"  The procedure keeps a memory, so its {which} made again first."
+    if (trigger := record.procedure.limits_above) is not None and np.any(outcome.decision.lifted):
+        yield f"  {trigger.indicator} is under the level of limits_above, so no change limit applies"
     for control, key, before, after in binding_limits(record, outcome):
         limit = "The rule's own cap" if key == "cap" else f"{key} = {getattr(record.procedure, key):g}"
         yield f"  {limit} changed the {control} from {_number(before)} to {_number(after)}"
@@ -104,10 +106,13 @@ def cautions(record: Record, outcome: Outcome) -> Iterator[str]:
         why = f"proposed {_number(proposed)}" if proposed < 0 else "had too little data, or its fit did not converge"
         kept = f"the last TAC, taken to be {guessed}" if guessed and decision.tac is not None else "the last advice"
         yield f"THE ADVICE FAILED: '{record.choice.name}' {why}. There is no new advice; the table repeats {kept}"
+    elif outcome.status == "fallback" and (watch := procedure.exceptional_circumstances) is not None:
+        state = f"{watch.indicator} is out of the procedure's range, or missing"
+        yield f"EXCEPTIONAL CIRCUMSTANCES: {state}, so the advice is that of its fallback"
     elif outcome.status == "interim":
         yield f"this is an `interim` TAC, fixed in advance; the procedure first decides for {record.start}"
     elif outcome.status == "not due":
-        yield f"no decision is due for {year} (interval = {procedure.interval}); the table repeats the last advice"
+        yield f"no decision is due for {year} ({timing(procedure)}); the table repeats the last advice"
     if outcome.status == "new" and decision.tac is not None and year > record.start and (guess := record.last_tac()[1]):
         yield f"this is not the first decision, yet `last_tac` is not given; {guess} stands in for it"
     yield from record.choice.cautions
@@ -132,6 +137,10 @@ def cautions(record: Record, outcome: Outcome) -> Iterator[str]:
         )
     if record.found.years[-1] > record.last:
         yield f"the catches end in {record.last}, so later values of other series are not used"
+    if procedure.banking or procedure.borrowing:
+        yield "this is the TAC before any quota that was banked or borrowed last year"
+    if procedure.tac_counts == "dead_catch":
+        yield "the TAC is for landings and dead discards together"
     if procedure.acts_in_season():
         yield "the procedure also acts within the season; this is only its yearly advice"
     if outcome.status in ("new", "failed"):

@@ -10,7 +10,17 @@ from mse.base.errors import InputError, MissingData, suggest
 from .chunks import Chunk
 
 # These hold for every area and fleet, so they may stand beside a breakdown.
-_UNDIVIDED = ("tac", "effort_limit", "failed", "advised", "discount_rate", "terminal_value")
+_UNDIVIDED = (
+    "tac",
+    "quota",
+    "advised_f",
+    "fallback",
+    "effort_limit",
+    "failed",
+    "advised",
+    "discount_rate",
+    "terminal_value",
+)
 # These count as zero in a collapsed stock, as do their breakdowns.
 _LOST = ("ssb", "depletion", "biomass", "catch", "managed_catch", "discards", "f", "harvest_rate")
 

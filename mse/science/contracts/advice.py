@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 class Advice:
     """One decision for a block of replicates. A value is one number for all of them, or an array [replicate].
 
-    Set any of the controls; one that the model cannot take is refused before the run. Where a TAC, an effort limit or
-    a royalty is NaN, infinite or negative, the decision counts as failed there and the last advice stands.
+    Set any of the controls; one that the model cannot take is refused before the run. Where a TAC, an effort limit, an
+    F or a royalty is NaN, infinite or negative, the decision counts as failed there and the last advice stands.
     """
 
     tac: ArrayLike | Mapping[str, ArrayLike] | None = None
@@ -21,6 +21,8 @@ class Advice:
     """
     effort: ArrayLike | Mapping[str, ArrayLike] | None = None
     """The year's effort limit, or a table of them by fleet. A fleet left out is held by the TAC, or else shut."""
+    f: ArrayLike | None = None
+    """A fishing mortality to apply, on the scale of the model's `f_msy`."""
     closed: ArrayLike | None = None
     """True where fishing is shut: [area, month], or [replicate, area, month]."""
     royalty: ArrayLike | None = None

@@ -2,20 +2,20 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Annotated, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import BeforeValidator, ValidationInfo, model_validator
+from pydantic import model_validator
 
 from mse.base.arrays import Array
 from mse.base.errors import InputError, MissingData
 from mse.base.settings.base import KeyProblem, Settings
-from mse.base.settings.inputs import inputs_of
 from mse.base.tables.source import Source
 
 from .advice import Advice
 from .data import Data
+from .kinds import by_kind
 from .procedure import Procedure
 
 if TYPE_CHECKING:
@@ -106,21 +106,6 @@ class Rule(Settings):
     def advise(self, estimate: Estimate, data: Data) -> Advice:
         """The advice for `data.year`."""
         raise NotImplementedError(f"{type(self).__name__} should define advise(self, estimate, data)")
-
-
-def by_kind(group: str) -> BeforeValidator:
-    """Validates a key that holds an object, a kind's name, or a table with `kind` and that kind's settings."""
-
-    def build(given: Any, info: ValidationInfo) -> Any:
-        if not isinstance(given, str | Mapping):
-            return given
-        keys = {"kind": given} if isinstance(given, str) else dict(given)
-        if "kind" not in keys:
-            raise KeyProblem("kind", "this key is required")
-        inputs = inputs_of(info)
-        return inputs.registry.find(group, keys.pop("kind")).model_validate(keys, context=inputs)
-
-    return BeforeValidator(build)
 
 
 class Composed(Procedure):

@@ -1,5 +1,6 @@
 """What a procedure is shown: observations and assumed values, with the true stock hidden."""
 
+from collections import ChainMap
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -50,6 +51,11 @@ class Lookup(Mapping[str, Any]):
     def map(self, change: Callable[[Any], Any]) -> "Lookup":
         """The same names, with `change` applied to each value."""
         return Lookup(self._what, lambda: {name: change(value) for name, value in self.items()}, self._remedy)
+
+    def including(self, entries: Mapping[str, Any]) -> "Lookup":
+        """The same, with more entries."""
+        sources: list[Any] = [entries, self]
+        return Lookup(self._what, ChainMap(*sources), self._remedy)
 
 
 class Rng:

@@ -1,11 +1,11 @@
 """The `[implementation]` table: how advice becomes fishing. A model may subclass it, for a quota market, say."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from mse.base.settings.base import Settings
-from mse.base.settings.parameters import Fraction, Positive, Sigma
+from mse.base.settings.parameters import Correlation, Fraction, Positive, Sigma
 
 
 class Uptake(Settings):
@@ -21,10 +21,21 @@ class Uptake(Settings):
     """A lasting multiplier: 1.1 is a 10% overrun. A distribution is drawn once for each replicate."""
     sigma: Sigma = 0.0
     """The log-scale sd of the yearly error e."""
+    autocorrelation: Correlation = 0.0
+    """The correlation of e between consecutive years. `sigma` stays the sd of e itself, not of its innovations."""
+    mean_corrected: bool = True
+    """False leaves out the - sigma^2 / 2, so that the median is unbiased and not the mean."""
 
 
 class Implementation(Uptake):
-    """The keys here apply to a TAC; those under `effort` apply to an effort limit."""
+    """The keys here apply to a TAC; those under `effort` apply to an effort limit, and those under `f` to an F."""
 
     effort: Uptake = Uptake()
     """Uptake and error of an effort limit."""
+    f: Uptake = Uptake()
+    """Uptake and error of advice that is a fishing mortality."""
+    transfers: Literal["none", "bank", "borrow", "alternate"] = "none"
+    """What the fleet sets out to do, in full, where a procedure allows `banking` or `borrowing`.
+
+    `alternate` banks in the first projected year, borrows in the second, and so on.
+    """

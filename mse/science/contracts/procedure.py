@@ -1,19 +1,23 @@
 """The base class of management procedures."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
 from mse.base.settings.base import KeyProblem, Settings
+from mse.base.settings.series import Year
 from mse.base.size_limits import MAX_YEARS
 
 from .advice import Advice
 from .data import Data, Season
+from .provisions import CombinedIndex, ExceptionalCircumstances, Trigger
 
 Amount = Annotated[float, Field(ge=0)]
+CHANGE_LIMITS = ("min_change", "max_change", "max_increase", "max_decrease")
+BOUNDS = ("min_tac", "max_tac")
 
 
 class Procedure(Settings):
@@ -30,6 +34,8 @@ class Procedure(Settings):
 
     interval: Annotated[int, Field(ge=1, le=MAX_YEARS)] = 1
     """Years between decisions; the advice stands in between."""
+    decision_years: Annotated[list[Year], Field(min_length=1)] | None = None
+    """In place of `interval`: the years for which advice is made. Until the first, the TAC in force stands."""
     lag: Annotated[int, Field(ge=0, le=MAX_YEARS)] = 0
     """Advice for year y sees data up to year y - 1 - lag."""
     initial_tac: Amount | None = None
@@ -48,6 +54,18 @@ class Procedure(Settings):
     """The lowest TAC."""
     max_tac: Amount | None = None
     """The highest TAC."""
+    limits_above: Trigger | None = None
+    """The dead band and change limits, and new banking and borrowing, are lifted while an indicator is under this."""
+    tac_counts: Literal["landings", "dead_catch"] = "landings"
+    """What counts against the TAC: `dead_catch` is landings and dead discards."""
+    banking: Annotated[float, Field(ge=0, le=1)] = 0.0
+    """The most uncaught quota that is carried into the next year, as a fraction of the TAC."""
+    borrowing: Annotated[float, Field(ge=0, le=1)] = 0.0
+    """The most catch over the quota that is taken off the next year's, as a fraction of the TAC."""
+    combined_index: CombinedIndex | None = None
+    """Show the procedure one index, `combined`, in place of the others."""
+    exceptional_circumstances: ExceptionalCircumstances | None = None
+    """A fallback that replaces the advice, and its limits, while an indicator is out of range."""
     stocks: list[str] | None = None
     """On a model with several stocks, those under quota. Default: all."""
     observation: dict[str, Any] = {}
@@ -65,7 +83,22 @@ class Procedure(Settings):
     def _check_bounds(self) -> Self:
         if self.min_tac is not None and self.max_tac is not None and self.min_tac > self.max_tac:
             raise KeyProblem("min_tac", f"{self.min_tac:g} is above max_tac = {self.max_tac:g}")
+        if self.decision_years is not None:
+            if "interval" in self.model_fields_set and self.interval != 1:
+                raise KeyProblem(
+                    "decision_years", 'give this or `interval`, not both (the value "unset" removes a key)'
+                )
+            if self.decision_years != sorted(set(self.decision_years)):
+                raise KeyProblem("decision_years", "should be in rising order, with no year twice")
+        if self.exceptional_circumstances is not None:
+            _check_fallback(self.exceptional_circumstances.fallback)
         return self
+
+    def years_of_advice(self, first: int, last: int) -> list[int]:
+        """The years with a decision, from the first after any `interim` TACs through `last`."""
+        if self.decision_years is None:
+            return list(range(first, last + 1, self.interval))
+        return [year for year in self.decision_years if first <= year <= last]
 
     def advise(self, data: Data) -> Advice:
         """The advice for `data.year`, for every replicate of the block at once."""
@@ -86,6 +119,17 @@ class Procedure(Settings):
     def block_size(self) -> int | None:
         """For a slow procedure: the most replicates to put in one task, so that every core has work."""
         return None
+
+
+def _check_fallback(fallback: Any) -> None:
+    key = "exceptional_circumstances.fallback"
+    if isinstance(fallback, Procedure):
+        if shared := fallback.model_fields_set & (Procedure.model_fields.keys() - {*CHANGE_LIMITS, *BOUNDS}):
+            raise KeyProblem(
+                f"{key}.{min(shared)}", "belongs to the main procedure; a fallback has only its own limits"
+            )
+    elif isinstance(fallback, bool) or not isinstance(fallback, int | float) or not 0 <= fallback < np.inf:
+        raise KeyProblem(key, "should be a multiple of the last advice, such as 0.8, or a table with a `kind`")
 
 
 class ReplicateProcedure(Procedure):
