@@ -117,7 +117,7 @@ def overridden(document: Mapping[str, Any], overrides: Mapping[str, Any]) -> dic
     """The document with dotted keys set. Setting a key that is an axis of the grid fixes it at that value."""
     result = dict(document)
     if isinstance(result.get("grid"), Mapping):
-        result["grid"] = flattened(result["grid"])
+        result["grid"] = flattened(result["grid"], axes=True)
     for key, value in overrides.items():
         parts = split_key(key)
         if parts[0] == "grid" and len(parts) > 1:
@@ -125,7 +125,7 @@ def overridden(document: Mapping[str, Any], overrides: Mapping[str, Any]) -> dic
         elif parts[0] == "scenarios" and len(parts) > 3:
             parts = [*parts[:2], join_key(parts[2:])]
         elif isinstance(result.get("grid"), Mapping):
-            fixed = {join_key(parts), *flattened({key: value})}
+            fixed = {join_key(parts), *flattened({key: value}), *flattened({key: value}, axes=True)}
             result["grid"] = {axis: levels for axis, levels in result["grid"].items() if axis not in fixed}
         result = assigned(result, parts, value)
     return result

@@ -73,7 +73,7 @@ def expand(document: Document) -> tuple[list[Point], list[Point]]:
     """The scenarios and the procedures of a study, in the file's order."""
     scenario_axes: dict[str, list[Any]] = {}
     procedure_axes: dict[str, dict[str, list[Any]]] = {name: {} for name in document.procedures}
-    for key, levels in (grid := flattened(document.grid)).items():
+    for key, levels in (grid := flattened(document.grid, axes=True)).items():
         _check_varying(f'grid."{key}"', key)
         levels = levels.tolist() if hasattr(levels, "tolist") else levels  # as from numpy.linspace
         if not isinstance(levels, list | tuple) or not levels or len(set(map(level_text, levels))) < len(levels):
