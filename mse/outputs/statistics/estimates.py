@@ -33,6 +33,8 @@ class Estimate:
     """The replicates in which it is defined."""
     resampled: Array | None = None
     """For an extreme over years: its change in each bootstrap resample."""
+    reach: tuple[float, float] | None = None
+    """For a quantile: how far its 95% interval runs below it, and above."""
 
     @property
     def se(self) -> float:
@@ -191,7 +193,8 @@ class QuantileSample:
         shares = (weights * under).sum(axis=0).reshape(1, *self.parts[0][1].shape).sum(axis=2)
         influence = np.zeros((1, min(shares.shape[1], GROUPS)))
         _fold(shares * (low - high) / (levels[2] - levels[0]), 0, influence)
-        return Estimate(float(value), influence[0], self.count)
+        ends = (float(value - low), float(high - value)) if self.count > 1 else None
+        return Estimate(float(value), influence[0], self.count, reach=ends)
 
 
 def weighted_quantiles(values: Array, weights: Array, levels: Array) -> Array:

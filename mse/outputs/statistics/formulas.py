@@ -9,9 +9,10 @@ from mse.base.arrays import Array
 from mse.base.errors import MissingData
 from mse.science.contracts.economics import discount_weights
 
-from .window import Window, elapsed
+from .window import Window, elapsed, undivided
 
 ROUNDING = 2e-7  # the store is float32: values this close to a threshold count as on it
+NEGLIGIBLE = 1e-3
 ratio = partial(arrays.ratio, otherwise=np.nan)
 
 
@@ -119,9 +120,25 @@ def time_to_rebuild(window: Window) -> Array:
     return total(np.where(np.isnan(reached), np.nan, 1 - np.fmax.accumulate(reached, axis=1)))
 
 
+def _negligible(window: Window, name: str, point: str) -> Array | float:
+    """A thousandth of the catch or effort at MSY, or of the history's highest if that is less; 0 if neither is kept."""
+    levels = [window[point]] if point in window else []
+    levels += [highest(window[f"history_{name}"])[:, None]] if f"history_{name}" in window else []
+    return NEGLIGIBLE * np.nan_to_num(reduce(np.fmin, (np.where(x > 0, x, np.nan) for x in levels), np.nan))
+
+
 def closed(window: Window) -> Array:
-    """1 in the years with a zero TAC, a zero effort limit, or every month and area closed."""
-    tests = [window[name] == shut for name, shut in (("tac", 0), ("effort_limit", 0), ("closed", 1)) if name in window]
+    """1 in the years with a negligible TAC or effort limit, or with every month and area closed."""
+    whole = undivided(window)
+    limits = {"tac": ("catch", "msy"), "effort_limit": ("effort", "effort_msy")}
+    tests = [window[name] <= _negligible(whole, *scale) for name, scale in limits.items() if name in window]
+    landed = "managed_catch" if "managed_catch" in whole else "catch"
+    if len(tests) == 2 and landed in whole:  # each limit may cover only some fleets, and the others fish on
+        fishing = ~np.isnan(window["tac"] + window["effort_limit"]) & (
+            whole[landed] > _negligible(whole, "catch", "msy")
+        )
+        tests = [test & ~fishing for test in tests]
+    tests += [window[name] == shut for name, shut in (("advised_f", 0), ("closed", 1)) if name in window]
     if not tests:
         raise MissingData("the results have no 'tac', 'effort_limit' or 'closed'")
     return reduce(np.logical_or, tests).astype(np.float64)

@@ -2,8 +2,12 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from statistics import NormalDist
 from typing import Any
 
+import numpy as np
+
+from mse.base.arrays import Array, ratio
 from mse.base.errors import InputError, blame
 from mse.base.settings.base import validate
 from mse.base.settings.registry import Registry
@@ -42,28 +46,52 @@ def plan_objectives(
     return found
 
 
-def margin(estimate: Estimate, bound: float, probability: bool) -> float:
-    """How far from a bound an estimate must be to differ from it, at 95% confidence.
+def margin(cell: Cell, bound: float, side: int) -> float:
+    """How far above a bound (side 1), or below it (-1), an estimate must be to differ from it at 95% confidence.
 
-    A probability takes the error that it would have at the bound (a score test), because its own vanishes at 0 and
-    1: no failure in ten replicates does not show that the risk is under 5%.
+    It is such that a result which is better in every replicate never gets a worse verdict. A probability takes the
+    largest error that it could have at the bound (a score test), so its value alone decides: no failure in ten
+    replicates does not show that the risk is under 5%. The highest of many years' probabilities must stand further
+    above a bound, as it has had that many chances (Bonferroni). A quantile takes its own interval.
     """
-    if not probability:
-        return Z95 * estimate.se
-    own, at_bound = estimate.value * (1 - estimate.value), bound * (1 - bound)
-    return Z95 * (estimate.se * math.sqrt(at_bound / own) if own > 1e-12 else math.sqrt(at_bound / estimate.count))
+    estimate, definition = cell.estimate, cell.measure.definition
+    if estimate.reach is not None and not definition.probability:
+        return estimate.reach[side < 0]
+    if definition.probability:
+        years = cell.years[1] - cell.years[0] + 1
+        z = NormalDist().inv_cdf(1 - 0.025 / years) if definition.worst_year and side > 0 and years > 1 else Z95
+        return z * math.sqrt(bound * (1 - bound) / estimate.count)
+    plain = Z95 * estimate.se
+    if definition.worst_year or not plain > 0:
+        return plain
+    return min(plain, -_capped_limit(side * estimate.influence * len(estimate.influence)))
+
+
+def _capped_limit(values: Array) -> float:
+    """The highest lower confidence limit on the mean of min(values, c), over all c.
+
+    It is the usual limit, unless a few values are so high that they widen the error by more than they lift the mean.
+    """
+    values, n = np.sort(values), len(values)
+    kept = np.arange(1.0, n)  # the values under the cap
+    mean, capped = values.cumsum()[:-1] / kept, n - kept
+    squares = np.maximum(np.square(values).cumsum()[:-1] - kept * mean**2, 0.0)
+    best = np.sqrt(ratio(squares * n * (n - 1), np.maximum((Z95 * kept) ** 2 - kept * capped * (n - 1), 0), np.inf))
+    rise = np.clip(best, values[:-1] - mean, values[1:] - mean)
+    error = np.sqrt((squares + kept * capped * rise**2 / n) / (n * (n - 1)))
+    return float((mean + capped * rise / n - Z95 * error).max())
 
 
 def verdict(cell: Cell, objective: Objective) -> str:
     """Met, not met, too close to call, or unknown where there is no value."""
-    estimate, verdicts = cell.estimate, set()
-    if math.isnan(estimate.value):
+    verdicts = set()
+    if math.isnan(cell.estimate.value):
         return UNKNOWN
-    for sign, bound in ((1, objective.min), (-1, objective.max)):
+    for side, bound in ((1, objective.min), (-1, objective.max)):
         if bound is not None:
-            room = sign * (estimate.value - bound) + 2e-7 * abs(bound)  # float32 rounding is not a miss
-            needed = margin(estimate, bound, cell.measure.definition.probability)
-            verdicts.add(MET if room >= needed else NOT_MET if room < -needed else TOO_CLOSE)
+            room = side * (cell.estimate.value - bound) + 2e-7 * abs(bound)  # float32 rounding is not a miss
+            missed = room < 0 and -room > margin(cell, bound, -side)
+            verdicts.add(NOT_MET if missed else MET if room >= max(margin(cell, bound, side), 0) else TOO_CLOSE)
     return next(word for word in (NOT_MET, TOO_CLOSE, MET) if word in verdicts)
 
 

@@ -134,6 +134,12 @@ class HistoryWindow(Window):
         return super()._look_up(f"history_{name}" if yearly else name)
 
 
+def undivided(window: Window) -> Window:
+    """The same years and stock, over all areas and fleets."""
+    labels = {dim: label for dim, label in window._labels.items() if dim == "stock"}
+    return Window(window._chunk, window._key[1], labels, window.limit, window.target)
+
+
 def used_dims(window: Window) -> set[str]:
     """The dimensions on which the window's labels have selected anything so far."""
     return window._used
