@@ -30,15 +30,15 @@ DRAWN = {
 }
 
 
-def compiled_limit(folder: Path) -> Callable[[int], tuple[float, float]]:
-    """The C loop, as a function from replicates to its cost and its mean final depletion."""
+def compiled_limit(folder: Path, name: str = "limit.c") -> Callable[[int], tuple[float, float]]:
+    """A C loop, as a function from replicates to its cost and its mean final depletion."""
     if not (compiler := shutil.which("cc") or shutil.which("gcc")):
         sys.exit("this benchmark needs a C compiler")
-    program, source = folder / "limit", Path(__file__).with_name("limit.c")
+    program, source = folder / "limit", Path(__file__).with_name(name)
     subprocess.run([compiler, "-O3", "-march=native", "-ffast-math", source, "-lm", "-o", program], check=True)
 
     def run(replicates: int) -> tuple[float, float]:
-        cost, depletion = subprocess.check_output([program, str(replicates)], text=True).split()
+        cost, depletion, *_ = subprocess.check_output([program, str(replicates)], text=True).split()
         return float(cost), float(depletion)
 
     return run

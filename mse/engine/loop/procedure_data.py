@@ -166,9 +166,16 @@ class ProcedureData:
             return {name: series(value) for name, value in {**indices, **own}.items()}
 
         def others() -> dict[str, Array]:
-            names = [name for name in ("biomass", "discards", "total_catch", "ages", "lengths") if name in self.series]
-            found = {name: series(self.series[name], name not in ("ages", "lengths")) for name in names}
-            return found | ({"length_bins": np.array(self.layout.coords["length"])} if "lengths" in found else {})
+            totals = ("biomass", "discards", "total_catch", "mean_length")
+            found = {name: series(self.series[name]) for name in totals if name in self.series}
+            for name, by_class in self.series.items():
+                if name in ("ages", "lengths") or name.startswith("at_age."):
+                    found[name.replace("at_age.", "index_at_age.")] = series(by_class, False)
+            if "lengths" in found:
+                found["length_bins"] = np.array(self.layout.coords["length"])
+            if (mean_length := self.strategy.observation.mean_length) is not None:
+                found["capture_length"] = np.array([mean_length.capture_length])
+            return found
 
         catch, tac = series(self.series["catch"]), scalar(last_tac)
         effort = series(self.series["effort"]) if "effort" in self.series else self._no_effort[:, :visible]

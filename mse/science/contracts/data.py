@@ -125,7 +125,10 @@ class Data:
     last_history_year: int
     """The last year before the procedure took over."""
     series: Lookup = field(default_factory=lambda: Lookup("observation"))
-    """Other series: `biomass`, `discards`, `ages`, `lengths`, and `length_bins` (midpoints, no replicate axis)."""
+    """Other series: `biomass`, `discards`, `mean_length`, `ages`, `lengths` and `index_at_age.NAME`.
+
+    `length_bins` (midpoints) and `capture_length` (that of `mean_length`) have no replicate axis.
+    """
     life_history: Lookup = field(default_factory=lambda: Lookup("life-history value"))
     """[replicate] as assumed: `natural_mortality`, `linf`, `k`, `t0`, `steepness` and others, by model."""
     reference: Lookup = field(default_factory=lambda: Lookup("reference point"))

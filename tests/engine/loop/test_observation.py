@@ -118,3 +118,18 @@ def test_index_errors_carry_on_from_the_last_real_residual():
     index = {"q": 1, "sigma": 0.3, "autocorrelation": 0.9, "mean_corrected": False, "observed": {"2000": biomass / 2}}
     results = simulate("reference", quiet | {"observation.index.cpue": index}, 2000)
     assert np.log(results.index_cpue / results.biomass)[0].mean() == pytest.approx(0.9 * np.log(0.5), abs=0.01)
+
+
+def test_mean_length_is_that_of_the_landings_with_its_error():
+    sample = {"observation.lengths": {"size": 100_000, "years": [2000]}, "years": 3}
+    exact, _ = last_data(sample | {"observation.mean_length": {"capture_length": 30}}, 2)
+    bins, counts = exact.series["length_bins"], exact.lengths[0, 49]
+    expected = np.average(bins[bins >= 30], weights=counts[bins >= 30])
+    assert exact.series["mean_length"][0, 49] == pytest.approx(expected, abs=0.1)
+    error = {"capture_length": 30, "sigma": 0.2, "mean_corrected": False, "first_year": 1960}
+    noisy, _ = last_data(sample | {"observation.lengths.size": 1, "observation.mean_length": error}, 500)
+    logs = np.log(noisy.series["mean_length"][:, :50] / exact.series["mean_length"][0, :50])
+    assert np.isnan(logs[:, :9]).all() and noisy.series["capture_length"] == 30
+    assert (logs[:, 9:].mean(), logs[:, 9:].std()) == pytest.approx((0, 0.2), abs=0.005)
+    with pytest.raises(mse.InputError, match="above the longest class"):
+        last_data(sample | {"observation.mean_length.capture_length": 300})
