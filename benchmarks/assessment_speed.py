@@ -33,13 +33,14 @@ def main() -> None:
         "history.depletion": "unset",
         "model.recruitment.ssb0": 44000,  # leaves about the 22,000 t that was estimated
         "observation.biomass.sigma": 0.2,
+        "observation.index.cpue.sigma": 0.1,
         "procedures.timed": {"rule": "tier1", "lag": 1, "interim": [3000, 3000]},
     }
-    cssra = {"kind": "cssra", "omega": 0.694, "draws": 1000}
+    cssra = {"kind": "cssra", "omega": 0.694, "draws": 1000, "index": "cpue"}
     production = {"procedures.timed": {"assessment": "production", "rule": "hockey_stick"}}
     jobs: list[tuple[str, str, dict[str, Any], int, str, int]] = [
         ("sra with tier1", "sessf-tier1", flathead | {"procedures.timed.assessment": "sra"}, 8192, "DBSRA", 1000),
-        ("cssra with tier1", "sessf-tier1", flathead | {"procedures.timed.assessment": cssra}, 256, "DBSRA", 10),
+        ("cssra with tier1", "sessf-tier1", flathead | {"procedures.timed.assessment": cssra}, 256, "DBSRA", 30),
         ("production, refitted yearly", "reference", production, 512, "SP_MSY", 200),
     ]
     for name, scenario, overrides, replicates, peer, target in jobs:

@@ -18,24 +18,30 @@ from mse.base.kernels.vecmath import exp, log
 
 from ..stock_size import StockSize
 
+POINTS = ("k", "r", "msy", "biomass_msy", "harvest_rate_msy")
 _LANES = 256  # candidates stepped together; their state stays in the first-level cache
 _NODES = 2048  # intervals in the table of shapes
 
 
 @kernel
-def _step(catch: float, per_k: Array, r: Array, n: Array, height: Array, x: Array, power: Array) -> None:
-    """One year for each draw, where height = g r / 4. A stock no larger than its catch is lost for good.
+def grow(catch: float, per_k: Array, r: Array, height: Array, x: Array, power: Array) -> None:
+    """One year for each draw, given power = n ln x and height = g r / 4. A stock no larger than its catch is lost.
 
-    Above K, the curve that held just below it continues. Three short loops keep the processor busier than one would.
+    Above K, the curve that held just below it continues. Short loops keep the processor busier than one would.
     """
-    for i in range(x.size):
-        power[i] = n[i] * log(x[i])
     for i in range(x.size):
         power[i] = exp(power[i])
     for i in range(x.size):
         logistic, fletcher, taken = r[i] * x[i] * (1.0 - x[i]), height[i] * (x[i] - power[i]), catch * per_k[i]
         after = x[i] + (fletcher if abs(fletcher) < abs(logistic) else logistic) - taken
         x[i] = after if (x[i] > taken) & (after > 0.0) else 0.0
+
+
+@kernel
+def _step(catch: float, per_k: Array, r: Array, n: Array, height: Array, x: Array, power: Array) -> None:
+    for i in range(x.size):
+        power[i] = n[i] * log(x[i])
+    grow(catch, per_k, r, height, x, power)
 
 
 @kernel
@@ -144,6 +150,26 @@ def shape_table(low: float, high: float) -> tuple[Array, Array]:
     return below, join(np.exp(np.where(np.abs(below) > 1e-6, below, 1e-6)))
 
 
+@dataclass(frozen=True)
+class Limits:
+    """Where draws may lie. The edges of `k` and `r` are numbers or [replicate]."""
+
+    k: tuple[Array | float, Array | float]
+    r: tuple[Array | float, Array | float]
+    peak: tuple[float, float] | None
+    """The range of Fletcher's B_MSY / K, with log-uniform K and r. None is Schaefer's curve, with uniform ones."""
+    tolerance: float
+    centre: Array | None = None
+    """[(K, r), replicate, 1]: the mid-point of Catch-BRP."""
+    focus: float = 0.0
+
+    def focused(self, k: Array, r: Array, rows: Array | slice = slice(None)) -> Array:
+        """Whether each draw of those replicates has its K or its r within `focus` of the centre, if there is one."""
+        if self.centre is None:
+            return np.ones(k.shape, dtype=bool)
+        return (np.abs(k / self.centre[0, rows] - 1) < self.focus) | (np.abs(r / self.centre[1, rows] - 1) < self.focus)
+
+
 @dataclass
 class Draws:
     """Kept draws, [replicate, draw] and NaN where there is none, with their depletion after `years` catches."""
@@ -190,17 +216,27 @@ class Draws:
         ordered, rows = np.sort(values, axis=1), np.arange(len(values))
         return (ordered[rows, (self.count - 1) // 2] + ordered[rows, self.count // 2]) / 2
 
+    def rates(self, depletion: float) -> Array:
+        """Each draw's P(d K) / (d K)."""
+        return np.minimum(self.r * (1 - depletion), self.height * (1 - depletion ** (self.n - 1)))
+
     def harvest_rate_at(self, depletion: float) -> Array:
-        """The median of P(d K) / (d K)."""
+        """The median of those."""
         if depletion not in self.summaries:
-            fletcher = self.height * (1 - depletion ** (self.n - 1))
-            self.summaries[depletion] = self.median(np.minimum(self.r * (1 - depletion), fletcher))
+            self.summaries[depletion] = self.median(self.rates(depletion))
         return self.summaries[depletion]
 
     def parameters(self) -> dict[str, Array]:
         """Each draw's parameters and reference points."""
         rate, biomass = self.r * (1 - self.x_msy), self.k * self.x_msy
         return {"k": self.k, "r": self.r, "msy": rate * biomass, "biomass_msy": biomass, "harvest_rate_msy": rate}
+
+    def estimates(self, gap: Array) -> dict[str, Array]:
+        """The medians, after the further catches gap[year, replicate]."""
+        if "k" not in self.summaries:
+            self.summaries.update({name: self.median(values) for name, values in self.parameters().items()})
+        x, points = self.after(gap, self.x), {name: self.summaries[name] for name in POINTS}
+        return {"biomass": self.median(x * self.k), "depletion": self.median(x), **points}
 
     def only(self, chosen: Array) -> "Draws":
         """Those draws where `chosen` is true, moved to the front."""

@@ -1,6 +1,9 @@
 """The catch-only samplers of Zhou et al. (2013): CSSRA (section 5.6) and posterior-focused Catch-BRP (section 5.7)."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Self
+from warnings import warn
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -12,7 +15,7 @@ from mse.science.contracts.assessment import Estimate, Fit, Quantity
 from mse.science.contracts.data import Data, Lookup
 
 from ...removals import total_catch
-from ..plots import draw_pairs, draw_stock
+from ..plots import draw_indices, draw_pairs, draw_stock
 from ..stock_size import (
     CatchOnly,
     ProductionAssessment,
@@ -24,7 +27,8 @@ from ..stock_size import (
     unreported_catch,
 )
 from .chase_catch import chase
-from .rejection_sampling import Draws, sample
+from .rejection_sampling import Draws, Limits, sample
+from .reweighting import Evidence, Weighted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,13 +38,19 @@ DrawCount = Annotated[int, Field(ge=10, le=1_000_000)]
 FEWEST = 10
 """With fewer kept draws than this, a fit has failed."""
 _LEVELS = (50, 2.5, 97.5)
+_UNCORRECTED = (
+    "without `index`, the estimate of cssra or catch_brp is never corrected until there is a new estimate of biomass, "
+    "and can stay high while the stock is emptied; set the assessment's `index` to the name of one"
+)
+Row = Callable[[str, Array], Quantity]
 
 
 class Sampler(CatchOnly):
     """Keeps random production models that can have yielded the catches and that end near the estimate.
 
-    In a closed loop it samples once for each new estimate, carries the kept draws forward with the catches, and gives
-    their medians. A draw that cannot yield a later catch counts as an empty stock.
+    In a closed loop it samples once for each new estimate, and carries the kept draws forward with the catches. With
+    `index` it gives their means, weighted by their fit to that index. Without, it gives their medians, and a draw that
+    cannot yield a later catch counts as an empty stock.
     """
 
     tolerance: Fraction = 0.2
@@ -49,36 +59,86 @@ class Sampler(CatchOnly):
     """How many draws to keep."""
     max_draws: Annotated[int, Field(ge=1, le=10**10)] | None = None
     """The most to try. Default: 20,000 for each one wanted, up to 200 million; 2,000 for each in a closed loop."""
+    index: str | None = None
+    """The index that reweights the draws. Default: none, so that in a closed loop the estimate is never corrected."""
+    index_sigma: Annotated[float, Field(ge=0.01, le=5)] = 0.2
+    """The log-scale sd of the index about a draw's biomass. It must cover the model's error too."""
+    index_years: Annotated[int, Field(ge=2)] | None = None
+    """Use only so many of the latest years of the index, as where its catchability has drifted. Default: all."""
 
-    def _draw(self, data: Data, anchor: StockSize, most: int) -> Draws:
+    @model_validator(mode="after")
+    def _check_index(self) -> Self:
+        for key in ("index_sigma", "index_years"):
+            if self.index is None and getattr(self, key) != Sampler.model_fields[key].default:
+                raise KeyProblem(key, "has no effect without `index`")
+        return self
+
+    def _limits(self, data: Data, anchor: StockSize) -> Limits:
         raise NotImplementedError
 
-    def _report(self, data: Data, anchor: StockSize, draws: Draws) -> tuple[list[Quantity], list[str]]:
+    def _centred(self, limits: Limits, draws: Draws) -> Limits:
+        """The limits, with any focus that the kept draws lead to."""
+        return limits
+
+    def _report(self, data: Data, anchor: StockSize, draws: Draws, row: Row) -> tuple[list[Quantity], list[str]]:
         """The method's own rows and warnings."""
         raise NotImplementedError
 
-    def _summarised(self, data: Data, anchor: StockSize) -> tuple[Draws, dict[str, Array]]:
-        draws = self._draw(data, anchor, self.max_draws or 2000 * self.draws)
-        return draws, {name: draws.median(values) for name, values in draws.parameters().items()}
+    def _carried(self) -> int:
+        """How many of the kept draws an index weighs."""
+        return self.draws
 
+    def _draw(self, data: Data, anchor: StockSize, most: int) -> tuple[Draws, Weighted | None]:
+        """The kept draws, and with an index the same ready to be weighed. Without, only those in any focus."""
+        catch, limits = reported_catch(data), self._limits(data, anchor)
+        draws = sample(
+            data.rng.keys(), catch, anchor, limits.tolerance, limits.k, limits.r, limits.peak, self.draws, most
+        )
+        limits = self._centred(limits, draws)
+        if self.index is not None:
+            return draws, Weighted(draws, self._carried(), limits, anchor, self._evidence(data), self.index_sigma)
+        return draws if limits.centre is None else draws.only(limits.focused(draws.k, draws.r)), None
+
+    def _evidence(self, data: Data) -> Evidence:
+        index = np.array(data.index[str(self.index)], dtype=np.float64, order="C")
+        index[:, : -(self.index_years or len(data.years))] = np.nan
+        times = np.ravel(data.series.get(f"index_time.{self.index}", np.zeros(len(data.years))))
+        return Evidence(reported_catch(data).T, np.log(np.where(index > 0, index, np.nan)), np.nan_to_num(times))
+
+    def cautions(self, data: Data) -> list[str]:
+        """What `mse advise` should pass on."""
+        if self.index is None or np.isfinite(self._evidence(data).index[0]).sum() > 1:
+            return []
+        return [f"the index '{self.index}' has fewer than two values above zero to use, so it corrects nothing"]
+
+    @np.errstate(all="ignore")
     def estimate(self, data: Data) -> Estimate:
-        gap = unreported_catch(data)
-        if (anchor := self.anchor(data)) is None:
+        gap, evidence = unreported_catch(data), None if self.index is None else self._evidence(data)
+        anchor = self.anchor(data)
+        if evidence is None and not data.memory.get("warned"):
+            data.memory["warned"] = True
+            warn(_UNCORRECTED, stacklevel=1)
+        if anchor is None:
             return no_estimate(data, "r")
-        draws, points = self.once(data, anchor, lambda: self._summarised(data, anchor))
-        draws.catch_up(total_catch(data).T)
-        x = draws.after(gap, draws.x)
+        draws, weighted = self.once(data, anchor, lambda: self._draw(data, anchor, self.max_draws or 2000 * self.draws))
+        if weighted and evidence:
+            weighted.update(evidence, data.rng.keys())
+            values, rate = weighted.estimates(gap), weighted.harvest_rate_at
+        else:
+            draws.catch_up(total_catch(data).T)
+            values, rate = draws.estimates(gap), draws.harvest_rate_at
 
         def series() -> dict[str, Array]:
-            years = draws.history(np.concatenate([total_catch(data).T, gap]))
-            return {"depletion": np.transpose([draws.median(x) for x in years])}
+            own, middle = (weighted.draws(), weighted.mean) if weighted else (draws, draws.median)
+            years = own.history(np.concatenate([total_catch(data).T, gap]))
+            return {"depletion": np.transpose([middle(x) for x in years])}
 
-        values = {"biomass": draws.median(x * draws.k), "depletion": draws.median(x), **points}
-        return Estimate(values, draws.count < FEWEST, draws.harvest_rate_at, Lookup("trajectory", series))
+        return Estimate(values, draws.count < FEWEST, rate, Lookup("trajectory", series))
 
+    @np.errstate(all="ignore")
     def fit(self, data: Data) -> Fit:
-        anchor = self.real_anchor(data)
-        draws = self._draw(data, anchor, self.max_draws or min(20_000 * self.draws, 2 * 10**8))
+        anchor, evidence = self.real_anchor(data), None if self.index is None else self._evidence(data)
+        draws, weighted = self._draw(data, anchor, self.max_draws or min(20_000 * self.draws, 2 * 10**8))
         count, tried = int(draws.count[0]), int(draws.tried[0])
         if count < FEWEST:
             raise InputError(
@@ -86,27 +146,44 @@ class Sampler(CatchOnly):
                 "estimate: the catches, the growth rate and the estimate hardly agree; check them, or raise "
                 "`tolerance` or `max_draws`"
             )
+        counts = [Quantity("draws_kept", count), Quantity("draws_tried", tried)]
+        doubts = [*self._shortage(count), *dating(data, anchor), *Sampler.cautions(self, data)]
+        shown = np.arange(count)
+        if weighted and evidence:
+            weighted.update(evidence, data.rng.keys())
+            draws = weighted.draws()
+            shown = np.searchsorted(np.cumsum(weighted.weights[0]), (np.arange(weighted.size) + 0.5) / weighted.size)
+        summary = weighted.summary if weighted else lambda values: np.percentile(values[0, :count], _LEVELS)
+
+        def row(name: str, values: Array) -> Quantity:
+            return Quantity(name, *summary(values))
+
         bands = np.empty((2, 3, len(data.years) + 1))
         for t, x in enumerate(draws.history(reported_catch(data))):
-            bands[:, :, t] = np.percentile([(x * draws.k)[0, :count], x[0, :count]], _LEVELS, axis=1).T
-        rows = [_row(name, values) for name, values in draws.parameters().items()]
+            bands[:, :, t] = summary(x * draws.k), summary(x)
+        rows = [row(name, values) for name, values in draws.parameters().items()]
         for prefix, at in (("", anchor.position), ("next_", -1)):
             rows += [Quantity(prefix + name, *bands[i, :, at]) for i, name in enumerate(("biomass", "depletion"))]
-        own, warnings = self._report(data, anchor, draws)
+        own, warnings = self._report(data, anchor, draws, row)
 
         def draw(figure: "Figure") -> None:
-            spare = draw_stock(figure, data, bands[0], bands[1], rows, anchor=anchor, spare=1)
-            draw_pairs(spare[0], draws.r[0, :count], draws.k[0, :count], "Kept draws")
+            spare = draw_stock(figure, data, bands[0], bands[1], rows, anchor=anchor, spare=3 if weighted else 1)
+            draw_pairs(spare[-1], draws.r[0, shown], draws.k[0, shown], "Kept draws")
+            if evidence:
+                fitted = bands[0, 0]
+                surveyed = fitted[:-1] * (fitted[1:] / fitted[:-1]) ** evidence.times
+                errors = np.ma.masked_invalid(evidence.index - np.log(surveyed))
+                residuals = (errors - errors.mean()).filled(np.nan)
+                draw_indices(spare[0], spare[1], data.years, [str(self.index)], fitted, surveyed[None], residuals)
 
-        counts = [Quantity("draws_kept", count), Quantity("draws_tried", tried)]
-        return Fit([*rows, *own, *counts], [*warnings, *dating(data, anchor)], draw)
+        return Fit([*rows, *own, *counts], [*warnings, *doubts], draw)
+
+    def _shortage(self, count: int) -> list[str]:
+        """A warning if so few draws give a rough answer."""
+        raise NotImplementedError
 
     def block_size(self) -> int | None:
         return max(1, min(1024, 128_000 // self.draws))
-
-
-def _row(name: str, values: Array) -> Quantity:
-    return Quantity(name, *np.nanpercentile(values, _LEVELS))
 
 
 class Cssra(ProductionAssessment, Sampler):
@@ -132,23 +209,23 @@ class Cssra(ProductionAssessment, Sampler):
     def fit(self, data: Data) -> Fit:
         return Sampler.fit(self.with_file_omega(data), data)
 
-    def _draw(self, data: Data, anchor: StockSize, most: int) -> Draws:
-        catch, r = reported_catch(data), self.growth_rate(data)
-        k, _ = chase(catch, anchor, r)
+    def cautions(self, data: Data) -> list[str]:
+        """What `mse advise` should pass on."""
+        return [*ProductionAssessment.cautions(self, data), *Sampler.cautions(self, data)]
+
+    def _limits(self, data: Data, anchor: StockSize) -> Limits:
+        r = self.growth_rate(data)
+        k, _ = chase(reported_catch(data), anchor, r)
         k_range = k * (1 - self.k_spread), k * (1 + self.k_spread)
         r_range = r * (1 - self.r_spread), r * (1 + self.r_spread)
-        return sample(
-            data.rng.keys(), catch, anchor, self.tolerance, k_range, r_range, self.peak_range, self.draws, most
-        )
+        return Limits(k_range, r_range, self.peak_range, self.tolerance)
 
-    def _report(self, data: Data, anchor: StockSize, draws: Draws) -> tuple[list[Quantity], list[str]]:
-        warnings = self.omega_warnings()
-        if draws.count[0] < self.draws:
-            warnings.append(
-                f"only {draws.count[0]} of the {self.draws} draws wanted were kept, so the intervals are rough; "
-                "raise `max_draws` for more"
-            )
-        return [_row("n", draws.n), _row("msy_schaefer", draws.r * draws.k / 4)], warnings
+    def _report(self, data: Data, anchor: StockSize, draws: Draws, row: Row) -> tuple[list[Quantity], list[str]]:
+        return [row("n", draws.n), row("msy_schaefer", draws.r * draws.k / 4)], self.omega_warnings()
+
+    def _shortage(self, count: int) -> list[str]:
+        rough = f"only {count} of the {self.draws} draws wanted were kept, so the intervals are rough"
+        return [f"{rough}; raise `max_draws` for more"] if count < self.draws else []
 
 
 class CatchBrp(Sampler):
@@ -157,6 +234,7 @@ class CatchBrp(Sampler):
     Schaefer models with r and K uniform within the limits are kept if C < B <= K in every year and they end near the
     estimate. With r and K rescaled to [0, 1] over those draws, the mid-point is the draw nearest the origin, and the
     result is the draws whose K or r is near the mid-point's. It depends on the limits, which are the report's trim.
+    An `index` weighs draws from outside that focus too, starting from a hundredth of the weight.
     """
 
     draws: DrawCount = 50_000
@@ -189,25 +267,30 @@ class CatchBrp(Sampler):
         high = 100 * largest + (0 if anchor.relative else anchor.value)
         return np.maximum(largest, self.k_min or 0), high if self.k_max is None else np.full(high.shape, self.k_max)
 
-    def _draw(self, data: Data, anchor: StockSize, most: int) -> Draws:
+    def _limits(self, data: Data, anchor: StockSize) -> Limits:
         catch, (low, high) = reported_catch(data), self._k_range(data, anchor)
         if not anchor.relative:  # a larger stock could not be fished down to the estimate, so need not be tried
             high = np.minimum(high, (1 + self.tolerance) * anchor.value + np.cumsum(catch, axis=0)[-1])
-        r_range = self.r_min, self.r_max
-        draws = sample(data.rng.keys(), catch, anchor, self.tolerance, (low, high), r_range, None, self.draws, most)
-        distance = np.nan_to_num(_rescaled(draws.k) ** 2 + _rescaled(draws.r) ** 2, nan=np.inf)
-        middle = np.arange(data.replicates)[:, None], distance.argmin(axis=1)[:, None]
-        near_k, near_r = (np.abs(values / values[middle] - 1) < self.focus for values in (draws.k, draws.r))
-        return draws.only(near_k | near_r)
+        return Limits((low, high), (self.r_min, self.r_max), None, self.tolerance)
 
-    def _report(self, data: Data, anchor: StockSize, draws: Draws) -> tuple[list[Quantity], list[str]]:
+    def _centred(self, limits: Limits, draws: Draws) -> Limits:
+        distance = np.nan_to_num(_rescaled(draws.k) ** 2 + _rescaled(draws.r) ** 2, nan=np.inf)
+        middle = np.arange(len(distance))[:, None], distance.argmin(axis=1)[:, None]
+        return replace(limits, centre=np.array([draws.k[middle], draws.r[middle]]), focus=self.focus)
+
+    def _carried(self) -> int:
+        return min(self.draws, 2000)
+
+    def _shortage(self, count: int) -> list[str]:
+        where = "are near the mid-point" if self.index is None else "were kept"
+        return [f"only {count} draws {where}; raise `draws` and `max_draws`"] if count < 100 else []
+
+    def _report(self, data: Data, anchor: StockSize, draws: Draws, row: Row) -> tuple[list[Quantity], list[str]]:
         low, high = self._k_range(data, anchor)
         limits = {"r_min": self.r_min, "r_max": self.r_max, "k_min": low[0], "k_max": high[0]}
         warnings = []
         if not self.model_fields_set & set(limits):
             warnings.append("the result depends on the limits of r and K, which are the defaults; try others")
-        if draws.count[0] < 100:
-            warnings.append(f"only {draws.count[0]} draws are near the mid-point; raise `draws` and `max_draws`")
         return [Quantity(name, float(value)) for name, value in limits.items()], warnings
 
 

@@ -56,7 +56,11 @@ def test_sra_takes_a_wrong_m_from_either_place():
 
 @pytest.mark.parametrize(
     "assessment",
-    ["sra", "chase_catch", "production", {"kind": "cssra", "draws": 50}, {"kind": "catch_brp", "draws": 2000}],
+    [
+        *("sra", "chase_catch", "production", {"kind": "cssra", "draws": 50}, {"kind": "catch_brp", "draws": 2000}),
+        {"kind": "cssra", "draws": 50, "index": "cpue", "index_sigma": 0.03},
+        {"kind": "catch_brp", "draws": 200, "index": "cpue", "index_sigma": 0.03},
+    ],
 )
 def test_a_replicate_does_not_depend_on_its_block(assessment):
     procedure = {"assessment": assessment, "rule": "tier1", "lag": 1, "interim": [1500.0]}
@@ -71,6 +75,7 @@ def test_a_replicate_does_not_depend_on_its_block(assessment):
     [
         {"kind": "production", "max_iterations": 1},
         {"kind": "cssra", "max_draws": 5},
+        {"kind": "cssra", "max_draws": 5, "index": "cpue"},
         {"kind": "sra", "biomass": 1.0},
     ],
 )
