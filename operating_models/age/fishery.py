@@ -1,7 +1,7 @@
 """A block of the age model: its history, and its projection under a procedure."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -17,9 +17,11 @@ from mse.science.biology.age_population import AgePopulation
 from mse.science.biology.life_history import Survey
 from mse.science.contracts.model import Case, Control, Fishery, Layout, Projection, Strategy
 
+from .deviations import Deviations
 from .fleets import Fleets, lands_nothing, shares_of, unlandable
-from .history import SimulatedHistory, deviations
+from .history import SimulatedHistory
 from .monitoring import Monitoring
+from .per_recruit import USUAL, points_at
 from .reference import reference_points
 from .settings import AgeSettings
 from .traits import traits
@@ -35,25 +37,64 @@ class AgeFishery(Fishery):
         surveys = {f"survey_{name}": survey for name, survey in model.surveys.items()}
         surveys |= {"total_biomass": Survey()} if "total_biomass" in layout.variables else {}
         self.yearly_biology, self.fleets = YearlyBiology(model, self.last_year + 1, surveys), Fleets(model)
-        span = self.last_year if model.reference_year is None else model.reference_year
-        self.reference_years = range(span, span + 1) if isinstance(span, int) else range(min(span), max(span) + 1)
         self.monitoring = Monitoring(model, layout, self.fleets.managed)
         self._idle: tuple[AgeBiology, Array] | None = None
         future = layout.projected_years(case.years)
-        before, after = deviations(model, case.history, self.yearly_biology, layout.history_years, future, streams)
-        self.deviation = after if after.shape[1] == streams.count else spread(after, case.years, streams.count)
-        self._simulate(
-            SimulatedHistory(model, case.history, self.yearly_biology, layout.history_years, before, streams.count)
-        )
+        years, count = layout.history_years, streams.count
+        self.yearly_biology.vary(streams, range((years if case.history.stochastic else future)[0], future[-1] + 1))
+        deviations = Deviations(model, case.history, self.yearly_biology, years, future, streams)
+        past = SimulatedHistory(model, case.history, self.yearly_biology, years, deviations.past, count, future)
+        self.past_numbers: dict[int, Array] = {}
+        """Opening numbers in the last years of the history, if a procedure will ask for them."""
+        implied = self._simulate(past)
+        if past.recruits is not None:
+            deviations.follow(implied)
+        after = deviations.future
+        self.deviation = after if after.shape[1] == count else spread(after, case.years, count)
+        self.known_recruits = None if past.recruits is None else past.recruits[len(years) :]
+        self.unfished_ssb = self._never_fished(past, implied) if model.dynamic_ssb0 else None
 
-    def _simulate(self, past: SimulatedHistory) -> None:
+    def recruit(self, population: AgePopulation, year: int) -> None:
+        """Open a projected year."""
+        position = year - self.last_year - 1
+        known = None if self.known_recruits is None else self.known_recruits[position]
+        stated = None if known is None or np.isnan(known).all() else known
+        population.open(self.deviation[position], self.yearly_biology.biology(year), stated)
+
+    def _never_fished(self, past: SimulatedHistory, implied: Array) -> Array:
+        """Dynamic SSB0 [projected year, replicate]: the same deviations and biology, from an unfished start."""
+
+        def spawn(population: AgePopulation) -> Array:
+            population.fish(np.full_like(population.rate, np.inf), np.zeros_like(population.rate), self.model.cap)
+            population.advance()
+            return population.ssb
+
+        twin, before, after = past.virgin.population(self.r0, past.count), [], []
+        for deviation, year in zip(implied, past.years.tolist(), strict=True):
+            twin.open(deviation, self.yearly_biology.biology(year))
+            before.append(spawn(twin))
+        self.history = {**self.history, **against(self.history["ssb"], np.array(before))}
+        twin = twin.copy(self.streams.count)
+        for year in self.layout.projected_years(self.case.years).tolist():
+            self.recruit(twin, year)
+            after.append(spawn(twin))
+        return np.array(after)
+
+    def _simulate(self, past: SimulatedHistory) -> Array:
+        """Replay the history, and return the multipliers that its recruitment had."""
         self._check_landings(past)
         population, level = past.start()
         shape = (len(past.years), len(self.fleets.each), past.count)
         several = shape[1] > 1
         rates, exposed = np.empty((2, *shape)) if several else np.empty((2, 0))
         history: dict[str, Array] = {}
+        implied = past.deviation if past.recruits is None else np.empty_like(past.deviation)
+        lags = [one.procedure.lag for one in self.case.strategies.values() if one.procedure.needs_numbers()]
         for t in past.replay(population, level):
+            if past.recruits is not None:
+                implied[t] = population.deviation
+            if lags and t >= shape[0] - max(lags):
+                self.past_numbers[int(past.years[t])] = population.numbers.copy()
             for name, value in self.outcome(population, int(past.years[t]), 1.0).items():
                 if name not in history:
                     history[name] = np.empty((shape[0], *value.shape))
@@ -63,7 +104,8 @@ class AgeFishery(Fishery):
         self.shares = self.tac_shares = self.effort_shares = np.ones((1, 1))
         if several:
             self._share_limits(history["catch_by_fleet"], rates)
-            recent = rates[np.clip(np.array(self.reference_years) - past.years[0], 0, shape[0] - 1)].mean(axis=0)
+            years = self.yearly_biology.reference_years
+            recent = rates[np.clip(np.array(years) - past.years[0], 0, shape[0] - 1)].mean(axis=0)
             recent = np.where(recent.any(axis=0), recent, last_nonzero(rates))
             stated = self.fleets.stated("reference_share")
             self.shares = shares_of(recent if stated is None else stated, np.ones(shape[1], dtype=bool))
@@ -78,6 +120,7 @@ class AgeFishery(Fishery):
             )
         self.history, self.population, self._virgin = history, population, past.virgin
         self.r0 = population.r0[:1] if (population.r0 == population.r0[0]).all() else population.r0
+        return implied
 
     def _check_landings(self, past: SimulatedHistory) -> None:
         """Refuse a catch in the history that no rate of fishing can land."""
@@ -132,8 +175,11 @@ class AgeFishery(Fishery):
             found["managed_catch"] = population.landed[self.fleets.managed].sum(axis=0)
         if "f" in wanted:
             found["f"] = population.rate.sum(axis=0)
-        if population.discards is not None:
+        if population.discards is not None and population.dead_discards is not None:
             found["discards"] = population.discards.sum(axis=0)
+            found["dead_discards"] = population.dead_discards.sum(axis=0)
+            if "managed_dead_discards" in wanted:
+                found["managed_dead_discards"] = population.dead_discards[self.fleets.managed].sum(axis=0)
         if "effort" in wanted:
             found["effort"] = self.fleets.effort(population.rate, power).sum(axis=0)
             found["cpue"] = ratio(found.get("managed_catch", catch), found["effort"], np.nan)
@@ -144,22 +190,29 @@ class AgeFishery(Fishery):
 
     @cached_property
     def _equilibrium(self) -> Equilibrium:
-        biology, years = self.yearly_biology.averaged(self.reference_years), self.reference_years
-        productivity = sum(map(self.yearly_biology.productivity, years)) / len(years)
-        return Equilibrium(biology, self.shares, self._virgin.phi0, productivity)
+        return self.yearly_biology.reference(self.shares, self._virgin.phi0)
 
     @cached_property
     def _points(self) -> dict[str, Array]:
-        return reference_points(self.model, self._equilibrium, self.r0, self.fleets, self.case.economics)
+        points = reference_points(self.model, self._equilibrium, self.r0, self.fleets, self.case.economics)
+        stated = {name: values(level) for name, level in self.model.stated_points.items()}
+        return points | self._per_recruit(self.model.reference_points) | stated
+
+    def _per_recruit(self, names: Iterable[str]) -> dict[str, Array]:
+        each = (points_at(name, self.model, self._equilibrium, self.r0) for name in names)
+        return {name: value for points in each for name, value in points.items()}
 
     def reference_points(self) -> Mapping[str, Array]:
         return self._points
+
+    def further_points(self) -> Mapping[str, Array]:
+        return self._per_recruit(USUAL)
 
     def harvest_rate_at(self, depletion: float) -> Array:
         return self._equilibrium.harvest_rate(self._equilibrium.rate_at(depletion, self.model.cap)[0])
 
     def life_history(self) -> Mapping[str, Array]:
-        return traits(self.model, self.yearly_biology.biology(self.last_year), self.last_year)
+        return traits(self.model, self.yearly_biology.stated(self.last_year), self.last_year)
 
     def assumed(self, strategy: Strategy) -> Mapping[str, Any]:
         bias = {name: values(factor) for name, factor in strategy.observation.life_history.items()}
@@ -171,7 +224,11 @@ class AgeFishery(Fishery):
         return {"biology": self.yearly_biology.assumed(self.last_year, bias), "fleet_shares": self.shares.T.copy()}
 
     def project(self, strategy: Strategy) -> Projection:
-        return AgeProjection(self)
+        return AgeProjection(self, strategy)
+
+
+def _harvest_rate(catch: Array, biomass: Array) -> Array:
+    return catch / (biomass + 1e-300)
 
 
 def exploitable(population: AgePopulation, shares: Array | None) -> Array:
@@ -179,33 +236,50 @@ def exploitable(population: AgePopulation, shares: Array | None) -> Array:
     return population.exposed[0] if shares is None or len(shares) == 1 else (population.exposed * shares).sum(axis=0)
 
 
-def _harvest_rate(catch: Array, biomass: Array) -> Array:
-    return catch / (biomass + 1e-300)
+def against(ssb: Array, unfished: Array) -> dict[str, Array]:
+    """The variables of a dynamic SSB0."""
+    return {"dynamic_ssb0": unfished, "depletion": ratio(ssb, unfished)}
 
 
 class AgeProjection(Projection):
     """The age model under one procedure."""
 
-    def __init__(self, fishery: AgeFishery) -> None:
+    def __init__(self, fishery: AgeFishery, strategy: Strategy) -> None:
         self.fishery, self.fleets, last = fishery, fishery.fleets, fishery.population
         self.population = last.copy(fishery.streams.count)
         self.last_rate, self.last_effort = last.rate, self.fleets.effort(np.minimum(last.rate, fishery.model.cap))
         self.target, self.ceiling = np.empty((2, *self.population.rate.shape))
+        self._lag = strategy.procedure.lag if strategy.procedure.needs_numbers() else 0
+        self._numbers = dict(fishery.past_numbers)
 
     def open_year(self, year: int) -> None:
         fishery = self.fishery
         self.year, self.years_on = year, year - fishery.last_year
         self.power = 1.0 if fishery.case.economics is None else fishery.case.economics.fishing_power(self.years_on)
-        self.population.open(fishery.deviation[self.years_on - 1], fishery.yearly_biology.biology(year))
+        fishery.recruit(self.population, year)
+
+    def numbers(self, year: int) -> Array:
+        numbers = self.population.numbers if year == self.year else self._numbers[year]
+        return spread(numbers, *self.population.numbers.shape)
+
+    def biology(self, year: int) -> AgeBiology:
+        return self.fishery.yearly_biology.biology(year)
 
     def truth(self) -> Mapping[str, Array]:
         population = self.population
         biomass = exploitable(population, self.fishery.shares)
-        return {"biomass": biomass, "ssb": population.ssb, "depletion": population.ssb / population.ssb0}
+        found = {"biomass": biomass, "ssb": population.ssb, "depletion": population.ssb / population.ssb0}
+        return found | self._dynamic()
+
+    def _dynamic(self) -> dict[str, Array]:
+        unfished = self.fishery.unfished_ssb
+        return {} if unfished is None else against(self.population.ssb, unfished[self.years_on - 1])
 
     def step(self, step: int, control: Control) -> None:
         fishery, cap = self.fishery, self.fishery.model.cap
-        idle = fishery.idle(self.year)
+        idle, dead_catch = fishery.idle(self.year), self.fleets.managed if control.dead_catch else None
+        if dead_catch is not None:  # the TAC can measure a fleet that only discards
+            idle = idle & ~(dead_catch[:, None] & self.population.biology.dead_weight.any(axis=1))
         if control.tac is None:
             self.target.fill(np.inf)
         else:
@@ -218,7 +292,10 @@ class AgeProjection(Projection):
             if control.effort_exempt is not None:
                 np.copyto(self.ceiling, cap, where=control.effort_exempt)
         else:
-            self.ceiling[:] = self.fleets.rate(self.last_effort, self.power) if control.tac is None else cap
+            free = control.tac is None and control.f is None
+            self.ceiling[:] = self.fleets.rate(self.last_effort, self.power) if free else cap
+        if control.f is not None:
+            np.minimum(self.ceiling, control.f * fishery.shares, out=self.ceiling)
         for f, fleet in enumerate(self.fleets.each):
             if fleet.catch is not None:
                 luck = self.fishery.streams.lognormal(f"unmanaged/{f}", self.year, values(fleet.catch_sigma))
@@ -227,7 +304,7 @@ class AgeProjection(Projection):
                 self.target[f], self.ceiling[f] = np.inf, self.last_rate[f]
         if idle.any():
             self._keep_rates(control, idle)
-        self.population.fish(self.target, self.ceiling, cap)
+        self.population.fish(self.target, self.ceiling, cap, dead_catch)
 
     def _tac_shares(self, control: Control, idle: Array) -> Array:
         """A total goes to the fleets that can land it, unless a stated `share` can only have meant otherwise."""
@@ -242,7 +319,7 @@ class AgeProjection(Projection):
         return shares_of(self.fishery.tac_shares, able)
 
     def _keep_rates(self, control: Control, idle: Array) -> None:
-        """No catch limit can hold a fleet that lands nothing: it keeps its last rate, unless effort is limited."""
+        """No catch limit can hold a fleet that lands nothing: it keeps its last rate, unless effort or F is limited."""
         by_catch = idle & np.isfinite(self.target)
         for f in np.flatnonzero((by_catch & (self.target > 0)).any(axis=1)):
             if self.fishery.never_lands[f]:
@@ -252,13 +329,17 @@ class AgeProjection(Projection):
                 )
         limited = self.fleets.managed[:, None] & (control.effort is not None)
         limited = limited if control.effort_exempt is None else limited & ~control.effort_exempt
+        limited = limited | (self.fleets.managed[:, None] & (control.f is not None))
         np.copyto(self.target, np.inf, where=by_catch)
         np.copyto(self.ceiling, self.last_rate, where=by_catch & ~limited)
 
     def close_year(self) -> Mapping[str, Array]:
-        outcome = self.fishery.outcome(self.population, self.year, self.power, self.fishery.shares)
+        outcome = self.fishery.outcome(self.population, self.year, self.power, self.fishery.shares) | self._dynamic()
         if (economics := self.fishery.case.economics) is not None:
             landed = outcome.get("managed_catch", outcome["catch"])
             outcome["profit"] = economics.profit(self.years_on, landed, outcome.get("effort", 0.0))
+        if self._lag:
+            self._numbers[self.year] = self.population.numbers.copy()
+            self._numbers.pop(self.year - self._lag, None)
         self.population.advance()
         return outcome

@@ -2,23 +2,25 @@
 
 import warnings
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from mse.base.arrays import Array, ratio, spread
-from mse.base.errors import InputError, suggest
-from mse.base.kernels.streams import Streams
+from mse.base.errors import InputError, blame, suggest
 from mse.base.settings.parameters import is_drawn, values
-from mse.base.settings.series import history_years
+from mse.base.settings.series import Series, history_years
 from mse.science.biology.age_equilibrium import Equilibrium
 from mse.science.biology.age_population import AgePopulation
-from mse.science.biology.recruitment import multipliers
 from mse.science.biology.schedules import SEXES, Cohorts, branches, evaluate
 from mse.science.biology.search import find_root
+from mse.science.biology.stock_recruit import is_curve
 
 from .fleets import Fleets
-from .settings import AgeHistory, AgeSettings, Removals
+from .history_settings import AgeHistory, FPath, Points, Removals, f_of
+from .per_recruit import rate_of
+from .settings import AgeSettings
 from .yearly_biology import YearlyBiology
 
 
@@ -39,12 +41,14 @@ def checked_years(model: AgeSettings, history: AgeHistory) -> Array:
     fleets = removals(model, history).values()
     if all(fleet.catch is None and fleet.f is None for fleet in fleets):
         raise InputError("history: give `catch` or `f` (catch = 0 for an unfished past)")
-    sized = model.recruitment.ssb0 is not None or model.recruitment.r0 is not None
+    sized = model.recruitment.sized
     by_catch, solve = any(fleet.catch is not None for fleet in fleets), history.initial_depletion == "solve"
     if solve and history.depletion is None:
         raise InputError('history.initial_depletion = "solve" needs history.depletion, the state to end in')
     if history.initial_numbers is not None and (history.initial_depletion != 1.0 or not sized):
         raise InputError("history.initial_numbers needs the stock's `r0` or `ssb0`, and no `initial_depletion`")
+    if history.recruits is not None and not sized:
+        raise InputError("history.recruits needs the stock's `r0` or `ssb0`")
     if not sized and (history.depletion is None or solve or not by_catch):
         raise InputError("model.recruitment: give `ssb0` or `r0`; or a history of catch, and history.depletion")
     if sized and history.depletion is not None and by_catch and not solve:
@@ -52,24 +56,16 @@ def checked_years(model: AgeSettings, history: AgeHistory) -> Array:
             "history.depletion and model.recruitment.ssb0 (or r0) each fix the size of the stock: remove one "
             '(--set model.recruitment.ssb0=unset), or set history.initial_depletion = "solve"'
         )
-    return history_years(history.start, history.years, [fleet.catch or fleet.f for fleet in fleets])
+    series = [given for fleet in fleets if isinstance(given := fleet.catch or fleet.f, Series)]
+    return history_years(history.start, history.years, series)
 
 
-def deviations(
-    model: AgeSettings, history: AgeHistory, yearly_biology: YearlyBiology, past: Array, future: Array, streams: Streams
-) -> list[Array]:
-    """Multipliers on recruitment for the history and the projection, with any change in productivity."""
-    found = multipliers(model.recruitment, streams, past, future, history.stochastic, history.deviations)
-    if model.changes.recruitment is None:
-        return list(found)
-    levels = (np.array(np.broadcast_arrays(*map(yearly_biology.productivity, years))) for years in (past, future))
-    return [factor * level for factor, level in zip(found, levels, strict=True)]
-
-
-def _yearly(key: str, fleet: Removals, years: Array, several: bool) -> Array:
+def _yearly(key: str, fleet: Removals, years: Array, several: bool, points: Points) -> Array:
     """One fleet's catch or rate, [year, 1 or replicate]. Among several, a dated series may start late or end early."""
     if (series := fleet.catch or fleet.f) is None:
         return np.zeros((len(years), 1))
+    if isinstance(series, FPath):
+        return series.over(years, f"{key}.f", points)
     fill = 0.0 if several and series.years is not None else None
     return series.over(years, f"{key}.{'catch' if fleet.f is None else 'f'}", fill)
 
@@ -85,14 +81,17 @@ class SimulatedHistory:
         years: Array,
         deviation: Array,
         count: int,
+        future: Array,
     ) -> None:
         self.model, self.history, self.yearly_biology, self.years = model, history, yearly_biology, years
         self.varies = history.stochastic or is_drawn(model) or is_drawn(history)
         self.count = count = count if self.varies else 1
         self.deviation = deviation if deviation.shape[1] == count else spread(deviation, len(years), count)
+        self.recruits = self._known_recruits(np.concatenate([years, future]))
+        """[year, 1 or replicate] through the projection, NaN where they are not known; or None."""
         fleets = removals(model, history)
         self.by_f = np.array([fleet.f is not None for fleet in fleets.values()])[:, None]
-        given = [_yearly(key, fleet, years, len(fleets) > 1) for key, fleet in fleets.items()]
+        given = [_yearly(key, fleet, years, len(fleets) > 1, self._point) for key, fleet in fleets.items()]
         self.given = np.stack(np.broadcast_arrays(*given), axis=1)
         # A stated F is taken as it is; only a harvest rate, or a rate that is solved for, has a cap.
         self.cap = np.inf if self.by_f.all() and model.fishing == "continuous" else model.cap
@@ -101,20 +100,48 @@ class SimulatedHistory:
                 f"history: f reaches {most:g}, above the {self.cap:.3g} that model.max_harvest_rate allows"
             )
         first = self.given[(self.given.sum(axis=(1, 2)) > 0).argmax()]
-        if self.by_f.any() and any(fleet.catch for fleet in fleets.values()) and history.initial_depletion != 1.0:
+        fished_start = history.initial_depletion != 1.0 or history.initial_f is not None
+        if self.by_f.any() and any(fleet.catch for fleet in fleets.values()) and fished_start:
             first = Fleets(model).stated("reference_share")  # tonnes and rates cannot be compared
             if first is None:
                 raise InputError("history.initial_depletion: with `catch` and `f`, give each fleet's `reference_share`")
         self.virgin = Equilibrium(
-            yearly_biology.biology(int(years[0]) - 1), ratio(first, first.sum(axis=0), 1 / len(first))
+            yearly_biology.stated(int(years[0]) - 1), ratio(first, first.sum(axis=0), 1 / len(first))
         )
+
+    def _point(self, name: str) -> Array:
+        """The F of a reference point, which does not depend on the size of the stock."""
+        shares = Fleets(self.model).stated("reference_share") if len(self.model.fleets) > 1 else np.ones((1, 1))
+        if shares is None:
+            raise InputError("history: an F relative to a reference point needs each fleet's `reference_share`")
+        phi0 = Equilibrium(self.yearly_biology.stated(int(self.years[0]) - 1)).phi0
+        with blame("history: "):
+            rate = rate_of(name, self.model, self.yearly_biology.reference(shares / shares.sum(), phi0))
+        if np.isnan(rate).any():
+            raise InputError(f"history: the stock has no {name}{' in some replicates' * (not np.isnan(rate).all())}")
+        return rate
+
+    def _known_recruits(self, years: Array) -> Array | None:
+        known = None
+        if self.history.recruits is not None:
+            known = self.history.recruits.over(years, "history.recruits", np.nan)
+            if np.isnan(known).all():
+                raise InputError(f"history.recruits has no value in {years[0]}-{years[-1]}")
+            if self.history.recruits.constant:
+                known[len(self.years) :] = np.nan
+        if self.history.initial_numbers is not None and self.model.min_age:
+            stated = self._initial_numbers[self.model.min_age :: self.model.max_age + 1].sum(axis=0)
+            known = spread(np.nan if known is None else known, len(years), self.count)
+            known[0] = np.where(np.isnan(known[0]), stated, known[0])
+        return known
 
     def replay(self, population: AgePopulation, level: Any = 1.0) -> Iterator[int]:
         """Take the population through the history, pausing in each year between `fish` and `advance`."""
         target, ceiling = np.empty((2, len(self.by_f), self.count))
         targets, ceilings = np.where(self.by_f, np.inf, self.given), np.where(self.by_f, self.given * level, self.cap)
         for t, year in enumerate(self.years.tolist()):
-            population.open(self.deviation[t], self.yearly_biology.biology(year))
+            known = None if self.recruits is None else self.recruits[t]
+            population.open(self.deviation[t], self.yearly_biology.biology(year), known)
             target[:], ceiling[:] = targets[t], ceilings[t]
             population.fish(target, ceiling, self.cap)
             yield t
@@ -125,15 +152,21 @@ class SimulatedHistory:
         recruitment, history, cap = self.model.recruitment, self.history, self.model.cap
         rate: Any = 0.0
         if history.initial_depletion not in (1.0, "solve"):
-            rate, found = self.virgin.rate_at(values(history.initial_depletion), cap)
-            self._demand(found, "history.initial_depletion: no rate of fishing holds the stock that low")
+            rate, found = self.virgin.rate_at(goal := values(history.initial_depletion), cap)
+            held = np.abs(self.virgin.state(rate).ssb / self.virgin.phi0 - goal) < 1e-6  # not below a segment's bend
+            self._demand(found & held, "history.initial_depletion: no rate of fishing holds the stock that low")
+        if history.initial_f is not None:
+            rate = f_of(history.initial_f, self._point)
+            if self.model.fishing == "pulse" and (rate > cap).any():
+                raise InputError(f"history.initial_f is above the {cap:.3g} that model.max_harvest_rate allows")
+            self._demand(self.virgin.state(rate).recruits > 0, "history.initial_f: the stock dies out at that F")
         if recruitment.r0 is None and recruitment.ssb0 is None:
             scale = np.maximum((self.given * ~self.by_f).sum(axis=1).max(axis=0), 1e-12) / self.virgin.phi0
             size = self._solve(lambda x: (self._population(scale * np.exp(x), rate), 1.0), -4.0, 14.0, "stock size")
             return self._population(scale * np.exp(size), rate), 1.0
         r0 = values(recruitment.ssb0) / self.virgin.phi0 if recruitment.ssb0 else values(recruitment.r0 or 0.0)
         if history.initial_depletion == "solve":
-            top = self.virgin.rate_at(1e-4, cap)[0]
+            top = self.virgin.rate_at(1e-4, cap)[0] * (1 - 1e-9 * is_curve(self.virgin.biology.curve, "segmented"))
             return self._population(r0, self._solve(lambda x: (self._population(r0, x), 1.0), 0.0, top, "start")), 1.0
         if history.depletion is None:
             return self._population(r0, rate), 1.0
@@ -142,24 +175,37 @@ class SimulatedHistory:
             lambda x: (self._population(r0, rate), x), 0.0, top, "level of f"
         )
 
+    @cached_property
+    def _initial_numbers(self) -> Array:
+        """[class, 1 or replicate]."""
+        given, model = self.history.initial_numbers, self.model
+        ages = np.arange(model.max_age + 1.0)[:, None]
+        try:
+            by_sex = [
+                evaluate(given, Cohorts(ages, None, sex, self.years[0], model.min_age)) for sex in SEXES[: model.sexes]
+            ]
+        except InputError as error:
+            raise InputError(f"history.initial_numbers: {error}") from None
+        split = "male" in branches(given)
+        if split and model.sexes == 1:
+            raise InputError("history.initial_numbers is given by sex, so set model.sexes = 2")
+        entry = self.yearly_biology.stated(int(self.years[0]) - 1).entry
+        parts = [numbers * (1.0 if split else share) for numbers, share in zip(by_sex, entry, strict=True)]
+        return np.concatenate(np.broadcast_arrays(*parts))
+
     def _population(self, r0: Array, rate: Any) -> AgePopulation:
         population = self.virgin.population(r0, self.count, rate)
         if self.history.initial_numbers is not None:
-            biology, ages = self.virgin.biology, np.arange(self.model.max_age + 1.0)[:, None]
-            try:
-                by_sex = [
-                    evaluate(self.history.initial_numbers, Cohorts(ages, None, sex, self.years[0]))
-                    for sex in SEXES[: biology.sexes]
-                ]
-            except InputError as error:
-                raise InputError(f"history.initial_numbers: {error}") from None
-            split = "male" in branches(self.history.initial_numbers)
-            if split and biology.sexes == 1:
-                raise InputError("history.initial_numbers is given by sex, so set model.sexes = 2")
-            parts = [numbers * (1.0 if split else share) for numbers, share in zip(by_sex, biology.entry, strict=True)]
-            population.numbers[:] = np.concatenate(np.broadcast_arrays(*parts))
-            population.ssb[:] = (population.numbers * biology.fecundity).sum(axis=0)
-            population.numbers[:: biology.ages] = 0.0
+            biology, first = self.virgin.biology, self.model.min_age
+            population.numbers[:] = self._initial_numbers
+            spawners = biology.unfished(biology.spawning) if first else biology.fecundity
+            population.ssb[:] = (population.numbers * spawners).sum(axis=0)
+            numbers = population.numbers.reshape(biology.sexes, biology.ages, -1)
+            if first:  # earlier spawning is taken to be like this; the stated first age enters as known recruits
+                total, expected = numbers[:, first].sum(axis=0), population.expected_recruits()
+                numbers[:, first] = expected * np.where(total > 0, ratio(numbers[:, first], total), 1 / biology.sexes)
+                numbers[:, :first] = expected * biology.entry[:, None, None]
+            numbers[:, 0] = 0.0
         return population
 
     def _solve(self, trial: Callable[[Array], tuple[AgePopulation, Any]], low: Any, high: Any, unknown: str) -> Array:

@@ -9,13 +9,15 @@ from mse.base.errors import InputError
 from mse.base.kernels.streams import Streams
 from mse.base.settings.base import Settings
 from mse.base.settings.parameters import draw_parameters
+from mse.science.biology.age_equilibrium import Equilibrium
 from mse.science.contracts.model import Case, Fishery, Layout, Model
 from mse.science.contracts.variables import Variable, standard
 
 from .fishery import AgeFishery
 from .history import checked_years
-from .settings import AgeHistory, AgeSettings
-from .yearly_biology import YearlyBiology, split_by
+from .history_settings import AgeHistory
+from .settings import AgeSettings
+from .yearly_biology import RESAMPLED, YearlyBiology, split_by
 
 
 class Age(AgeSettings, Model):
@@ -26,6 +28,7 @@ class Age(AgeSettings, Model):
     def layout(self, case: Case) -> Layout:
         years = checked_years(self, case.history)
         self._check(case, int(years[-1]))
+        self._check_resampling(int(years[0]), int(years[-1]))
         observations = [case.observation, *(strategy.observation for strategy in case.strategies.values())]
         variables = standard("ssb", "depletion", "biomass", "catch", "harvest_rate", "recruits")
         coords: dict[str, tuple[object, ...]] = {}
@@ -33,7 +36,10 @@ class Age(AgeSettings, Model):
         if self.fishing == "continuous":
             variables |= standard("f")
         if any(gear.retention is not None for gear in (self, *self.fleets.values())):
-            variables |= standard("discards")
+            variables |= standard("discards", "dead_discards")
+        if self.dynamic_ssb0:
+            variables |= standard("dynamic_ssb0")
+            variables["depletion"] = replace(variables["depletion"], long_name="spawning biomass over dynamic unfished")
         if self.has_effort:
             variables |= standard("effort", "cpue")
             controls.add("effort")
@@ -44,7 +50,7 @@ class Age(AgeSettings, Model):
             variables |= standard("catch_by_fleet", *(["f_by_fleet"] * (self.fishing == "continuous")))
             controls |= {f"{control}_by_fleet" for control in controls}
         if unmanaged := tuple(name for name, fleet in self.fleets.items() if not fleet.managed):
-            variables |= standard("managed_catch")
+            variables |= standard("managed_catch", *["managed_dead_discards"] * ("discards" in variables))
         for name in self.surveys:
             variables[f"survey_{name}"] = Variable(f"quantity seen by the survey {name}", "", stored=False)
         watchers = [item for seen in observations for item in (*seen.index.values(), seen.biomass) if item]
@@ -63,7 +69,7 @@ class Age(AgeSettings, Model):
             variables=variables,
             coords=coords,
             unmanaged_fleets=unmanaged,
-            controls=frozenset(controls),
+            controls=frozenset({*controls, "f", "dead_catch"}),
             reasons={
                 "effort": "give it model.catchability, the F of one unit of effort",
                 "closed": "it has one area and one step a year; use a TAC of zero, or the length or reef model",
@@ -75,7 +81,22 @@ class Age(AgeSettings, Model):
         )
 
     def start(self, case: Case, layout: Layout, streams: Streams) -> Fishery:
-        return AgeFishery(self, case, layout, streams)
+        model, first = self, int(layout.history_years[0])
+        if self.recruitment.a is not None:
+            phi0 = Equilibrium(YearlyBiology(self, int(layout.history_years[-1]) + 1, {}).stated(first - 1)).phi0
+            model = self.model_copy(update={"recruitment": self.recruitment.anchored(phi0)})
+        return AgeFishery(model, case, layout, streams)
+
+    def _check_resampling(self, first: int, last: int) -> None:
+        for group in RESAMPLED:
+            if span := getattr(self.resample, group):
+                years = {year for year in split_by(self, group) if isinstance(year, int)}
+                if not any(span[0] < year <= span[1] for year in years) and span[0] < span[1]:
+                    raise InputError(f"model.resample.{group}: no schedule of it is given by year in those years")
+                if years and (span[0] < min(*years, first) or span[1] > max(*years, last)):
+                    raise InputError(f"model.resample.{group}: reaches beyond the history and the schedules' years")
+        if (span := self.resample.recruitment) and not first <= span[0] <= span[1] <= last:
+            raise InputError(f"model.resample.recruitment: should lie within the history, {first}-{last}")
 
     def _check(self, case: Case, last_year: int) -> None:
         if self.sexes == 1 and "male" in split_by(self):

@@ -1,34 +1,23 @@
 """The keys of the age model, beyond the life history that it shares with assessments."""
 
-from typing import Annotated, Any, Literal, Self
+import re
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, PlainValidator, ValidationInfo, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from mse.base.arrays import Array
 from mse.base.errors import InputError
 from mse.base.settings.base import KeyProblem, Settings, VariableName
-from mse.base.settings.parameters import NonNegative, Parameter, Positive, Range, Sigma, values
-from mse.base.settings.series import CatchSeries, DeviationSeries, NonNegativeSeries, Year
-from mse.base.size_limits import MAX_YEARS
+from mse.base.settings.parameters import Correlation, NonNegative, Parameter, Positive, Range, Sigma, values
+from mse.base.settings.series import Year
+from mse.base.size_limits import MAX_AGE
 from mse.science.biology.life_history import Gear, LifeHistory, Survey
-from mse.science.biology.recruitment import Recruitment
-from mse.science.biology.schedules import AmountSchedule
+from mse.science.biology.schedules import ShareSchedule
+from mse.science.biology.stock_recruit import CurveChoice
+from mse.science.contracts.variables import VARIABLES, describe_point, per_recruit_point
 
-
-class AgeRecruitment(Recruitment):
-    """The stock-recruit curve, and the size of the stock."""
-
-    ssb0: Positive | None = None
-    """Unfished spawning biomass."""
-    r0: Positive | None = None
-    """Unfished recruitment, in place of `ssb0`."""
-
-    @model_validator(mode="after")
-    def _check_size(self) -> Self:
-        if self.ssb0 is not None and self.r0 is not None:
-            raise InputError('give `ssb0` or `r0`, not both (the value "unset" removes a key)')
-        return self
+from .recruitment_settings import AgeRecruitment
 
 
 class Fleet(Gear):
@@ -92,13 +81,84 @@ class Changes(Settings):
     """Multiplies the stock-recruit curve."""
 
 
+def _in_order(pair: tuple[int, int]) -> tuple[int, int]:
+    if pair[0] > pair[1]:
+        raise InputError("should be [first, last], in that order")
+    return pair
+
+
+Span = Annotated[tuple[Year, Year], AfterValidator(_in_order)]
+
+
+class Resample(Settings):
+    """First and last past years. In each projected year, each replicate draws one year from each span given."""
+
+    biology: Span | None = None
+    """For M, growth, weights, maturity, fecundity and the shares before spawning, together."""
+    selectivity: Span | None = None
+    """For every fleet's selectivity, retention and discard mortality, together."""
+    recruitment: Span | None = None
+    """For the deviation from the stock-recruit curve, in place of `recruitment.sigma`."""
+
+
+class Noise(Settings):
+    """A lognormal multiplier that changes from year to year, and is the same at every age."""
+
+    sigma: Sigma
+    """The marginal log-scale standard deviation."""
+    autocorrelation: Correlation = 0.0
+    """The correlation between consecutive years."""
+
+
+class Variation(Settings):
+    """Random change in the projection, and in the history too if that is `stochastic`."""
+
+    natural_mortality: Noise | None = None
+    """Multiplies M, with a mean of 1."""
+    weight: Noise | None = None
+    """Multiplies weight in the stock and the catch, and fecundity, with a mean of 1."""
+    maturity: Noise | None = None
+    """Multiplies the odds p / (1 - p), with a median of 1, which shifts a logistic curve along its axis."""
+    selectivity: Noise | None = None
+    """The same, for every fleet's selectivity."""
+
+
+def _check_point(name: str) -> str:
+    if not name.startswith("f_") or per_recruit_point(name) is None:
+        raise InputError("should be f_01, f_max, f_crash, or f_spr and a percentage, such as f_spr40")
+    return name
+
+
+def _check_stated(name: str) -> str:
+    taken = name in VARIABLES or describe_point(name) is not None
+    if taken or name in _STORED or name.startswith(("history_", "index", "estimate_", "true_", "survey_")):
+        raise InputError("the results already use this name; choose another, such as b_lim or f_target")
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name) or "_by_" in name:
+        raise InputError("this name becomes a variable's: use letters, digits and _, and not '_by_'")
+    return name
+
+
+_STORED = {"tac", "quota", "effort_limit", "advised_f", "failed", "advised", "fallback", "total_biomass", "weight"}
+_STORED |= {"set", "scenario", "procedure", "replicate", "year", "first_year", "last_year", "fleet", "age", "length"}
+
+
 class AgeSettings(LifeHistory):
     """The `[model]` table."""
 
+    min_age: Annotated[int, Field(ge=0, lt=MAX_AGE)] = 0
+    """The first age, at which lists start. Its recruits come from the spawning of that many years before."""
+    f_ages: Span | None = None
+    """The first and last age over which F is a mean, wherever it is given or shown. Default: F times selectivity."""
+    f_before_spawning: ShareSchedule | None = None
+    """The share of each age's F that comes before spawning. Default: `spawn_time`."""
+    m_before_spawning: ShareSchedule | None = None
+    """The same for M."""
     recruitment: AgeRecruitment
     """The stock-recruit curve, and the size of the stock."""
     max_harvest_rate: Annotated[float, Field(gt=0, lt=1)] = 0.95
     """The most that all fleets together can take of a fully selected age; as an F, -ln(1 - this)."""
+    max_f: Annotated[float, Field(gt=0, le=100)] | None = None
+    """With continuous fishing, the same limit stated as an F."""
     catchability: Positive | None = None
     """F per unit of effort (a pulse takes 1 - exp(-F)). With it, the model has effort and takes an effort limit."""
     fleets: dict[str, Fleet] = {}
@@ -107,12 +167,48 @@ class AgeSettings(LifeHistory):
     """Quantities for indices to follow, by name; an index of the same name follows it by default."""
     changes: Changes = Changes()
     """Trends and steps in M, growth and recruitment."""
+    resample: Resample = Resample()
+    """Past years from which the projection draws its schedules and recruitment."""
+    variation: Variation = Variation()
+    """Random change in M, weight, maturity and selectivity."""
+    dynamic_ssb0: bool = False
+    """Measure `depletion` against the SSB that each year would have had with no fishing, stored as `dynamic_ssb0`."""
+    reference_points: list[Annotated[str, AfterValidator(_check_point)]] = []
+    """Points to store beside MSY, with their biomasses and yields: `f_01`, `f_max`, `f_crash`, `f_spr40`, ..."""
+    stated_points: dict[Annotated[str, AfterValidator(_check_stated)], NonNegative] = {}
+    """Absolute levels, such as `b_lim`, that rules and statistics can name like any reference point."""
     reference_year: Year | tuple[Year, Year] | None = None
     """The year, or first and last years averaged, whose biology gives reference points. Default: the history's last."""
     length_cv: Annotated[float, Field(gt=0, le=1)] = 0.1
     """The spread of length at age, for length samples."""
     length_bin: Annotated[float, Field(gt=0)] | None = None
     """The width of a length sample's bins. Default: a round number that gives 30 to 75 bins."""
+
+    @model_validator(mode="after")
+    def _check_ages(self) -> Self:
+        if self.min_age >= self.max_age:
+            raise KeyProblem("min_age", f"{self.min_age} should be below max_age = {self.max_age}")
+        if self.min_age and self.timing == "zhou":
+            raise KeyProblem("min_age", "timing = 'zhou' has its own lag, and starts at age 0")
+        if self.f_ages and not self.min_age <= self.f_ages[0] <= self.f_ages[1] <= self.max_age:
+            raise KeyProblem("f_ages", f"should lie within the model's ages, {self.min_age} to {self.max_age}")
+        for key in ("f_ages", "f_before_spawning", "m_before_spawning", "max_f"):
+            if getattr(self, key) is not None and self.fishing == "pulse":
+                raise KeyProblem(key, 'needs fishing = "continuous", as a pulse has a harvest rate and no F')
+        if self.max_f is not None and "max_harvest_rate" in self.model_fields_set:
+            raise KeyProblem("max_f", 'give this or `max_harvest_rate`, not both (the value "unset" removes a key)')
+        if self.variation.maturity and self.fecundity is not None:
+            raise KeyProblem("variation.maturity", "has no effect where `fecundity` is given")
+        return self
+
+    def recruitment_shape(self) -> tuple[CurveChoice, Array]:
+        return self.recruitment.shape()
+
+    def spawning_shares(self) -> dict[str, Any]:
+        given = {key: getattr(self, key) for key in ("f_before_spawning", "m_before_spawning")}
+        if all(share is None for share in given.values()):
+            return {}
+        return {key: self.spawn_time if share is None else share for key, share in given.items()}
 
     @property
     def has_effort(self) -> bool:
@@ -123,47 +219,6 @@ class AgeSettings(LifeHistory):
     @property
     def cap(self) -> float:
         """The largest total rate of fishing."""
-        return self.max_harvest_rate if self.fishing == "pulse" else -float(np.log1p(-self.max_harvest_rate))
-
-
-class Removals(Settings):
-    """A fleet's past. Give one of the two."""
-
-    catch: CatchSeries | None = None
-    """Landings by year."""
-    f: NonNegativeSeries | None = None
-    """By year, on fully selected fish: F with continuous fishing, and the harvest rate with a pulse."""
-
-    @model_validator(mode="after")
-    def _check_removals(self) -> Self:
-        if self.catch is not None and self.f is not None:
-            raise InputError('give `catch` or `f`, not both (the value "unset" removes a key)')
-        return self
-
-
-_DEPLETION = Range(0, 1, open_low=True)
-
-
-def _initial_depletion(given: Any, info: ValidationInfo) -> Any:
-    return given if isinstance(given, str) and given == "solve" else _DEPLETION.parse(given, info)
-
-
-class AgeHistory(Removals):
-    """The `[history]` table."""
-
-    start: Year | None = None
-    """The first year. Default: that of the catch file, or else 1."""
-    years: Annotated[int, Field(ge=1, le=MAX_YEARS)] | None = None
-    """How many years. Default: to the end of the catch file or list."""
-    fleets: dict[str, Removals] = {}
-    """The past of each of `[model.fleets]`; years that a dated series lacks count as no fishing."""
-    stochastic: bool = False
-    """Whether recruitment varies at random in the history too."""
-    deviations: DeviationSeries | None = None
-    """Known log recruitment deviations, used as they are: R = curve x exp(deviation)."""
-    depletion: Annotated[Parameter, Range(0, 2, open_low=True).validator] | None = None
-    """Depletion in the last year. Met by solving for stock size; or for the level of `f`, or `initial_depletion`."""
-    initial_depletion: Annotated[Parameter | Literal["solve"], PlainValidator(_initial_depletion)] = 1.0
-    """Start from the fished equilibrium at this depletion; "solve" finds the one that leads to `depletion`."""
-    initial_numbers: AmountSchedule | None = None
-    """Numbers at age at the start of the first year, in place of an equilibrium. Age 0 is replaced by recruitment."""
+        if self.fishing == "pulse":
+            return self.max_harvest_rate
+        return self.max_f or -float(np.log1p(-self.max_harvest_rate))

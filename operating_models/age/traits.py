@@ -6,6 +6,7 @@ from mse.base.arrays import Array, ratio
 from mse.base.settings.parameters import values
 from mse.science.biology.age_biology import AgeBiology
 from mse.science.biology.schedules import Allometry, Ogive, VonBertalanffy, in_force
+from mse.science.biology.stock_recruit import is_curve
 
 from .settings import AgeSettings
 
@@ -26,7 +27,8 @@ def traits(model: AgeSettings, biology: AgeBiology, year: int) -> dict[str, Arra
     mortality, fecundity = biology.natural_mortality[female], biology.fecundity[female]
     output = np.exp(mortality - mortality.cumsum(axis=0)) * fecundity * (ages > 0)
     mean = mortality[-1] + ratio((output * (mortality - mortality[-1])).sum(axis=0), output.sum(axis=0))
-    found = {"natural_mortality": mean, "steepness": biology.steepness, "max_age": np.array([float(model.max_age)])}
+    steepness = np.where(is_curve(biology.curve, "ricker"), biology.steepness, np.minimum(biology.steepness, 1.0))
+    found = {"natural_mortality": mean, "steepness": steepness, "max_age": np.array([float(model.max_age)])}
     if isinstance(growth := in_force(model.growth, "female", year), VonBertalanffy):
         found |= {key: values(getattr(growth, key)) for key in ("linf", "k", "t0")}
     if isinstance(weight := in_force(model.weight, "female", year), Allometry):

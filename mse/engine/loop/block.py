@@ -14,7 +14,7 @@ from mse.base.settings.parameters import draw_parameters
 from mse.science.contracts.data import Data, Lookup, Season
 from mse.science.contracts.model import Case, Control, Layout, Projection, Strategy
 from mse.science.contracts.procedure import Procedure
-from mse.science.contracts.variables import REFERENCE_POINTS, Output, Variable
+from mse.science.contracts.variables import Output, Variable, describe_point
 
 from .decision import Decision, decide
 from .implementation import Implementer, draw_implementation
@@ -67,7 +67,7 @@ class Block:
             if name.startswith("index_"):
                 found[f"history_{name}"] = output(instrument.history, ("history_year", *stock), count, _index(name))
         for name, value in self.fishery.reference_points().items():
-            meaning = REFERENCE_POINTS[name][0] if name in REFERENCE_POINTS else name.replace("_", " ")
+            meaning = known[0] if (known := describe_point(name)) else name.replace("_", " ")
             found[name] = output(value, stock[: value.ndim - 1], count, Variable(meaning, units_of(name, layout)))
         for key, value in self.parameters.items():
             found[key.replace("/", "_")] = output(value, (), count, Variable(f"drawn value of {key}", ""))

@@ -7,7 +7,7 @@ import numpy as np
 
 from mse.base.arrays import Array
 from mse.science.contracts.model import Layout, Model
-from mse.science.contracts.variables import REFERENCE_POINTS, VARIABLES, Output, Variable
+from mse.science.contracts.variables import VARIABLES, Output, Variable, describe_point
 
 
 def output(values: Array, dims: tuple[str, ...], count: int, variable: Variable) -> Output:
@@ -30,7 +30,7 @@ def labelled(layout: Layout, model: Model) -> Layout:
 
 def units_of(name: str, layout: Layout) -> str:
     """The units of a variable or reference point, or nothing if the name is not known."""
-    name = REFERENCE_POINTS[name][1] if name in REFERENCE_POINTS else name
+    name = known[1] if (known := describe_point(name)) else name
     variable = layout.variables.get(name) or VARIABLES.get(name)
     return variable.units if variable else ""
 

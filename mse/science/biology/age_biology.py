@@ -8,12 +8,16 @@ import numpy as np
 
 from mse.base.arrays import Array
 
+from .stock_recruit import CurveChoice
+
 
 class Probe(NamedTuple):
     """sum(weights N) at a fraction `time` of the year: spawning biomass, or what a survey sees."""
 
     weights: Array
     time: float
+    f_share: Array | None = None
+    """The share of each class's F that comes first, in place of a `time`."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -21,16 +25,23 @@ class AgeBiology:
     """Schedules are [class, 1 or replicate], where class = sex x ages + age; those of fleets are [fleet, class, ...].
 
     Ages run from 0 to a plus group. Recruits enter at age 0 at the start of the year, and fish age at its end. A
-    fleet's rate is its harvest rate at mid-year if `pulse`, and its F otherwise, on fully selected fish.
+    fleet's rate is its harvest rate at mid-year if `pulse`, and its F otherwise, on fish whose selectivity is 1.
+
+    With a `min_age`, the younger classes have no weight and no deaths: they carry the recruits expected from each
+    year's spawning until that age, at which they meet their deviation and join the stock.
     """
 
+    min_age: int = 0
     sexes: int = 1
     female_share: float = 0.5
     pulse: bool = True
     spawn_time: float = 0.0
+    f_before_spawning: Array | None = None
+    m_before_spawning: Array | None = None
+    """Both or neither; they replace `spawn_time`."""
     lagged: bool = False
     """Recruits come from last year's spawning, and not from this year's."""
-    curve: str = "beverton_holt"
+    curve: CurveChoice = "beverton_holt"
     steepness: Array
     natural_mortality: Array
     weight: Array
@@ -42,6 +53,8 @@ class AgeBiology:
     """The same, times weight in the catch."""
     discarded: Array | None = None
     """Selectivity x (1 - retention) x weight in the catch."""
+    discarded_dead: Array | None = None
+    """The part of that which dies, unless all of it does."""
     dead: Array
     """Selectivity x the share that dies, whether kept or not."""
     probes: dict[str, Probe] = field(default_factory=dict)
@@ -80,11 +93,21 @@ class AgeBiology:
     @cached_property
     def spawning(self) -> Probe:
         """Spawning biomass."""
-        return Probe(self.fecundity, self.spawn_time)
+        if self.f_before_spawning is None or self.m_before_spawning is None:
+            return Probe(self.fecundity, self.spawn_time)
+        weights = self.fecundity * np.exp(-self.m_before_spawning * self.natural_mortality)
+        return Probe(weights, 0.0, self.f_before_spawning if self.f_before_spawning.any() else None)
+
+    @cached_property
+    def dead_weight(self) -> Array:
+        """`dead` times weight in the catch: landings and dead discards together."""
+        if self.discarded is None:
+            return self.landed
+        return self.landed + (self.discarded if self.discarded_dead is None else self.discarded_dead)
 
     def after_fishing(self, probe: Probe) -> bool:
         """Whether this year's fishing affects the probe."""
-        return probe.time > (0.5 if self.pulse else 0.0)
+        return probe.f_share is not None or probe.time > (0.5 if self.pulse else 0.0)
 
     def unfished(self, probe: Probe) -> Array:
         """The probe's weights on opening numbers, if there were no fishing."""

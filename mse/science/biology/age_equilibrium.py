@@ -7,10 +7,12 @@ import numpy as np
 from mse.base.arrays import Array, spread
 
 from .age_biology import AgeBiology, rows
-from .age_kernels import per_recruit
+from .age_kernels import per_recruit, weighted_sums
 from .age_population import AgePopulation
-from .recruitment import equilibrium_recruitment
 from .search import find_root, maximise
+from .stock_recruit import is_curve, recruits_at_equilibrium, spr_at_collapse
+
+_HIGHEST_F = 100.0  # of the searches for points that may lie beyond any F that a fishery reaches
 
 
 class State(NamedTuple):
@@ -37,27 +39,71 @@ class Equilibrium:
         dead, landed = ((self.shares[:, None] * schedule).sum(axis=0) for schedule in (biology.dead, biology.landed))
         mortality = biology.survival if biology.pulse else biology.natural_mortality
         self._schedules = rows(mortality, dead, biology.unfished(biology.spawning), landed * biology.exposure)
-        self._late = float(biology.after_fishing(biology.spawning)) if biology.pulse else biology.spawn_time
+        self._late = float(biology.after_fishing(biology.spawning)) if biology.pulse else biology.spawning.time
+        self._before_spawning = None if biology.spawning.f_share is None else dead * biology.spawning.f_share
         self._width = 1 if self._schedules.ndim == 1 else self._schedules.shape[1]
+        self._width = max(self._width, 1 if self._before_spawning is None else self._before_spawning.shape[1])
         self.phi0 = self.per_recruit(0.0, False)[1][0] if phi0 is None else phi0
 
     def per_recruit(self, rate: Any, by_class: bool = True) -> tuple[Array, Array]:
         """For one recruit: opening numbers [class, replicate], and spawners, landings and exploitable biomass."""
         count, biology = max(self._width, np.size(rate)), self.biology
+        by_class = by_class or self._before_spawning is not None
         numbers, sums = np.empty((len(biology.weight) * by_class, count)), np.empty((3, count))
         per_recruit(spread(rate, count), self._schedules, biology.entry, biology.pulse, self._late, numbers, sums)
+        if self._before_spawning is not None:
+            weighted_sums(numbers * np.exp(-rate * self._before_spawning), rows(biology.spawning.weights), sums[:1])
         return numbers, sums
 
     def state(self, rate: Any) -> State:
         """The equilibrium at a total rate."""
         spawners, landings, biomass = self.per_recruit(rate, False)[1]
         spr = self.productivity * spawners / self.phi0
-        recruits = self.productivity * equilibrium_recruitment(self.biology.curve, self.biology.steepness, spr)
+        recruits = self.productivity * recruits_at_equilibrium(self.biology.curve, self.biology.steepness, spr)
         return State(recruits, recruits * spawners, recruits * landings, recruits * biomass)
 
     def rate_msy(self, cap: float) -> Array:
         """The total rate, at most `cap`, that maximises landings."""
-        return maximise(lambda rate: self.state(rate).landings, cap, steps=7)
+        best = maximise(lambda rate: self.state(rate).landings, cap, steps=7)
+        if not (segmented := is_curve(self.biology.curve, "segmented")).any():
+            return best
+        # Recruitment is level until the stock collapses, so landings may peak at the very edge.
+        return np.where(segmented, np.fmin(self._peak_per_recruit(cap), self.rate_crash(cap) * (1 - 1e-9)), best)
+
+    def _peak_per_recruit(self, cap: float) -> Array:
+        return maximise(lambda rate: self.per_recruit(rate, False)[1][1], cap)
+
+    def rate_max(self, cap: float) -> Array:
+        """Fmax, which maximises landings per recruit; NaN if they are still rising at `cap`."""
+        peak = self._peak_per_recruit(cap)
+        return np.where(peak < cap * (1 - 1e-6), peak, np.nan)
+
+    def rate_01(self, cap: float) -> Array:
+        """F0.1, at which the slope of landings per recruit is a tenth of that at 0; NaN if it is above `cap`."""
+
+        def rise(rate: Any) -> Array:
+            return self.per_recruit(rate + 1e-6, False)[1][1] - self.per_recruit(rate - 1e-6, False)[1][1]
+
+        start = rise(0.0)
+        rate, found = find_root(lambda rate: rise(rate) - 0.1 * start, 0.0, self._peak_per_recruit(cap), 1e-9)
+        return np.where(found, rate, np.nan)
+
+    def rate_spr(self, share: float, cap: float) -> Array:
+        """The rate that leaves a share of this biology's unfished spawners per recruit; NaN if none does."""
+        return self._rate_leaving(share * self.per_recruit(0.0, False)[1][0], cap)
+
+    def rate_crash(self, cap: float) -> Array:
+        """Fcrash, the lowest rate at which the stock dies out; NaN if it never does."""
+        spawners = spr_at_collapse(self.biology.curve, self.biology.steepness) * self.phi0 / self.productivity
+        doomed = spawners >= self.per_recruit(0.0, False)[1][0]
+        return np.where(doomed, 0.0, self._rate_leaving(spawners, cap))
+
+    def _rate_leaving(self, spawners: Array, cap: float) -> Array:
+        def gap(rate: Array) -> Array:
+            return np.log((self.per_recruit(rate, False)[1][0] + 1e-300) / (spawners + 1e-300))
+
+        rate, found = find_root(gap, 0.0, cap if self.biology.pulse else _HIGHEST_F, 1e-12)
+        return np.where(found & (spawners > 0), rate, np.nan)
 
     def rate_at(self, depletion: Any, cap: float) -> tuple[Array, Array]:
         """The total rate that holds a depletion, and whether one within `cap` does."""

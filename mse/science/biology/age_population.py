@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from mse.base.arrays import Array, spread
+from mse.base.arrays import Array, ratio, spread
 
 from . import age_kernels as kernels
 from .age_biology import AgeBiology, Probe, rows
+from .stock_recruit import recruits_at
 
 
 def _aligned(values: Any, *shape: int) -> Array:
@@ -28,8 +29,12 @@ class _Prepared:
         self.biology = biology
         self.probes = {"ssb": biology.spawning, **biology.probes}
         parts = [*(biology.landed * biology.exposure)]
-        if biology.pulse and biology.discarded is not None:
-            parts += [*(biology.discarded * biology.exposure)]
+        released = () if biology.discarded is None else (biology.discarded, biology.discarded_dead)
+        discards = [part for part in released if part is not None]
+        # Landings, discards and dead discards follow one another, by fleet; the last two may be the same rows.
+        self.dead_discards = slice(len(discards) * biology.fleets, (len(discards) + 1) * biology.fleets)
+        if biology.pulse:
+            parts += [row for part in discards for row in part * biology.exposure]
         self.row = {}
         for name, probe in self.probes.items():
             self.row[name] = len(parts)
@@ -41,17 +46,29 @@ class _Prepared:
             self.survival, self.dead = rows(biology.survival), rows(biology.dead)
         else:
             self.mortality = rows(biology.natural_mortality, biology.dead, biology.landed)
-            self.caught = rows(biology.landed, *(() if biology.discarded is None else (biology.discarded,)))
+            self.caught = rows(biology.landed, *discards)
+            if (share := biology.spawning.f_share) is not None:
+                self.before_spawning = rows(np.zeros((len(share), 1)), biology.dead * share)
         # With no lag, recruits depend on this year's fishing if spawning follows it; and they may be caught.
-        self.circular = biology.after_fishing(biology.spawning) and not biology.lagged
+        self.circular = biology.after_fishing(biology.spawning) and not (biology.lagged or biology.min_age)
         self.passes = 1 + self.circular * (1 + 4 * bool(biology.dead[:, :: biology.ages].any()))
+        self._counting: dict[bytes, Array] = {}
+
+    def counting(self, dead_catch: Array) -> Array:
+        """`mortality`, with dead discards added to the landings of the fleets marked True."""
+        if (key := dead_catch.tobytes()) not in self._counting:
+            biology = self.biology
+            counted = np.where(dead_catch[:, None, None], biology.dead_weight, biology.landed)
+            self._counting[key] = rows(biology.natural_mortality, biology.dead, counted)
+        return self._counting[key]
 
 
 class AgePopulation:
     """Each year: `open`, `fish`, read any results, then `advance`. Arrays are reused from year to year.
 
     `numbers` is [class, replicate] at the start of the year. After `open`, `exposed` is each fleet's exploitable
-    biomass. After `fish`, `rate`, `landed` and `discards` are [fleet, replicate], and `ssb` and `recruits` are final.
+    biomass. After `fish`, `rate`, `landed`, `discards` and `dead_discards` are [fleet, replicate], and `ssb` and
+    `recruits` are final.
     """
 
     def __init__(self, biology: AgeBiology, r0: Any, ssb0: Any, numbers: Array, ssb: Any, count: int) -> None:
@@ -63,6 +80,17 @@ class AgePopulation:
         self.rate = _aligned(0.0, biology.fleets, count)
         self.recruits = np.zeros(count)
         self._prepare(_Prepared(biology))
+
+    @property
+    def ssb(self) -> Array:
+        """Spawning biomass. Where nothing needs its provisional value, that is found only on request."""
+        if self._ssb is None:
+            self._ssb = self.measure("ssb")
+        return self._ssb
+
+    @ssb.setter
+    def ssb(self, value: Array) -> None:
+        self._ssb: Array | None = value
 
     def _prepare(self, prepared: _Prepared) -> None:
         self._prepared, self.biology = prepared, prepared.biology
@@ -81,22 +109,46 @@ class AgePopulation:
         twin._prepare(self._prepared)
         return twin
 
-    def open(self, deviation: Array | None = None, biology: AgeBiology | None = None) -> None:
+    def open(
+        self, deviation: Array | None = None, biology: AgeBiology | None = None, recruits: Array | None = None
+    ) -> None:
         """Recruit, times `deviation` [replicate], under this year's biology if it has changed.
 
-        Where spawning follows some fishing, `ssb` and `recruits` are provisional, at last year's rates.
+        `recruits` states the number instead, where it is not NaN, and `self.deviation` is then the one that it implies.
+        Where spawning follows some fishing, `ssb` and the recruits that depend on it are provisional, at last
+        year's rates.
         """
         if biology is not None and biology is not self.biology:
             self._prepare(_Prepared(biology))
-        self._deviation = np.ones(self.count) if deviation is None else deviation
+        self.deviation, self._stated = np.ones(self.count) if deviation is None else deviation, recruits
+        if self.biology.min_age:
+            joining = self.numbers[self.biology.min_age :: self.biology.ages]
+            joining *= self._implied(joining.sum(axis=0))
+            self.recruits, self._ssb = joining.sum(axis=0), None
         kernels.weighted_sums(self.numbers, self._prepared.weights, self._sums)
-        self._recruit()
+        if not self.biology.min_age:
+            self._recruit()
+
+    def _implied(self, expected: Array) -> Array:
+        """The year's deviation, given any stated recruits."""
+        if self._stated is not None:
+            self.deviation = np.where(np.isnan(self._stated), self.deviation, ratio(self._stated, expected))
+        return self.deviation
+
+    def expected_recruits(self) -> Array:
+        """The stock-recruit curve at the current spawning biomass."""
+        return self.r0 * recruits_at(self.biology.curve, self.steepness, self.ssb / self.ssb0)
 
     def _recruit(self) -> None:
         if not self.biology.lagged:
             self.ssb = self.measure("ssb")
-        is_ricker = self.biology.curve == "ricker"
-        kernels.recruit(self.ssb, self.ssb0, self.r0, self.steepness, is_ricker, self._deviation, self.recruits)
+        curve = self.biology.curve
+        if self._stated is None and isinstance(curve, str) and curve in ("beverton_holt", "ricker"):
+            is_ricker = curve == "ricker"
+            kernels.recruit(self.ssb, self.ssb0, self.r0, self.steepness, is_ricker, self.deviation, self.recruits)
+        else:
+            expected = self.expected_recruits()
+            self.recruits = expected * self._implied(expected)
         kernels.enter(self.recruits, self.biology.entry, self._prepared.weights, self.numbers, self._sums)
 
     def measure(self, name: str) -> Array:
@@ -109,25 +161,36 @@ class AgePopulation:
             taken = (self.rate * self._sums[row + 1 : row + 1 + len(self.rate)]).sum(axis=0)
             return np.maximum(self._sums[row] - taken, 0.0)
         alive, mean, out = np.empty_like(self.numbers), np.empty_like(self.numbers), np.empty((1, self.count))
-        kernels.baranov_state(self.numbers, self._prepared.mortality, self.rate, probe.time, alive, mean)
+        if probe.f_share is None:
+            kernels.baranov_state(self.numbers, self._prepared.mortality, self.rate, probe.time, alive, mean)
+        else:
+            kernels.baranov_state(self.numbers, self._prepared.before_spawning, self.rate, 1.0, alive, mean)
         kernels.weighted_sums(alive, rows(probe.weights), out)
         return out[0]
 
-    def fish(self, target: Array, ceiling: Array, cap: float) -> None:
+    def fish(self, target: Array, ceiling: Array, cap: float, dead_catch: Array | None = None) -> None:
         """Each fleet lands its `target` if a rate within its `ceiling` can; both are [fleet, replicate].
 
         An infinite target fishes at the ceiling. Rates that sum to more than `cap` are scaled down together.
+        `dead_catch` [fleet] is True where the target counts dead discards too.
         """
         biology, prepared = self.biology, self._prepared
+        dead_catch = None if biology.discarded is None else dead_catch
         for attempt in range(prepared.passes):
             if attempt:
                 self._recruit()
             if biology.pulse or not attempt:
-                kernels.pulse_rates(self.exposed, target, ceiling, cap, self.rate)
+                counted = self.exposed
+                if biology.pulse and dead_catch is not None:
+                    counted = counted + dead_catch[:, None] * self._sums[prepared.dead_discards]
+                kernels.pulse_rates(counted, target, ceiling, cap, self.rate)
             if not biology.pulse and np.isfinite(target).any():
-                kernels.baranov_rates(self.numbers, prepared.mortality, target, ceiling, cap, self.rate)
-        if biology.lagged or prepared.circular:
+                schedules = prepared.mortality if dead_catch is None else prepared.counting(dead_catch)
+                kernels.baranov_rates(self.numbers, schedules, target, ceiling, cap, self.rate)
+        if biology.lagged or prepared.circular or biology.min_age:
             self.ssb = self.measure("ssb")
+        if biology.min_age:
+            self.numbers[:: biology.ages] = biology.entry[:, None] * self.expected_recruits()
         fleets, caught = biology.fleets, self._sums
         if not biology.pulse:
             caught = np.empty((len(prepared.caught) // len(self.numbers), self.count))
@@ -135,6 +198,7 @@ class AgePopulation:
             kernels.weighted_sums(self._mean, prepared.caught, caught)
         self.landed = self.rate * caught[:fleets]
         self.discards = None if biology.discarded is None else self.rate * caught[fleets : 2 * fleets]
+        self.dead_discards = None if biology.discarded is None else self.rate * caught[prepared.dead_discards]
 
     def landed_numbers(self, fleets: Array) -> Array:
         """Numbers landed by the fleets marked True, [class, replicate]."""

@@ -1,6 +1,6 @@
 """The keys that describe an age-structured stock and its gears, and the biology that they give in a year."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -27,6 +27,10 @@ from .schedules import (
     evaluate,
     in_force,
 )
+from .stock_recruit import CurveChoice, is_curve
+
+Reader = Callable[[str, Any, Cohorts], Array]
+"""Evaluates the schedule of a key."""
 
 
 class Gear(Settings):
@@ -57,7 +61,7 @@ class LifeHistory(Gear):
     """An age-structured stock. Its gear keys describe the only fleet, or are the default for each of several."""
 
     max_age: Annotated[int, Field(ge=1, le=MAX_AGE)]
-    """Ages run from 0 to this plus group."""
+    """The last age, which is a plus group."""
     sexes: Annotated[int, Field(ge=1, le=2)] = 1
     """With two, spawning biomass counts females only."""
     female_share: Annotated[float, Field(gt=0, lt=1)] = 0.5
@@ -95,23 +99,25 @@ class LifeHistory(Gear):
         gears: Sequence[Gear] = (),
         surveys: Mapping[str, Survey] | None = None,
         scale: Mapping[str, Array] | None = None,
+        read: Reader = lambda key, schedule, cohorts: evaluate(schedule, cohorts),
     ) -> AgeBiology:
         """The schedules of one year.
 
         `scale` multiplies `natural_mortality`, `steepness`, `linf`, `k`, `t0`, or `growth` (length at every age).
         """
         scale = scale or {}
-        sexes = [self._one_sex(sex, year, gears or [self], surveys or {}, scale) for sex in SEXES[: self.sexes]]
+        sexes = [self._one_sex(sex, year, gears or [self], surveys or {}, scale, read) for sex in SEXES[: self.sexes]]
         joined = {key: _join([part[key] for part in sexes], np.concatenate, -2) for key in sexes[0]}
-        h = np.maximum(values(self.recruitment.steepness) * scale.get("steepness", 1.0), 0.2 + 1e-9)
+        curve, steepness = self.recruitment_shape()
+        h = np.maximum(steepness * scale.get("steepness", 1.0), 0.2 + 1e-9)
         biology = AgeBiology(
             sexes=self.sexes,
             female_share=self.female_share,
             pulse=self.fishing == "pulse",
             spawn_time=1.0 if self.timing == "zhou" else self.spawn_time,
             lagged=self.timing == "zhou",
-            curve=self.recruitment.curve,
-            steepness=h if self.recruitment.curve == "ricker" else np.minimum(h, 1.0),
+            curve=curve,
+            steepness=np.where(is_curve(curve, "beverton_holt"), np.minimum(h, 1.0), h),
             probes={name: Probe(joined.pop(f"survey {name}"), survey.time) for name, survey in (surveys or {}).items()},
             **joined,
         )
@@ -121,15 +127,29 @@ class LifeHistory(Gear):
             raise KeyProblem("maturity", "no age spawns; check it and `weight` against `max_age`")
         return biology
 
+    def recruitment_shape(self) -> tuple[CurveChoice, Array]:
+        """The stock-recruit curve and its steepness."""
+        return self.recruitment.curve, values(self.recruitment.steepness)
+
+    def spawning_shares(self) -> dict[str, Any]:
+        """The schedules `f_before_spawning` and `m_before_spawning`, where a stock has them."""
+        return {}
+
     def _one_sex(
-        self, sex: str, year: int, gears: Sequence[Gear], surveys: Mapping[str, Survey], scale: Mapping[str, Array]
+        self,
+        sex: str,
+        year: int,
+        gears: Sequence[Gear],
+        surveys: Mapping[str, Survey],
+        scale: Mapping[str, Array],
+        read: Reader,
     ) -> dict[str, Array]:
         cohorts = Cohorts(np.arange(self.max_age + 1.0)[:, None], None, sex, year)
         growth = scale.get("growth", np.ones(1))
 
         def at(key: str, schedule: Any) -> Array:
             try:
-                return evaluate(schedule, cohorts)
+                return read(key, schedule, cohorts)
             except InputError as error:
                 raise KeyProblem(key, str(error)) from None
 
@@ -137,10 +157,10 @@ class LifeHistory(Gear):
             return at(key, schedule) * (1 if isinstance(in_force(schedule, sex, year), Allometry) else growth**3)
 
         found = {}
-        if (curve := in_force(self.growth, sex, year)) is not None:
-            if isinstance(curve, VonBertalanffy):
-                keys = scale.keys() & {"linf", "k", "t0"}
-                curve = curve.model_copy(update={key: Drawn(values(getattr(curve, key)) * scale[key]) for key in keys})
+        if (curve := self.growth) is not None:
+            keys = scale.keys() & {"linf", "k", "t0"}
+            if keys and isinstance(true := in_force(curve, sex, year), VonBertalanffy):
+                curve = true.model_copy(update={key: Drawn(values(getattr(true, key)) * scale[key]) for key in keys})
             found["length"] = at("growth", curve) * growth
             cohorts = Cohorts(cohorts.ages, found["length"], sex, year)
         found["weight"] = weight = weight_at("weight", self.weight)
@@ -148,8 +168,13 @@ class LifeHistory(Gear):
         by_weight = self.fecundity is None
         output = weight * at("maturity", self.maturity) if by_weight else weight_at("fecundity", self.fecundity)
         found["fecundity"] = output * (sex == "female")
+        found |= {key: at(key, schedule) for key, schedule in self.spawning_shares().items()}
 
-        fleets: dict[str, list[Array]] = {"kept": [], "landed": [], "dead": [], "discarded": []}
+        fleets: dict[str, list[Array]] = {"kept": [], "landed": [], "dead": []}
+        if any(gear.retention is not None for gear in (self, *gears)):
+            fleets["discarded"] = []
+            if any(gear.discard_mortality is not None for gear in (self, *gears)):
+                fleets["discarded_dead"] = []
         for gear in gears:
             own = {key: getattr(self if getattr(gear, key) is None else gear, key) for key in Gear.model_fields}
             if own["selectivity"] is None:
@@ -157,11 +182,11 @@ class LifeHistory(Gear):
             met = at("selectivity", own["selectivity"])
             kept, dies = (at(key, 1.0 if own[key] is None else own[key]) for key in ("retention", "discard_mortality"))
             size = weight if own["catch_weight"] is None else weight_at("catch_weight", own["catch_weight"])
-            parts = (met * kept, met * kept * size, met * (kept + (1 - kept) * dies), met * (1 - kept) * size)
-            for listed, part in zip(fleets.values(), parts, strict=True):
-                listed.append(part)
-        if all(gear.retention is None for gear in (self, *gears)):
-            del fleets["discarded"]
+            parts = {"kept": met * kept, "landed": met * kept * size, "dead": met * (kept + (1 - kept) * dies)}
+            if "discarded" in fleets:
+                parts |= {"discarded": met * (1 - kept) * size, "discarded_dead": met * (1 - kept) * size * dies}
+            for key, listed in fleets.items():
+                listed.append(parts[key])
         found |= {key: _join(parts, np.stack, 0) for key, parts in fleets.items()}
         for name, survey in surveys.items():
             size = weight if survey.weight is None else at(f"surveys.{name}.weight", survey.weight)

@@ -1,7 +1,7 @@
 """At-age schedules, and the curves that can stand for them.
 
 0.27                                        one value (or distribution) for all ages
-[0.5, 0.3, 0.2]                             a value for each age from 0
+[0.5, 0.3, 0.2]                             a value for each age from the first
 { age50 = 3, width = 0.5 }                  a curve, where the key has one
 { female = ..., male = ... }                by sex
 { 1950 = ..., 1990 = ... }                  by year: each holds until the next, and the first also before it
@@ -33,6 +33,8 @@ class Cohorts:
     lengths: Array | None = None
     sex: str = "female"
     year: int = 0
+    min_age: int = 0
+    """The age at which lists start."""
 
     def need_lengths(self) -> Array:
         """The lengths, or a refusal."""
@@ -135,6 +137,16 @@ def logistic(offset: Array, width: Array) -> Array:
     return np.where(width > 0, smooth, offset >= 0)
 
 
+class _ByAge(tuple[float, ...]):
+    """A table's values, which unlike a list's say at what age they start."""
+
+    first: int = 0
+
+    def starting(self, first: int) -> Self:
+        self.first = first
+        return self
+
+
 def _from_table(table: Table, column: str) -> Any:
     """A table as the nested form that a file could have given inline."""
     count = len(table.frame)
@@ -148,9 +160,12 @@ def _from_table(table: Table, column: str) -> Any:
         at_age[age] = float(value)
     nested: dict[int, Any] = {}
     for year, by_sex in rows.items():
-        if any(sorted(at_age) != list(range(len(at_age))) for at_age in by_sex.values()):
-            raise InputError(f"{table.name}: the ages should run 0, 1, 2, ... without a gap")
-        listed = {sex: [at_age[age] for age in sorted(at_age)] for sex, at_age in by_sex.items()}
+        listed = {}
+        for sex, at_age in by_sex.items():
+            ages, first = sorted(at_age), int(min(at_age))
+            if ages != list(range(first, first + len(ages))):
+                raise InputError(f"{table.name}: the ages should be whole numbers without a gap")
+            listed[sex] = _ByAge(at_age[age] for age in ages).starting(first)
         nested[year] = listed.get("", listed)
     return nested if "year" in table.frame else nested.get(0, [])
 
@@ -162,6 +177,8 @@ def parse_schedule(curve: type[Curve] | None, allowed: Range, given: Any, info: 
         return given
     if isinstance(given, str):
         given = {"file": given}
+    if isinstance(given, _ByAge):
+        return _ByAge(map(allowed.number, given)).starting(given.first)
     if isinstance(given, list | tuple | np.ndarray):
         return tuple(allowed.number(value) for value in given)
     if not isinstance(given, Mapping) or given.keys() & {"draws", *FAMILIES}:
@@ -200,9 +217,12 @@ def evaluate(schedule: Schedule, cohorts: Cohorts) -> Array:
         return schedule.at(cohorts)
     if not isinstance(schedule, tuple):
         return np.ones((ages, 1)) * values(schedule)
-    if len(schedule) != ages:
-        raise InputError(f"has {len(schedule)} values, and ages 0 to {ages - 1} need {ages}")
-    return np.array(schedule)[:, None]
+    first = schedule.first if isinstance(schedule, _ByAge) else cohorts.min_age
+    if first > cohorts.min_age:
+        raise InputError(f"starts at age {first}, and the model's first age is {cohorts.min_age}")
+    if len(schedule) != ages - first:
+        raise InputError(f"has {len(schedule)} values, and ages {first} to {ages - 1} need {ages - first}")
+    return np.array((0.0,) * first + schedule)[:, None]
 
 
 def branches(schedule: Schedule) -> Iterator[int | str]:

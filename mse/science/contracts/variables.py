@@ -1,5 +1,6 @@
 """The names, meanings and units of results, so that every model calls one thing by one name."""
 
+import re
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -40,6 +41,9 @@ VARIABLES = {
     "catch": Variable("landings", "t"),
     "managed_catch": Variable("landings of the fleets that a TAC covers", "t"),
     "discards": Variable("discards", "t"),
+    "dead_discards": Variable("discards that die", "t"),
+    "managed_dead_discards": Variable("dead discards of the fleets that a TAC covers", "t", stored=False),
+    "dynamic_ssb0": Variable("spawning biomass had there been no fishing", "t"),
     "harvest_rate": Variable("landings over exploitable biomass", "1/year"),
     "f": Variable("fishing mortality", "1/year"),
     "recruits": Variable("recruits", "number"),
@@ -72,6 +76,24 @@ REFERENCE_POINTS = {
     "cpue_mey": ("catch rate at MEY", "cpue"),
     "profit_mey": ("yearly profit at MEY", "profit"),
 }
+
+
+_PER_RECRUIT = re.compile(r"(f|ssb|yield|biomass|harvest_rate)_(01|max|crash|spr[1-9]\d?(?:\.\d+)?)")
+
+
+def per_recruit_point(name: str) -> str | None:
+    """The F to which a point such as `ssb_spr40`, `yield_01` or `f_max` belongs, or None for any other name."""
+    found = _PER_RECRUIT.fullmatch(name)
+    return None if found is None else f"f_{found[2]}"
+
+
+def describe_point(name: str) -> tuple[str, str] | None:
+    """A reference point's meaning and the variable whose units it has, if its name is a usual one."""
+    if (found := _PER_RECRUIT.fullmatch(name)) is None:
+        return REFERENCE_POINTS.get(name)
+    variable = "catch" if found[1] == "yield" else found[1]
+    where = {"01": "F0.1", "max": "Fmax", "crash": "collapse"}.get(found[2], f"{found[2][3:]}% of spawners per recruit")
+    return f"{VARIABLES[variable].long_name} at {where}", variable
 
 
 def standard(*names: str, **changes: Any) -> dict[str, Variable]:
