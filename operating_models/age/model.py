@@ -3,12 +3,9 @@
 from dataclasses import replace
 from typing import ClassVar
 
-import numpy as np
-
 from mse.base.errors import InputError
 from mse.base.kernels.streams import Streams
 from mse.base.settings.base import Settings
-from mse.base.settings.parameters import draw_parameters
 from mse.science.biology.age_equilibrium import Equilibrium
 from mse.science.contracts.model import Case, Fishery, Layout, Model
 from mse.science.contracts.variables import Variable, standard
@@ -16,6 +13,7 @@ from mse.science.contracts.variables import Variable, standard
 from .fishery import AgeFishery
 from .history import checked_years
 from .history_settings import AgeHistory
+from .monitoring import monitored
 from .settings import AgeSettings
 from .yearly_biology import RESAMPLED, YearlyBiology, split_by
 
@@ -56,12 +54,8 @@ class Age(AgeSettings, Model):
         watchers = [item for seen in observations for item in (*seen.index.values(), seen.biomass) if item]
         if any(watcher.quantity == "total_biomass" for watcher in watchers):
             variables["total_biomass"] = replace(variables["biomass"], long_name="biomass of all ages")
-        if any(seen.ages for seen in observations):
-            variables |= standard("ages")
-            coords["age"] = tuple(range(self.max_age + 1))
-        if any(seen.lengths for seen in observations) and self.growth is not None:
-            variables |= standard("lengths")
-            coords["length"] = self._length_bins(int(years[-1]))
+        observed, classes = monitored(self, observations, years)
+        variables, coords = variables | observed, coords | classes
         size = (self.max_age + 1) * self.sexes * max(len(self.fleets), 1) + 8 * sum(map(len, coords.values()))
         size = max(size, (len(years) + case.years) // 3)
         return Layout(
@@ -116,14 +110,3 @@ class Age(AgeSettings, Model):
         money = case.economics
         if money is not None and not self.has_effort and (money.cost_per_effort or money.fixed_cost_per_effort):
             raise InputError("economics: a cost per unit of effort needs model.catchability, for every managed fleet")
-
-    def _length_bins(self, year: int) -> tuple[float, ...]:
-        """Midpoints, from zero to beyond the largest fish."""
-        sample = YearlyBiology(draw_parameters(self, Streams(0, 0, 64), "model", {}), year + 1, {}).biology(year)
-        assert sample.length is not None
-        top = max(float(sample.length.max()) * (1 + 3 * self.length_cv), 1e-6)
-        unit = 10 ** np.floor(np.log10(top / 30))
-        width = self.length_bin or max(step * unit for step in (1, 2, 5) if step * unit <= top / 30 * (1 + 1e-9))
-        if top / width > 1000:
-            raise InputError(f"model.length_bin = {width:g}: gives more than 1,000 bins up to a length of {top:.3g}")
-        return tuple(((np.arange(np.ceil(top / width)) + 0.5) * width).tolist())

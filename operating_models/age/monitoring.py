@@ -1,6 +1,7 @@
 """What the age model works out only because something observes it: landings by age and length, and surveys by age."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -12,16 +13,14 @@ from mse.science.biology.age_biology import AgeBiology, Probe, rows
 from mse.science.biology.age_kernels import weighted_sums
 from mse.science.biology.age_population import AgePopulation
 from mse.science.biology.length_at_age import length_distribution
-from mse.science.biology.life_history import Gear
-from mse.science.biology.schedules import SEXES, Cohorts, Ogive, branches, in_force
+from mse.science.biology.schedules import branches
 from mse.science.contracts.model import Layout
 from mse.science.contracts.observation import Observation
 from mse.science.contracts.variables import Variable, standard
 
+from .length_selection import selected_lengths
 from .settings import AgeSettings
 from .yearly_biology import YearlyBiology
-
-SLICES = 5  # lengths within each class at which selection is evaluated
 
 
 def monitored(
@@ -48,7 +47,7 @@ def _length_classes(model: AgeSettings, first: int, last: int) -> tuple[float, .
         turns.append(change.end or change.start or last + 1)
     years = {first, last, *(max(year - step, first) for year in turns for step in (0, 1))}
     sample = YearlyBiology(draw_parameters(model, Streams(0, 0, 64), "model", {}), last + 1, {})
-    lengths = np.hstack([length for year in years if (length := sample.biology(year).length) is not None])
+    lengths = np.hstack([length for year in years if (length := sample.stated(year).length) is not None])
     if not model.length_cv and model.length_bin is None and (lengths == lengths[:, :1]).all():
         return tuple(np.unique(lengths).tolist())
     top = max(float(lengths.max()) * (1 + 3 * model.length_cv), 1e-6)
@@ -76,7 +75,7 @@ class Monitoring:
         if "ages" in self.wanted:
             found["ages"] = _by_age(population.landed_numbers(self.managed), biology)
         if "lengths" in self.wanted:
-            if self._keys is None or self._keys[0] is not biology:
+            if self._keys is None or not _lands_alike(self._keys[0], biology):
                 self._keys = biology, self._length_keys(biology, year)
             parts = np.empty((len(self._keys[1]), len(self.classes), population.count))
             for part, (fleets, key) in zip(parts, self._keys[1], strict=True):
@@ -85,42 +84,22 @@ class Monitoring:
         return found
 
     def _length_keys(self, biology: AgeBiology, year: int) -> list[tuple[Array, Array]]:
-        """Groups of fleets, each with the share of every age's landings that falls in each length class.
-
-        Lengths at age are normal. A fleet that selects or retains by length lands that distribution times its curves,
-        rescaled so that the numbers at age stay the model's.
-        """
+        """Groups of fleets, each with the share of every age's landings that falls in each length class."""
         assert biology.length is not None
-        mean, sd = biology.length, self.model.length_cv * biology.length
-        plain, others, keys = length_distribution(mean, sd, self.classes), self.managed.copy(), []
-        for f, gear in enumerate(self.model.fleets.values() or [self.model]):
-            curves = [self._length_curves(gear, sex, year) for sex in SEXES[: biology.sexes]]
-            if self.managed[f] and any(curves) and self.model.length_cv and len(self.classes) > 1:
+        plain = length_distribution(biology.length, self.model.length_cv * biology.length, self.classes)
+        others, keys = self.managed.copy(), []
+        for f in np.flatnonzero(self.managed) if self.model.length_cv and len(self.classes) > 1 else ():
+            if (selected := selected_lengths(self.model, biology, f, year, self.classes)) is not None:
                 others[f] = False
-                keys.append((np.arange(len(others)) == f, self._selected(mean, sd, curves, plain)))
+                total = selected.sum(axis=-1, keepdims=True)
+                keys.append((np.arange(len(others)) == f, np.where(total > 0, ratio(selected, total), plain)))
         keys += [(others, plain)] * bool(others.any())
         return [(fleets, rows(np.moveaxis(key, -1, 0))) for fleets, key in keys]
 
-    def _length_curves(self, gear: Gear, sex: str, year: int) -> list[Ogive]:
-        given = (
-            getattr(self.model if getattr(gear, key) is None else gear, key) for key in ("selectivity", "retention")
-        )
-        curves = (in_force(schedule, sex, year) for schedule in given)
-        return [curve for curve in curves if isinstance(curve, Ogive) and curve.length50 is not None]
 
-    def _selected(self, mean: Array, sd: Array, curves: list[list[Ogive]], plain: Array) -> Array:
-        """[class, 1 or replicate, length], from each sex's `curves`; `plain` for an age of which none is selected."""
-        step = (self.classes[1] - self.classes[0]) / SLICES
-        fine = (np.arange(len(self.classes) * SLICES)[:, None] + 0.5) * step
-        by_sex = []
-        for own, means, sds in zip(curves, np.split(mean, len(curves)), np.split(sd, len(curves)), strict=True):
-            share = length_distribution(means, sds, fine[:, 0])
-            for curve in own:
-                share = share * curve.at(Cohorts(fine, fine)).T
-            by_sex.append(share.reshape(*share.shape[:2], -1, SLICES).sum(axis=-1))
-        met = np.concatenate(np.broadcast_arrays(*by_sex))
-        total = met.sum(axis=-1, keepdims=True)
-        return np.where(total > 0, ratio(met, total), plain)
+def _lands_alike(one: AgeBiology, other: AgeBiology) -> bool:
+    pairs: tuple[Any, ...] = (one.length, other.length), (one.kept, other.kept)
+    return one is other or all(np.array_equal(*pair) for pair in pairs)
 
 
 def _by_age(by_class: Array, biology: AgeBiology) -> Array:

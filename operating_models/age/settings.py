@@ -179,8 +179,10 @@ class AgeSettings(LifeHistory):
     """Absolute levels, such as `b_lim`, that rules and statistics can name like any reference point."""
     reference_year: Year | tuple[Year, Year] | None = None
     """The year, or first and last years averaged, whose biology gives reference points. Default: the history's last."""
-    length_cv: Annotated[float, Field(gt=0, le=1)] = 0.1
-    """The spread of length at age, for length samples."""
+    length_cv: Annotated[float, Field(ge=0, le=1)] = 0.1
+    """The spread of length at age, for length samples. With 0 and constant growth, each age is a length class."""
+    selection_by_length: bool = True
+    """Length samples read selectivity and retention at age as the work of a curve of length. False: of age alone."""
     length_bin: Annotated[float, Field(gt=0)] | None = None
     """The width of a length sample's bins. Default: a round number that gives 30 to 75 bins."""
 

@@ -68,7 +68,7 @@ def test_catch_is_under_reported_and_biomass_estimated_in_stated_years():
 
 def test_samples_follow_the_landings():
     samples = {"observation.ages": {"size": 200, "first_year": 2040}, "observation.lengths": {"years": [1951]}}
-    data, _ = last_data(samples | {"model.recruitment.sigma": 0}, 200)
+    data, _ = last_data(samples | {"model.recruitment.sigma": 0, "model.selection_by_length": False}, 200)
     ages = np.arange(21)
     numbers = np.exp(-0.27 * ages) / np.where(ages == 20, 1 - np.exp(-0.27), 1) / (1 + np.exp(-(ages - 3) / 0.5))
     mean_length = np.average(55.9 * (1 - np.exp(-0.175 * (ages + 1))), weights=numbers)
