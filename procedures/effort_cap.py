@@ -33,6 +33,7 @@ class EffortCap(Procedure):
     """
 
     multi_stock: ClassVar[bool] = True
+    reads_series: ClassVar[bool] = False
 
     effort: Literal["mey", "msy"] | Amount = "mey"
     """A number, or `mey` or `msy` for the assumed effort at that reference point."""

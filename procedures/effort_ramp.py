@@ -24,6 +24,7 @@ class EffortRamp(Procedure):
     """
 
     multi_stock: ClassVar[bool] = True
+    reads_series: ClassVar[bool] = False
 
     assessment: Annotated[Assessment, by_kind("assessments")]
     """Applied to each stock: a name, or a table with `kind` and the assessment's settings."""

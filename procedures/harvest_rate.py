@@ -1,6 +1,6 @@
 """The yardstick: what a manager who knew everything could do."""
 
-from typing import Annotated, Self
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -19,6 +19,9 @@ class HarvestRate(Procedure):
     It needs `observation.perfect = true`. The rate is that at MSY unless `rate` or `depletion` is given. The recent
     catch of any unmanaged fleets is deducted.
     """
+
+    reads_series: ClassVar[bool] = False
+    target_key: ClassVar[str] = "depletion"
 
     rate: Amount | None = None
     """Landings over exploitable biomass."""

@@ -13,6 +13,7 @@ class Royalty(Procedure):
     """A royalty on landed value, with no quota or effort limit; `rate = 0` leaves a mixed fishery to itself."""
 
     multi_stock: ClassVar[bool] = True
+    reads_series: ClassVar[bool] = False
 
     rate: Annotated[float, Field(ge=0, le=1)]
     """The charge, as a fraction of landed value."""

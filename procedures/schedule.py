@@ -20,6 +20,7 @@ class Schedule(Procedure):
     """
 
     multi_stock: ClassVar[bool] = True
+    reads_series: ClassVar[bool] = False
 
     tac: Amounts | dict[str, Amounts] | None = None
     """A number or a list; or a table of them by fleet or stock."""

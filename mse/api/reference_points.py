@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mse.base.errors import blame
+from mse.base.errors import blame, doubts_held
 from mse.engine.loop.block import Block
+from mse.engine.loop.plausibility import checked_layout, say_once
 from mse.engine.study.load import load_study
 
 FIRST = ("ssb0", "msy", "f_msy", "ssb_msy", "mey", "effort_msy", "effort_mey")
@@ -25,15 +26,17 @@ def reference_points(
     Where they vary by replicate, these are medians over the first block of replicates; a store holds every value.
     """
     study, rows = load_study(scenario, overrides=overrides, plugins=plugins), []
+    doubts: dict[str, list[str]] = {}
     for case in study.cases:
-        with blame(study.where(case)):
-            layout = case.model.layout(case)
+        with blame(study.where(case)), doubts_held() as doubts[case.name]:
+            layout = checked_layout(case)
             fishery = Block(case, 0, min(study.settings.replicates, layout.block), layout).fishery
             found = {**fishery.reference_points(), **fishery.further_points()}
         points = {name: np.median(value, axis=-1) for name, value in found.items()}
         for position, stock in enumerate(layout.stocks or (None,)):
             own = {name: float(value[position] if value.ndim else value) for name, value in points.items()}
             rows.append({"scenario": case.name, **({} if stock is None else {"stock": stock}), **own})
+    say_once(doubts)
     table = pd.DataFrame(rows)
     first = [name for name in ("scenario", "stock", *FIRST) if name in table]
     return table[first + [name for name in table if name not in first]]

@@ -1,7 +1,9 @@
 """The errors that a user can meet."""
 
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from difflib import get_close_matches
 from typing import Any
 
@@ -31,6 +33,28 @@ def blame(prefix: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError("\n".join(prefix + line for line in str(error).splitlines())) from None
+
+
+_DOUBTS: ContextVar[list[str] | None] = ContextVar("doubts", default=None)
+
+
+def doubt(message: str) -> None:
+    """Warn that a scenario is unlikely to be what was meant. Leave out its name, so that one message serves many."""
+    if (held := _DOUBTS.get()) is None:
+        warnings.warn(message, stacklevel=2)
+    elif message not in held:
+        held.append(message)
+
+
+@contextmanager
+def doubts_held() -> Iterator[list[str]]:
+    """Collect this thread's doubts, for the caller to pass on."""
+    held: list[str] = []
+    token = _DOUBTS.set(held)
+    try:
+        yield held
+    finally:
+        _DOUBTS.reset(token)
 
 
 def suggest(name: object, valid: Iterable[object], most: int = 30) -> str:

@@ -3,12 +3,12 @@
 Growth and removals both come from the biomass at the start of the year. Arrays are [stock, replicate].
 """
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
 from mse.base.arrays import Array, spread
+from mse.base.errors import doubt
 from mse.base.kernels.compiler import kernel
 from mse.base.kernels.streams import Streams
 from mse.science.biology import production
@@ -68,7 +68,11 @@ class Stocks:
         points = self.points("msy", production.biomass_msy(np.ones_like(self.k), self.p))
         if points["f_msy"].max() > top:
             message = "`f_msy` can be above model.max_harvest_rate, and where it is, no procedure can take the MSY"
-            warnings.warn(message, stacklevel=1)
+            doubt(message)
+        if np.median(self.r * np.where(self.curve == "fox", 1.0, self.p), axis=-1).max() > 2:
+            doubt(
+                "model.r is so high that, in yearly steps, an unfished stock oscillates for ever; is it a percentage?"
+            )
         return {"ssb0": self.k, "biomass0": self.k} | points
 
 

@@ -1,6 +1,5 @@
 """Several stocks caught together by several fleets (métiers), under quotas, effort limits or a royalty."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -8,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from mse.base.arrays import Array, last_nonzero, ratio, spread
-from mse.base.errors import InputError, suggest
+from mse.base.errors import InputError, doubt, suggest
 from mse.base.kernels.streams import Streams
 from mse.base.settings.parameters import is_drawn, values
 from mse.science.contracts.economics import discount_weights
@@ -122,7 +121,13 @@ class MixedFishery(Fishery):
             effort *= history.effort.over(years, "history.effort") / mix.effort.sum()
         for fleet, series in history.effort_by_fleet.items():
             effort[mix.fleets.names.index(fleet)] = series.over(years, f"history.effort_by_fleet.{fleet}")
-        rate = np.minimum(np.einsum("sf,fyr->ysr", mix.q, effort), self.top)
+        wanted = np.einsum("sf,fyr->ysr", mix.q, effort)
+        if (over := (wanted > self.top).any(axis=(0, 2))).any():
+            doubt(
+                f"history: effort x catchability is above model.max_harvest_rate for "
+                f"{', '.join(np.array(mix.stocks.names)[over])}, and was cut to it; are they in the same unit?"
+            )
+        rate = np.minimum(wanted, self.top)
         noise, state = error.history(years, history.stochastic, None)
         if "biomass" in mix.stocks:  # the present, held through the history
             biomass = spread(mix.stocks.get("biomass")[:, None], len(years) + 1, len(mix.k), 1)
@@ -181,7 +186,7 @@ class MixedFishery(Fishery):
         found = self._by_fleet("mey", best := static_optimum(mix)[0])
         if (beyond := mix.other_decline * best > mix.other_rate).any():
             names = ", ".join(np.array(mix.fleets.names)[beyond])
-            warnings.warn(f"at the static MEY, {_NEGATIVE} for {names}", stacklevel=1)
+            doubt(f"at the static MEY, {_NEGATIVE} for {names}")
         paths = {"dynamic_mey": np.ones(self.horizon)}
         if search.slide:
             paths["sliding_mey"] = np.maximum(1 - search.slide * np.arange(self.horizon), search.slide_to)
@@ -202,10 +207,9 @@ class MixedFishery(Fishery):
         mix, search = self.mix, self.mix.economics.mey
         held = (effort > 0) & (effort >= search.max_effort * mix.effort * (1 - 1e-9))
         if held.any() and search.model_fields_set.isdisjoint(keys):
-            warnings.warn(
+            doubt(
                 f"`{name}` is not the true optimum: the search stopped at {search.max_effort:g} times the table's "
-                f"effort for {', '.join(np.array(mix.fleets.names)[held])}; set economics.mey.{keys[-1]}",
-                stacklevel=1,
+                f"effort for {', '.join(np.array(mix.fleets.names)[held])}; set economics.mey.{keys[-1]}"
             )
 
     def _by_fleet(self, name: str, effort: Array) -> dict[str, Array]:
@@ -267,9 +271,9 @@ class MixedProjection(Projection):
         (share, cost, other_value, decline), effort = terms[..., None], self.effort
         other = (other_value - decline * effort) * effort
         if other.min() < 0:
-            warnings.warn(f"in some years {_NEGATIVE} for a fleet, and counts as a loss", stacklevel=1)
+            doubt(f"in some years {_NEGATIVE} for a fleet, and counts as a loss")
         if outcome["f"].max() > self.fishery.top * (1 - 1e-12):
-            warnings.warn("in some years a stock's `f` was held to model.max_harvest_rate", stacklevel=1)
+            doubt("in some years a stock's `f` was held to model.max_harvest_rate")
         revenue = self.values[1] + other
         profit = (1 - royalty) * revenue - share * (revenue if on_landed else self.values[0] + other) - cost * effort
         landed = revenue.sum(axis=0)

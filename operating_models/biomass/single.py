@@ -1,6 +1,5 @@
 """One stock and one fleet, which takes a TAC or an effort limit as it is given."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -8,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from mse.base.arrays import Array, ratio, spread
-from mse.base.errors import InputError
+from mse.base.errors import InputError, doubt
 from mse.base.kernels.compiler import kernel
 from mse.base.kernels.streams import Streams
 from mse.base.kernels.vecmath import exp, log
@@ -167,17 +166,16 @@ class SingleFishery(Fishery):
                     raise InputError(f"{problem}; the nearest is {(gap(x) + target)[0]:.3g}")
                 if key != "f":  # the nearest k or q would be absurd
                     raise InputError(f"{problem}, in some replicates; change it, or narrow what is drawn")
-                warnings.warn(f"{problem} in some replicates, which end as near to it as they can", stacklevel=1)
+                doubt(f"{problem} in some replicates, which end as near to it as they can")
             scale = np.exp(x)
             self.stock = replace(self.stock, k=scale) if key == "catch" else self.stock
             self.q = scale if key == "effort" else self.q
         biomass, catch = run(scale, noise)
         wanted = given if key == "catch" else given * scale * biomass[:-1] ** power
         if (catch < wanted * (1 - 1e-9)).any():
-            warnings.warn(
+            doubt(
                 f"history: {'in some replicates ' * varies}the stock is too small to yield every catch, and gave "
-                "only model.max_harvest_rate of its biomass; compare history_catch, or raise model.k or model.r",
-                stacklevel=1,
+                "only model.max_harvest_rate of its biomass; compare history_catch, or raise model.k or model.r"
             )
         self._record(biomass, catch, given if key == "effort" else None)
         return state
@@ -223,6 +221,10 @@ class SingleFishery(Fishery):
 
     def life_history(self) -> Mapping[str, Array]:
         return {"r": self.stock.r, "shape": self.stock.p}
+
+    def depletion_range(self) -> tuple[Array | float, Array | float]:
+        stock, top = self.stock, self.model.max_harvest_rate
+        return find_root(lambda depletion: stock.harvest_rate_at(depletion) - top, 1e-9, 1.0, 1e-6)[0], 1.0
 
     def harvest_rate_at(self, depletion: float) -> Array:
         return self.stock.harvest_rate_at(depletion)

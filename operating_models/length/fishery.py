@@ -1,6 +1,5 @@
 """A block of the length model: its history, and its projection under a procedure."""
 
-import warnings
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, cast
@@ -8,9 +7,10 @@ from typing import Any, cast
 import numpy as np
 
 from mse.base.arrays import Array, ratio, spread
+from mse.base.errors import doubt
 from mse.base.kernels.streams import Streams
 from mse.base.settings.parameters import values
-from mse.science.contracts.model import Case, Control, Fishery, Layout, Projection, Strategy
+from mse.science.contracts.model import Case, Control, Fishery, Layout, Projection, Strategy, doubt_bound
 
 from .biology import Biology
 from .dimensions import Axes
@@ -47,11 +47,12 @@ class LengthFishery(Fishery):
         kept = [name for name, variable in layout.variables.items() if variable.history]
         self.history = {name: np.array([outcome[name] for outcome in outcomes]) for name in kept}
         if past.catch is not None and (self.history["catch"] < 0.999 * past.catch).any():
-            warnings.warn(
-                f"scenario '{case.name}': in some years the stock is too small to yield the historical catch, so it "
-                "took only what model.max_harvest_rate allows",
-                stacklevel=1,
+            doubt(
+                "history: in some years the stock is too small to yield the historical catch, so it "
+                "took only what model.max_harvest_rate allows"
             )
+        if past.effort is not None and (np.array([one["effort"] for one in outcomes]) < 0.999 * past.effort).any():
+            doubt("history: in some years the effort would take more than model.max_harvest_rate, and was cut to it")
 
     def outcome(self, population: Population) -> dict[str, Array]:
         """The variables of the year just fished, apart from profit and closures."""
@@ -78,7 +79,13 @@ class LengthFishery(Fishery):
             found["ages"] = population.landed[-self.axes.ages :].copy()
         return found
 
+    def depletion_range(self) -> tuple[Array | float, Array | float]:
+        return self.equilibrium.state(np.ones(1))["ssb"] / self.equilibrium.virgin["ssb"], 1.0
+
     def reference_points(self) -> Mapping[str, Array]:
+        if (effort := self.points.main.get("effort_mey")) is not None:
+            doubt_bound("mey", effort * self.points.power >= 0.9999 * self.equilibrium.effort(np.ones(1)))
+        doubt_bound("msy", self.equilibrium.at_msy >= 0.9999)
         absent = {"mean_biomass0", "vulnerable_biomass0"} - {f"{name}0" for name in self.layout.variables}
         return {name: value for name, value in self.points.main.items() if name not in absent}
 
@@ -156,10 +163,9 @@ class LengthProjection(Projection):
             pattern = displace(pattern, control.closed.swapaxes(0, 1), values(given.displaced))
         self.managed: Any = 1.0
         if given.unmanaged_catch != 0.0 and (catch is None or control.effort is not None):
-            warnings.warn(
+            doubt(
                 "implementation.unmanaged_catch is added only to a TAC, so a procedure that sets none does not "
-                "bear it, and an effort limit holds it down too",
-                stacklevel=1,
+                "bear it, and an effort limit holds it down too"
             )
         if catch is not None and given.unmanaged_catch != 0.0:
             luck = self.streams.lognormal("unmanaged", self.year, values(given.unmanaged_catch_sigma))

@@ -45,12 +45,17 @@ def growth_curves(model: LengthSettings, axes: Axes, width: float = 0.0) -> Curv
     return Curves(linf, k, resolved("t0", None), sd)
 
 
+def spread_of_oldest(curves: Curves, steps: int) -> Array:
+    """The standard deviation of length about `linf`, [sex, area, 1 or replicate]."""
+    return np.sqrt((curves.sd**2).mean(axis=2) / -np.expm1(-2 * curves.k.mean(axis=2) / steps))
+
+
 def length_classes(model: LengthSettings, axes: Axes) -> tuple[float, ...]:
     """Midpoints, after checking that they can hold this growth. `model` holds a sample of any draws."""
-    linf, k, _, sd = growth_curves(model, axes)
+    linf, k, _, sd = curves = growth_curves(model, axes)
     if not (k.mean(axis=2) > 0).all():
         raise InputError("model.growth.k: should be above 0 in some month")
-    spread = np.sqrt((sd**2).mean(axis=2) / -np.expm1(-2 * k.mean(axis=2) / model.steps))
+    spread = spread_of_oldest(curves, model.steps)
     typical = float(np.median(linf, axis=-1).max())
     top = model.max_length or float((linf.max(axis=2) + 4 * np.minimum(spread, linf.max(axis=2))).max())
     if not model.min_length < typical <= top:

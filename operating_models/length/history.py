@@ -1,12 +1,11 @@
 """The past of the length model, and the size of stock that it implies."""
 
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
 
 from mse.base.arrays import Array
-from mse.base.errors import InputError
+from mse.base.errors import InputError, doubt
 from mse.base.kernels.streams import Streams
 from mse.base.settings.parameters import is_drawn, values
 from mse.science.biology.recruitment import multipliers, relative_recruitment
@@ -100,4 +99,4 @@ class SimulatedHistory:
         if not met.all():
             if not self.varies:
                 raise InputError(problem)
-            warnings.warn(f"{problem} in some replicates, which are kept as near to it as they can get", stacklevel=1)
+            doubt(f"{problem} in some replicates, which are kept as near to it as they can get")

@@ -20,6 +20,7 @@ from .economics import PER_EFFORT, LengthEconomics
 from .fishery import LengthFishery
 from .growth import length_classes
 from .lanes import LANES
+from .plausibility import scrutinise
 from .settings import LengthHistory, LengthImplementation, LengthObservation, LengthSettings
 
 BLOCK_NUMBERS = 2**19  # in a block's state, so that it stays in cache
@@ -68,6 +69,9 @@ class Length(LengthSettings, Model):
             block=self._block(axes, is_drawn(growth)),
             axes=axes,
         )
+
+    def scrutinise(self, layout: Layout, years: int) -> None:
+        scrutinise(self, cast(LengthLayout, layout).axes)
 
     def start(self, case: Case, layout: Layout, streams: Streams) -> Fishery:
         return LengthFishery(self, cast(LengthLayout, layout).axes, case, layout, streams)

@@ -65,6 +65,11 @@ class Equilibria:
         level = maximise(lambda x: np.array([self.state(x[0], self._unfished()).catch]), _MAX_F, steps=4)
         return self.state(level[0], self._unfished())
 
+    @cached_property
+    def extremes(self) -> tuple[State, State]:
+        """The equilibria at the highest commercial F that is searched, and at none."""
+        return self.state(_MAX_F, self._unfished()), self.state(0.0, self._unfished())
+
     def harvest_rate_at(self, depletion: float) -> float:
         """Catch over available biomass at a depletion, or at the nearest one that commercial effort can bring."""
         if depletion not in self._at_depletion:

@@ -8,7 +8,7 @@ import numpy as np
 from mse.base.arrays import Array, ratio
 from mse.base.kernels.streams import Streams
 from mse.base.settings.parameters import values
-from mse.science.contracts.model import Case, Control, Fishery, Layout, Projection, Strategy
+from mse.science.contracts.model import Case, Control, Fishery, Layout, Projection, Strategy, doubt_bound
 
 from .design import Monitoring
 from .fleet import draw_vessels, fishing_grounds, prices
@@ -57,6 +57,7 @@ class ReefFishery(Fishery):
     def reference_points(self) -> Mapping[str, Array]:
         def points(world: World) -> dict[str, float]:
             past, best = world.past, world.past.equilibria.msy
+            doubt_bound("msy", best.ssb <= 1.0001 * past.equilibria.extremes[0].ssb)
             stock, rate = past.stock, best.catch / max(best.biomass, 1e-300)
             kg = {"ssb0": past.density * stock.ssb0.sum(), "biomass0": past.density * stock.biomass0.sum()}
             kg |= {"msy": best.catch, "ssb_msy": best.ssb, "biomass_msy": best.biomass}
@@ -64,6 +65,11 @@ class ReefFishery(Fishery):
             return found | {"f_msy": rate, "harvest_rate_msy": rate, "recruits0": past.density * stock.recruits0.sum()}
 
         return self._each(points)
+
+    def depletion_range(self) -> tuple[Array | float, Array | float]:
+        past = self.worlds[0].past
+        lowest, highest = (state.ssb / (past.density * past.stock.ssb0.sum()) for state in past.equilibria.extremes)
+        return lowest, highest
 
     def harvest_rate_at(self, depletion: float) -> Array:
         return np.array([world.past.equilibria.harvest_rate_at(depletion) for world in self.worlds])

@@ -21,6 +21,7 @@ from .geography import Reefs, Register
 from .history import catches
 from .monitor import grid_cells
 from .outcome import variables
+from .plausibility import scrutinise
 from .settings import QuotaMarket, ReefEconomics, ReefHistory, ReefSystem
 
 _TABLES: SharedCache[tuple[Reefs, Register]] = SharedCache(8)
@@ -62,6 +63,9 @@ class Reef(ReefSystem, Model):
             unmanaged_fleets=SECTORS[1:],
             block=4,
         )
+
+    def scrutinise(self, layout: Layout, years: int) -> None:
+        scrutinise(self)
 
     def start(self, case: Case, layout: Layout, streams: Streams) -> Fishery:
         return ReefFishery(case, layout, *self._tables(), streams)

@@ -101,6 +101,7 @@ def fishery_values(
     for name in ("effort", "cpue"):
         found[name] = found[f"{name}_by_fleet"][COMMERCIAL]
         found[f"{name}_by_area"] = found[f"{name}_by_area_fleet"][:, COMMERCIAL]
+    found["cpue"] = np.where(found["effort"] > 0, found["cpue"], np.nan)  # an index may follow it, and must not see 0
     if boundary is not None:
         for side, there in (("north", reefs.latitude > boundary), ("south", reefs.latitude <= boundary)):
             found[f"charter_cpue_{side}"] = ratio(catch[CHARTER, there].sum(), effort[CHARTER, there].sum())

@@ -40,6 +40,9 @@ class ConstantRate(StockRule):
     The rate is that at MSY unless `rate` or `target` is given.
     """
 
+    reads_series: ClassVar[bool] = False
+    target_key: ClassVar[str] = "target"
+
     rate: Level | None = None
     """The harvest rate: a number, or a reference point such as `harvest_rate_mey`."""
     target: Depletion | None = None
@@ -113,6 +116,8 @@ class Tier1(StockRule):
     procedure's `max_change` and `min_change` default to 0.5 and 0.1.
     """
 
+    reads_series: ClassVar[bool] = False
+    target_key: ClassVar[str] = "target"
     default_limits: ClassVar[Mapping[str, float]] = {"max_change": 0.5, "min_change": 0.1}
 
     limit: Annotated[float, Field(ge=0, lt=1)] = 0.2

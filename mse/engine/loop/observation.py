@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from mse.base.arrays import Array, ratio
-from mse.base.errors import InputError, suggest
+from mse.base.errors import InputError, doubt, suggest
 from mse.base.kernels.streams import Streams, multinomial
 from mse.base.settings.parameters import values
 from mse.science.contracts.model import Layout
@@ -193,7 +193,8 @@ class ObservationModel:
         power, pivot = values(settings.hyperstability), np.ones(1)
         if settings.pivot_years is not None:
             level = np.maximum(truth[self._window(settings.pivot_years, f"{key}.pivot_years")], 1e-300)
-            pivot = np.exp(np.log(level).mean(axis=0) * (1 - power))
+            seen = ~np.isnan(level)
+            pivot = np.exp(ratio(np.where(seen, np.log(level), 0.0).sum(axis=0), seen.sum(axis=0)) * (1 - power))
         drift = self._drift(name, settings, truth)
 
         def shape(true: Array) -> Array:
@@ -212,6 +213,9 @@ class ObservationModel:
             window = self._window(settings.reference_years, f"{key}.reference_years")
             seen = ~np.isnan(unscaled[window])  # a catch rate has no value in a year without fishing
             q = ratio(settings.mean * seen.sum(axis=0), np.where(seen, unscaled[window], 0.0).sum(axis=0))
+            if not seen.any(axis=0).all():
+                doubt(f"{key}: no fishing in its reference years gives it a scale, so it is taken to have q = 1")
+                q = np.where(seen.any(axis=0), q, 1.0)
         return quantity, lambda true: q * shape(true), drift
 
     def _index(self, name: str, before: Index | None, after: Index | None) -> Instrument:

@@ -3,11 +3,12 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from mse.base.errors import InputError, ProcedureError, blame
+from mse.base.errors import InputError, ProcedureError, blame, doubts_held
 from mse.engine.study.load import Study
 from mse.science.contracts.model import Case, Layout
 from mse.science.contracts.variables import Output
 
+from . import plausibility
 from .block import Block
 
 
@@ -19,22 +20,32 @@ class Trial:
     shared: Mapping[str, Output]
     projected: Mapping[str, Mapping[str, Output]]
     """By procedure. Empty for one that raised; a procedure may add estimates at a later decision."""
+    doubts: tuple[str, ...] = ()
+    """What is unlikely about the case; the user has been told."""
 
 
 def preflight(study: Study) -> Sequence[Trial]:
-    """Run each case's history, and each procedure to its first decision. Raises InputError for what cannot work."""
+    """Run each case's history, and each procedure to its first decision.
+
+    Raises InputError for what cannot work, and warns once of each thing that is unlikely.
+    """
     trials = []
     tried: dict[tuple[str, ...], Mapping[str, Output]] = {}
     for case in study.cases:
-        with blame(study.where(case)):
-            block = Block(case, 0, 1)
+        with blame(study.where(case)), doubts_held() as doubts:
+            block = Block(case, 0, 1, plausibility.checked_layout(case))
             shared, projected = block.shared(), {}
             for name in case.strategies:
                 if (signature := _signature(case, block.layout, name)) not in tried:
                     with blame(f"procedure '{name}': "):
                         tried[signature] = _first_decision(block, name)
+                    plausibility.doubt_advice(name, shared, tried[signature])
                 projected[name] = tried[signature]
-        trials.append(Trial(block.layout, shared, projected))
+            plausibility.doubt_stock(shared)
+            plausibility.doubt_lags(block)
+            plausibility.doubt_targets(block, study.settings.statistics)
+        trials.append(Trial(block.layout, shared, projected, tuple(doubts)))
+    plausibility.say_once({case.name: trial.doubts for case, trial in zip(study.cases, trials, strict=True)})
     return trials
 
 

@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mse.base.arrays import Array
-from mse.base.errors import MissingData
+from mse.base.errors import MissingData, doubt
 from mse.base.kernels.streams import Streams
 from mse.base.settings.base import Settings
 
@@ -203,6 +203,20 @@ class Fishery(ABC):
         """The harvest rate whose equilibrium has that depletion."""
         raise MissingData("needs the harvest rate that holds a given depletion, which this model does not provide")
 
+    def depletion_range(self) -> tuple[Array | float, Array | float]:
+        """The depletions at which the stock settles under the most managed fishing, and under none."""
+        return 0.0, np.inf
+
+
+def doubt_bound(point: str, at_bound: Array | bool) -> None:
+    """Warn where the search for `msy` or `mey` ended at the highest rate of fishing."""
+    if np.any(at_bound):
+        doubt(
+            f"f_{point} lies at the model's highest rate of fishing, in some or all replicates: "
+            f"{'yield' if point == 'msy' else 'profit'} has no peak below it, so statistics relative to "
+            f"{point.upper()}{', Kobe colours included,' * (point == 'msy')} rest on that limit"
+        )
+
 
 class Model(Settings):
     """The `[model]` table of one structure. It names the classes that validate the other tables of a scenario."""
@@ -221,6 +235,9 @@ class Model(Settings):
     def layout(self, case: Case) -> Layout:
         """Check the tables against one another, raising InputError, and describe the case. Quick; nothing is drawn."""
         raise NotImplementedError
+
+    def scrutinise(self, layout: Layout, years: int) -> None:
+        """Refuse settings that are impossible, and `doubt` those that are unlikely. Distributions hold a sample."""
 
     def start(self, case: Case, layout: Layout, streams: Streams) -> Fishery:
         """Simulate the history of a block. In `self` and `case`, distributions have been replaced by their draws."""

@@ -31,6 +31,8 @@ class Procedure(Settings):
     group: ClassVar[str] = "procedures"
     multi_stock: ClassVar[bool] = False
     """On a model with several stocks: True to be called once for all of them, False to be called stock by stock."""
+    reads_series: ClassVar[bool] = True
+    """False if it never looks at an observed series, so that a `lag` is reported as having no effect."""
 
     interval: Annotated[int, Field(ge=1, le=MAX_YEARS)] = 1
     """Years between decisions; the advice stands in between."""

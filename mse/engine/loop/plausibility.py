@@ -1,0 +1,100 @@
+"""Doubts about a case that can run, from its one-replicate trial. Each model adds its own: see `Model.scrutinise`."""
+
+from collections.abc import Iterable, Iterator, Mapping
+
+import numpy as np
+
+from mse.base.errors import doubt
+from mse.base.kernels.streams import Streams
+from mse.base.settings.parameters import draw_parameters
+from mse.engine.study.statistics_settings import StatisticsSettings
+from mse.science.contracts.assessment import Assessment, Rule
+from mse.science.contracts.model import Case, Layout
+from mse.science.contracts.procedure import Procedure
+from mse.science.contracts.variables import Output
+
+from .block import Block
+
+SAMPLE = 64  # draws of each uncertain parameter
+TINY_CATCH = 0.003  # of MSY; kilograms taken for tonnes give about 0.001
+HUGE_TAC = 10.0  # times the unfished stock
+
+
+def checked_layout(case: Case) -> Layout:
+    """The layout of a case, after the model has looked over its settings."""
+    layout = case.model.layout(case)
+    draw_parameters(case.model, Streams(0, 0, SAMPLE), "model", {}).scrutinise(layout, case.years)
+    return layout
+
+
+def doubt_stock(shared: Mapping[str, Output]) -> None:
+    """The history against the reference points."""
+    if "history_catch" in shared and "msy" in shared:
+        catch = shared["history_catch"].values.max(axis=0)
+        if catch.any() and (catch < TINY_CATCH * shared["msy"].values).all():
+            doubt(f"history: no year's catch reaches {TINY_CATCH:.1%} of MSY; are catch and stock in the same unit?")
+    if "effort_mey" in shared and not shared["effort_mey"].values.any():
+        doubt("economics: no effort pays its way, so MEY lies at zero; check that prices are for the unit of the catch")
+
+
+def doubt_advice(name: str, shared: Mapping[str, Output], projected: Mapping[str, Output]) -> None:
+    """The first TAC against the stock."""
+    comparable = "tac" in projected and "biomass0" in shared and "effort_limit" not in projected
+    if comparable and (projected["tac"].values[0] > HUGE_TAC * shared["biomass0"].values).any():
+        doubt(f"procedure '{_plain(name)}': its TAC is over {HUGE_TAC:g} times the unfished stock; check the units")
+
+
+def _parts(procedure: Procedure) -> list[Procedure | Assessment | Rule]:
+    return [procedure, *(value for _, value in procedure if isinstance(value, Assessment | Rule))]
+
+
+def doubt_lags(block: Block) -> None:
+    """A lag on a procedure that never looks at what the lag hides."""
+    for name, strategy in block.case.strategies.items():
+        one = strategy.procedure
+        provisions = one.limits_above or one.combined_index or one.exceptional_circumstances
+        if (
+            not one.lag
+            or provisions
+            or one.needs_numbers()
+            or any(getattr(part, "reads_series", True) for part in _parts(one))
+        ):
+            continue
+        if "managed_catch" not in block.layout.variables:  # rules deduct the other fleets' last known catch
+            doubt(f"procedure '{_plain(name)}': lag = {one.lag} changes nothing, as it reads no observed series")
+
+
+def _plain(name: str) -> str:
+    """Without the levels of the grid, so that one message serves them all."""
+    return " ".join(word for word in name.split(" ") if "=" not in word) or name
+
+
+def _targets(case: Case) -> Iterator[tuple[str, float]]:
+    for name, strategy in case.strategies.items():
+        for part in _parts(strategy.procedure):
+            key = getattr(part, "target_key", None)
+            if key is not None and (level := getattr(part, key)) is not None:
+                yield f"procedure '{_plain(name)}': its {key} of {level:g}", level
+
+
+def doubt_targets(block: Block, statistics: StatisticsSettings) -> None:
+    """Depletions that no management can hold."""
+    lowest, highest = (np.asarray(end) for end in block.fishery.depletion_range())
+    targets = dict(_targets(block.case))
+    levels = {f"statistics.{key} = {x:g}": x for key in ("limit", "target") if (x := getattr(statistics, key))}
+    for what, level in (targets | levels).items():
+        if (level > highest + 1e-6).any():
+            doubt(f"{what} cannot be reached: the stock settles below it even if the managed fishery is closed")
+        elif what in targets and (level < lowest - 1e-6).any():
+            doubt(f"{what} cannot be reached: the stock settles above it even at the highest rate of fishing")
+
+
+def say_once(doubts: Mapping[str, Iterable[str]]) -> None:
+    """Pass on the doubts about each scenario: each once, naming the scenarios unless it holds for them all."""
+    where: dict[str, list[str]] = {}
+    for name, own in doubts.items():
+        for message in own:
+            where.setdefault(message, []).append(name)
+    for message, names in where.items():
+        listed = ", ".join(map(repr, names[:3])) + f" and {len(names) - 3} more" * (len(names) > 3)
+        doubt(message if len(names) == len(doubts) else f"scenario{'s' * (len(names) > 1)} {listed}: {message}")
