@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from mse.base.errors import doubts_held
 from mse.engine.loop.block import Block
 from mse.engine.loop.preflight import Trial
 from mse.engine.runner.plan import Plan
@@ -49,6 +50,8 @@ def check(
         len(trial.layout.history_years) + case.years * len(study.procedures)
         for case, trial in zip(study.cases, trials, strict=True)
     )
+    with doubts_held():  # the trial has told of them
+        working = _working(study.cases, trials, min(block, _PROBE))
     size = {
         "scenarios": len(study.cases),
         "procedures": len(study.procedures),
@@ -58,9 +61,7 @@ def check(
         "block_size": block,
         "tasks": tasks,
         "workers": workers,
-        "memory_mb": math.ceil(
-            (_LIBRARIES + min(workers, tasks) * count * _working(study.cases, trials, min(block, _PROBE))) / 1e6
-        ),
+        "memory_mb": math.ceil((_LIBRARIES + min(workers, tasks) * count * working) / 1e6),
         "disk_mb": math.ceil(schema.size() / 1e6),
     }
     names = ", ".join(sorted(schema.fields))

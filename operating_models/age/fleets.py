@@ -7,6 +7,7 @@ import numpy as np
 from mse.base.arrays import Array, ratio
 from mse.base.settings.parameters import values
 from mse.science.biology.age_biology import AgeBiology
+from mse.science.biology.search import find_root
 
 from .settings import AgeSettings, Fleet
 
@@ -40,6 +41,7 @@ class Fleets:
         self.names: list[str | None] = [*model.fleets] or [None]
         self.managed = np.array([fleet.managed for fleet in self.each])
         self._pulse = model.fishing == "pulse"
+        self._competing = self._pulse and self.managed.sum() > 1
         self._q = np.array(
             np.broadcast_arrays(*(values(f.catchability or model.catchability or 1.0) for f in self.each))
         )
@@ -50,10 +52,31 @@ class Fleets:
         return None if all(share is None for share in given) else np.array([[share or 0.0] for share in given])
 
     def effort(self, rate: Array, power: Any = 1.0) -> Array:
-        """The effort that gives each fleet's rate, at a fishing power."""
-        return (-np.log1p(-rate) if self._pulse else rate) / (self._q * power) * self.managed[:, None]
+        """The effort that gives each fleet's rate, at a fishing power.
 
-    def rate(self, effort: Array, power: Any = 1.0) -> Array:
-        """The reverse of `effort`."""
+        In a pulse the managed fleets compete: together they take 1 - exp(-sum of q E), each in proportion to its q E.
+        """
+        if self._competing:
+            mortality = rate / _taken_per_f((rate * self.managed[:, None]).sum(axis=0))
+        else:
+            mortality = -np.log1p(-rate) if self._pulse else rate
+        return mortality / (self._q * power) * self.managed[:, None]
+
+    def rate(self, effort: Array, power: Any = 1.0, most: Array | None = None) -> Array:
+        """The reverse of `effort`. `most` is the rate at which each fleet stops anyway, leaving fish to the others."""
         mortality = effort * self._q * power
-        return -np.expm1(-mortality) if self._pulse else mortality
+        if not self._competing:
+            return -np.expm1(-mortality) if self._pulse else mortality
+        mortality = np.where(self.managed[:, None], mortality, 0.0)
+        if most is None:
+            total = mortality.sum(axis=0)
+            return mortality * ratio(-np.expm1(-total), total)
+
+        def excess(total: Array) -> Array:
+            return np.minimum(np.minimum(mortality * _taken_per_f(total), most), 1.0).sum(axis=0) - total
+
+        return mortality * _taken_per_f(find_root(excess, 0.0, 1 - 1e-12, 1e-13)[0])
+
+
+def _taken_per_f(harvest_rate: Array) -> Array:
+    return ratio(harvest_rate, -np.log1p(-harvest_rate), 1.0)

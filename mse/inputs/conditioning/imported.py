@@ -127,9 +127,21 @@ def _scenario(stock: AssessedStock, label: str, weight: float) -> Conditioned:
         points={key: np.array([value]) for key, value in stock.points.items()},
         indices=fits,
         simplified=stock.simplified,
-        warnings=stock.notes,
+        warnings=[*stock.notes, *_bycatch_notes(stock)],
         weight=weight,
     )
+
+
+def _bycatch_notes(stock: AssessedStock) -> list[str]:
+    """The fleets that fish, and land nothing in the projection."""
+    notes = []
+    for fleet in stock.fleets:
+        kept = fleet.selectivity * fleet.weight * (1.0 if fleet.retention is None else fleet.retention)
+        if fleet.f.any() and kept[-1].max() <= 1e-9 * stock.weight[-1].max():
+            notes.append(
+                f"the fleet {fleet.name} lands nothing, so no TAC holds it: it keeps the F of {stock.years[-1]}"
+            )
+    return notes
 
 
 def _add_fleets(stock: AssessedStock, model: dict[str, Any], history: dict[str, Any], tables: _Tables) -> None:
