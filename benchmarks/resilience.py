@@ -102,7 +102,7 @@ def main() -> None:
 
         process = started("--scheduler", "processes", "--workers", "2")
         await_blocks(process, 2)
-        psutil.Process(process.pid).children()[0].kill()
+        next(child for child in psutil.Process(process.pid).children() if "mse-worker" in child.cmdline()).kill()
         report("one of two local worker processes killed", "" if ended(process) else digest())
 
         with cluster(Path("cluster").resolve(), 2) as (address, children):

@@ -15,7 +15,7 @@ from mse.base.errors import InputError, ProcedureError
 from mse.base.version import __version__
 
 from . import commands
-from .output import reserved_output
+from .output import reserved_output, use_utf8
 
 # The order of `mse --help`: from first steps to real advice.
 ORDER = (
@@ -75,6 +75,7 @@ def _show_warning(shown: set[str], message: Warning | str, *where: Any, **how: A
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. The exit status is 0, 1 if a procedure or the machine failed, or 2 for bad input."""
+    use_utf8()
     try:
         with warnings.catch_warnings():
             warnings.showwarning = partial(_show_warning, set())

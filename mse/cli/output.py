@@ -1,5 +1,6 @@
 """Printing: tables go to standard output, and everything else to standard error."""
 
+import io
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
@@ -14,6 +15,13 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _RESERVED: ContextVar[TextIO] = ContextVar("standard output")
+
+
+def use_utf8() -> None:
+    """Write UTF-8 to files and pipes, where Windows would use a code page that lacks most letters."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and not stream.isatty():
+            stream.reconfigure(encoding="utf-8", errors=stream.errors)
 
 
 @contextmanager

@@ -13,7 +13,7 @@ from pydantic import PlainValidator, ValidationInfo
 
 from mse.base.errors import InputError, suggest
 from mse.base.tables.in_memory import flat_frame
-from mse.base.tables.source import Source
+from mse.base.tables.source import Source, located
 
 from .registry import Registry
 
@@ -55,9 +55,9 @@ class Inputs:
     def _folder_of(self, name: str) -> Path:
         if name not in self.typed:
             return self.folder
-        if not os.path.isfile(beside := self.folder / name):
+        if not os.path.isfile(beside := located(name, self.folder)):
             return Path()
-        if os.path.isfile(name) and not filecmp.cmp(name, beside, shallow=False):
+        if os.path.isfile(here := located(name)) and not filecmp.cmp(here, beside, shallow=False):
             raise InputError(f"{name} here differs from {beside}; give the full path of the one you mean")
         return self.folder
 

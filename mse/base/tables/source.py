@@ -1,6 +1,7 @@
 """A user's file as bytes, read once and within the size limit."""
 
 import hashlib
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,6 +13,12 @@ from mse.base.errors import InputError, suggest
 from mse.base.size_limits import MAX_FILE_BYTES
 
 from .in_memory import csv_bytes, is_pandas
+
+
+def located(name: str | PathLike[str], folder: Path = Path()) -> Path:
+    """Where a file is. Backslashes separate folders on every system, unless a file really has them in its name."""
+    path = folder / Path(name).expanduser()
+    return path if os.path.exists(path) else folder / Path(os.fspath(name).replace("\\", "/")).expanduser()
 
 
 @dataclass(frozen=True)
@@ -47,7 +54,7 @@ class Source:
         if not isinstance(name, str | PathLike):
             raise InputError(f"a file should be given by its name or path, not as a {type(name).__name__}")
         try:
-            path = folder / Path(name).expanduser()
+            path = located(name, folder)
             if path.is_dir():
                 raise InputError(f"{path} is a folder, not a file")
             if not path.exists():

@@ -1,91 +1,92 @@
-"""A worker process on this machine, spoken to through pipes.
+"""A worker process on this machine.
 
-It is a fresh interpreter: forking is unsafe beside threads, and `multiprocessing` would run the user's script again.
+loky starts it as a fresh interpreter on any system: forking is unsafe beside threads, and `multiprocessing` alone would
+run the user's script again. loky's executor is not used, as it waits for ever if a worker is killed while it answers.
 """
 
 import os
 import pickle
-import queue
-import subprocess
+import signal
 import sys
 import threading
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
-from typing import IO, Any
+from typing import Any
 
 from .startup import KERNELS, preload
-
-_START = "import sys; sys.path[:] = sys.argv[1:]; from mse.engine.runner.process import serve; serve()"
 
 
 class WorkerLost(OSError):
     """The process ended before it answered."""
 
 
-def _send(pipe: IO[bytes], content: bytes) -> None:
-    pipe.write(len(content).to_bytes(8))
-    pipe.write(content)
-    pipe.flush()
-
-
-def _receive(pipe: IO[bytes]) -> bytes | None:
-    size = int.from_bytes(pipe.read(8))
-    content = pipe.read(size)
-    return content if size and len(content) == size else None
-
-
 class Process:
     """Starts at once. It ends when closed, or when this process does, however that happens."""
 
     def __init__(self) -> None:
-        command = [sys.executable, "-c", _START, *map(str, sys.path)]
-        # In a session of its own, Ctrl-C does not reach it.
-        self._child = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True)
+        from loky.backend import get_context
+
+        context, self._in_use = get_context("loky"), threading.Lock()
+        if context.current_process().daemon:
+            raise OSError("a daemonic process cannot start worker processes; use the threads scheduler")
+        self._calls, calls = context.Pipe()
+        lifeline, self._lifeline = context.Pipe(duplex=False)
+        with calls, lifeline:
+            self._child = context.Process(target=_serve, args=(calls, lifeline), name="mse-worker")
+            self._child.start()
 
     def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
         """Run a function there, and return or raise what it did."""
-        child, request, answer = self._child, pickle.dumps((function, arguments), 5), None
-        assert child.stdin and child.stdout
-        with suppress(OSError, ValueError):
-            _send(child.stdin, request)
-            answer = _receive(child.stdout)
-        if answer is None:
-            raise WorkerLost(f"a worker process ended with status {child.wait()}: it was killed, or ran out of memory")
+        request = pickle.dumps((function, arguments), 5)
+        with self._in_use:
+            try:
+                self._calls.send_bytes(request)
+                answer = self._calls.recv_bytes()
+            except (EOFError, OSError):
+                self._child.join(1)
+                raise WorkerLost(
+                    f"a worker process ended with status {self._child.exitcode}: it was killed, or ran out of memory"
+                ) from None
         returned, value = pickle.loads(answer)
         if not returned:
             raise value
         return value
 
     def close(self) -> None:
-        """End it, whatever it is doing."""
-        self._child.kill()
-        self._child.wait()
-        for pipe in filter(None, (self._child.stdin, self._child.stdout)):
-            with suppress(OSError):
-                pipe.close()
+        """End it, and any program that it has started, whatever they are doing."""
+        from loky.backend.utils import kill_process_tree
+
+        if self._child.is_alive():
+            kill_process_tree(self._child)
+        with self._in_use:
+            self._calls.close()
+            self._lifeline.close()
 
 
-def serve() -> None:
-    """The life of a worker."""
-    requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # whatever a procedure prints must stay out of the answers
-    sys.stdout, sys.stdin = sys.stderr, open(os.devnull)  # noqa: SIM115
-    waiting = queue.SimpleQueue[bytes]()
+def _end_with_parent(lifeline: Any) -> None:
+    """Nothing is ever sent on the lifeline: the system closes it when the parent ends."""
+    with suppress(EOFError, OSError):
+        lifeline.recv_bytes()
+    os._exit(0)
 
-    def listen() -> None:
-        while (request := _receive(requests)) is not None:
-            waiting.put(request)
-        os._exit(0)
 
-    threading.Thread(target=listen, daemon=True).start()
+def _serve(calls: Any, lifeline: Any) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to act on
+    with suppress(OSError):  # a Windows program may have no console
+        os.dup2(2, 1)  # whatever a procedure prints must stay out of the command's table
+    sys.stdout = sys.stderr
+    threading.Thread(target=_end_with_parent, args=(lifeline,), daemon=True).start()
     preload("mse.engine.runner.tasks", "dask.local", KERNELS)
-    while True:
-        try:
-            function, arguments = pickle.loads(waiting.get())
-            answer = pickle.dumps((True, function(*arguments)), 5)
-        except Exception as error:
-            error.add_note(f"In a worker process:\n{traceback.format_exc()}")
-            answer = pickle.dumps((False, error))
-        with suppress(OSError):
-            _send(answers, answer)
+    with suppress(EOFError, OSError):
+        while True:
+            calls.send_bytes(_answer(calls.recv_bytes()))
+
+
+def _answer(request: bytes) -> bytes:
+    try:
+        function, arguments = pickle.loads(request)
+        return pickle.dumps((True, function(*arguments)), 5)
+    except Exception as error:
+        error.add_note(f"In a worker process:\n{traceback.format_exc()}")
+        return pickle.dumps((False, error))

@@ -1,5 +1,6 @@
 """Reading a scenario file, and its top-level keys."""
 
+import re
 import tomllib
 from collections.abc import Mapping
 from importlib import import_module
@@ -18,6 +19,8 @@ from .keys import assigned, flattened, join_key, merged, split_key
 from .label_settings import LabelSettings
 from .statistics_settings import Objective, StatisticsSettings
 from .store_settings import StoreSettings
+
+_FILE_NAME = re.compile(r"""(?im)^[ \t]*(?:title|description|label)\b.*|("[^"\n]*\.(?:csv|tsv|txt|dat|xlsx|gz|sso)")""")
 
 
 class Document(Settings):
@@ -96,7 +99,12 @@ def scenario_text(source: Source) -> str:
             text = source.content.decode("utf-8-sig")
         except UnicodeDecodeError:
             text = source.content.decode("cp1252", errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return _FILE_NAME.sub(_escaped, text.replace("\r\n", "\n").replace("\r", "\n"))
+
+
+def _escaped(found: re.Match[str]) -> str:
+    """A Windows path in double quotes, with the doubled backslashes that TOML wants."""
+    return re.sub(r"\\\\|\\(?!u[0-9a-fA-F]{4})", r"\\\\", found[1]) if found[1] else found[0]
 
 
 def read_document(path: Path, within: tuple[str, ...] = ()) -> dict[str, Any]:

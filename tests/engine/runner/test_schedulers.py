@@ -1,7 +1,6 @@
 """Threads, processes and a cluster give the same bytes, whatever befalls a worker."""
 
 import os
-import signal
 import socket
 import threading
 import time
@@ -42,7 +41,7 @@ def kill_first_worker(log):
         for _ in range(12_000):
             lines = log.read_text().splitlines() if log.exists() else []
             if others := [pid for line in lines if (pid := int(line.split()[0])) != os.getpid()]:
-                os.kill(others[0], signal.SIGKILL)
+                psutil.Process(others[0]).kill()
                 killed.append(others[0])
                 return
             time.sleep(0.01)
@@ -76,7 +75,8 @@ def test_processes_give_the_same_bytes_though_one_is_killed(undisturbed, compute
     killed, before = kill_first_worker(Path("probe.log").resolve()), psutil.Process().children()
     mse.run(**TINY, out="a.zarr", scheduler="processes", workers=2)
     assert killed and files_of("a.zarr") == undisturbed
-    assert set(psutil.Process().children()) <= set(before)
+    left = set(psutil.Process().children()) - set(before)
+    assert all("resource_tracker" in " ".join(child.cmdline()) for child in left)  # loky's, which end with this process
 
 
 def test_the_default_adds_a_process_to_a_long_job_and_opens_no_port(undisturbed, monkeypatch):
