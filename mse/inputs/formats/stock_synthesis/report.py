@@ -39,7 +39,9 @@ def read_report(source: Source, encoding: str | None = None) -> AssessedStock:
     if min(ssb0, cells.ssb.min(), cells.recruits.min()) <= 0:
         raise text.problem("TIME_SERIES", "spawning biomass or recruitment is not above zero")
     fleets = tuple(schedules.fleet(number, names.get(number, f"fleet{number}")) for number in cells.fisheries)
-    notes += [f"{names[key]} is a bycatch fleet, and now comes under the TAC" for key in kinds if kinds[key] == "2"]
+    landing = {fleet.name for fleet in fleets if fleet.landings.any()}
+    bycatch = (names[key] for key in kinds if kinds[key] == "2" and names[key] in landing)
+    notes += [f"{name} is a bycatch fleet, and its landings now come under the TAC" for name in bycatch]
     month = text.value("DEFINITIONS", "Spawn_month", 0.0)
     spawn_time = (month - 1) / 12 if month else float(cells.durations[: cells.spawn_season].sum())
     mortality = schedules.natural_mortality()
