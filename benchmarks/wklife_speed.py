@@ -26,7 +26,7 @@ def run_seconds(folder: Path, *arguments: str) -> float:
     """The CPU time of `mse run`, its workers included."""
     before = os.times()
     command = [sys.executable, "-m", "mse", "run", *arguments, "--workers", "1", "--overwrite"]
-    subprocess.run(command, cwd=folder, check=True, stdout=subprocess.DEVNULL)
+    subprocess.run(command, cwd=folder, check=True, capture_output=True)
     after = os.times()
     return after.children_user + after.children_system - before.children_user - before.children_system
 

@@ -24,9 +24,9 @@ A statistic's tolerance is 3.5 standard errors of the difference between two suc
 stock and history that used most of it, and any miss has a row of its own. This is not a blind test: the tolerance, the
 lengths at first capture and the runs to set aside were settled with a separate calculation that had seen the results.
 
-Set aside are rfb's runs in which over a fifth of the years are collapsed. We suspect, but have not shown, that the
-source's solver behaves differently when the advice cannot be caught. So are chr's runs in which many replicates have
-no year to give a target rate, as the source does not say what it does then. One that misses shows its worst statistic.
+Set aside, and not counted, are rfb's runs in which over a fifth of the years are collapsed, and chr's runs on megrim
+with the random history. In those, many replicates have no year to give a target rate: we close the fishery, and the
+source does not say what it does. A run set aside that misses its tolerance shows its worst statistic.
 """
 DATA = studies.DATA / "wklife"
 
