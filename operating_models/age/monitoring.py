@@ -89,7 +89,7 @@ class Monitoring:
         plain = length_distribution(biology.length, self.model.length_cv * biology.length, self.classes)
         others, keys = self.managed.copy(), []
         for f in np.flatnonzero(self.managed) if self.model.length_cv and len(self.classes) > 1 else ():
-            if (selected := selected_lengths(self.model, biology, f, year, self.classes)) is not None:
+            if (selected := selected_lengths(self.model, biology, int(f), year, self.classes)) is not None:
                 others[f] = False
                 total = selected.sum(axis=-1, keepdims=True)
                 keys.append((np.arange(len(others)) == f, np.where(total > 0, ratio(selected, total), plain)))
