@@ -33,6 +33,8 @@ class Procedure(Settings):
     """On a model with several stocks: True to be called once for all of them, False to be called stock by stock."""
     reads_series: ClassVar[bool] = True
     """False if it never looks at an observed series, so that a `lag` is reported as having no effect."""
+    follows_index: ClassVar[bool] = False
+    """True if it needs no whole history of catch, so real advice also shows it the years before the first one."""
 
     interval: Annotated[int, Field(ge=1, le=MAX_YEARS)] = 1
     """Years between decisions; the advice stands in between."""
