@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 from mse.base.errors import ProcedureError
 from mse.engine.loop.preflight import Trial, preflight
-from mse.engine.store.checkpoints import Writer, spans_in
+from mse.engine.store.checkpoints import Writer, parts_in
 from mse.engine.store.files import folder_at
 from mse.engine.store.memory import Memory
-from mse.engine.store.provenance import record, status
+from mse.engine.store.provenance import record, status, warned
 from mse.engine.store.reading import open_results
 from mse.engine.store.schema import Schema
 from mse.engine.store.writing import Store
@@ -37,10 +37,12 @@ def run_study(
     scheduler: Any = None,
     progress: Progress | None = None,
     trials: Sequence[Trial] | None = None,
+    heard: Sequence[str] = (),
 ) -> "xr.Dataset":
     """Run a study, or what the store `out` lacks of it, and return the results: all the store's, if it has more.
 
     If procedures raise, the ProcedureError comes at the end, with the others' results as its `results`.
+    `heard` holds the warnings to keep with the results, and may grow while the study runs.
     """
     folder = None if out is None else folder_at(out)
     with scheduled(scheduler, workers) as runner:
@@ -50,22 +52,23 @@ def run_study(
             check_memory(schema)
             memory, plan = Memory(schema), Plan(schema)
             _drive(study, plan, runner, None, memory, progress)
-            results = memory.dataset(record(study, schema) | status(not plan.errors, sorted(plan.errors)))
+            attrs = record(study, schema) | status(not plan.errors, sorted(plan.errors)) | warned(heard)
+            results = memory.dataset(attrs)
         else:
             store = Store(folder, study, trials, overwrite)
             if store.untouched():
                 if progress:
                     progress(1, 1)
-                return open_results(folder.address)
+                return open_results(out or folder.address)
             check_disk(store)
             with store.opened() as writer:
-                plan = Plan(store.schema, store.done(), spans_in(folder, "parts"))
+                plan = Plan(store.schema, store.ledger, parts_in(folder))
                 try:
-                    _drive(study, plan, runner, writer, None, progress)
-                    store.finish(sorted(plan.errors))
+                    _drive(study, plan, runner, writer, store, progress)
+                    store.finish(sorted(plan.errors), heard)
                 except OSError as error:
                     raise OSError(f"{error}\nThe finished blocks are kept: the same command carries on.") from None
-            results = open_results(folder.address)
+            results = open_results(out or folder.address)
     if plan.errors:
         failure = ProcedureError("\n\n".join(message for _, message in sorted(plan.errors.items())))
         failure.results = results.drop_sel(procedure=list(plan.errors))
@@ -74,13 +77,16 @@ def run_study(
 
 
 def _drive(
-    study: Study, plan: Plan, runner: Scheduler, writer: Writer | None, memory: Memory | None, progress: Progress | None
+    study: Study, plan: Plan, runner: Scheduler, writer: Writer | None, kept: Memory | Store, progress: Progress | None
 ) -> None:
     warned = set[str]()
 
     def accept(result: TaskResult) -> None:
-        while memory and result.pieces:
-            memory.put(*result.pieces.popitem())
+        if isinstance(kept, Store):
+            kept.accept(result.receipts)
+        else:
+            while result.pieces:
+                kept.put(*result.pieces.popitem())
         plan.accept(result)
         for message in result.warnings:
             if message not in warned:

@@ -1,40 +1,40 @@
 """Cutting what remains of a study into tasks. They are made as they are needed, so a large job takes no more memory."""
 
 from collections import defaultdict, deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice, pairwise
+from typing import Any
 
 from mse.base.settings.registry import Plugin
 from mse.engine.loop.block import block_size
-from mse.engine.store.checkpoints import Span, Writer
+from mse.engine.store.checkpoints import Writer
+from mse.engine.store.chunking import Cell, Chunking, Extent, Span
+from mse.engine.store.ledger import Ledger, Receipt
 from mse.engine.store.schema import Schema
 
 from .job import Job, PickledJob
 from .tasks import Task, TaskResult
 
-Chunk = tuple[int, int | None, int]
-"""The positions of a scenario, a procedure and a chunk of replicates."""
+_TASKS_EACH = 2  # the fewest for each worker at which a task takes all the scenarios of a chunk
 
 
 class Plan:
-    """The work left, given the spans that a store already holds as chunks (`done`) and as `parts`."""
+    """The work left, given what a store already holds in chunks (its `ledger`) and as `parts`."""
 
-    def __init__(self, schema: Schema, done: Iterable[Span] = (), parts: Iterable[Span] = ()) -> None:
+    def __init__(self, schema: Schema, ledger: Ledger | None = None, parts: Iterable[Span] = ()) -> None:
         self.schema = schema
         self.errors: dict[str, str] = {}
         """The message of each procedure that raised."""
-        self._held: dict[Chunk, int] = {}
-        for span in done:
-            for chunk in range(span.first // schema.block, -(-span.stop // schema.block)):
-                key = (span.scenario, span.procedure, chunk)
-                self._held[key] = max(self._held.get(key, 0), min(span.stop, (chunk + 1) * schema.block))
+        self._extent = Extent(len(schema.scenarios), len(schema.procedures), schema.replicates)
+        self._chunking = ledger.arrays.chunking if ledger else Chunking(1, schema.block)
+        self._held: Mapping[Cell, Receipt] = dict(ledger.receipts) if ledger else {}
         self._parts = set(parts)
-        self._awaited: dict[Chunk, tuple[set[Span], Task]] = {}
+        self._awaited: dict[Cell, tuple[set[Span], Task]] = {}
         self._joins: deque[Task] = deque()
         self._tasks: Iterator[Task] = iter(())
         self.total = len(schema.scenarios) * (len(schema.procedures) + 1) * schema.replicates
         """Replicates over all scenarios and procedures, the shared results counting as one more procedure."""
-        self.finished = sum(stop - key[2] * schema.block for key, stop in self._held.items())
+        self.finished = sum(span.stop - span.first for span in ledger.done()) if ledger else 0
 
     def _sizes(self, scenario: str) -> dict[str | None, int]:
         """Each procedure has its own block size, so that adding one cannot change another's results."""
@@ -45,7 +45,7 @@ class Plan:
         return {name: max(min(size, schema.block), 1) for name, size in sizes.items()}
 
     def count(self) -> int:
-        """The simulation tasks of the whole study."""
+        """The blocks of the whole study."""
         full, rest = divmod(self.schema.replicates, self.schema.block)
         return sum(
             full * -(-self.schema.block // size) - (-rest // size)
@@ -67,50 +67,68 @@ class Plan:
     def accept(self, result: TaskResult) -> None:
         """Take note of a finished task."""
         self.errors = result.errors | self.errors
-        if not result.joined:
-            for span in result.done:
-                self._arrived(span)
+        for span in result.done:
+            self._arrived(span)
 
     def _arrived(self, span: Span) -> None:
         self.finished += span.stop - span.first
-        if (key := (span.scenario, span.procedure, span.first // self.schema.block)) in self._awaited:
-            self._awaited[key][0].discard(span)
-            if not self._awaited[key][0]:
-                self._joins.append(self._awaited.pop(key)[1])
+        if (cell := self._chunking.cell(span)) in self._awaited:
+            self._awaited[cell][0].discard(span)
+            if not self._awaited[cell][0]:
+                self._joins.append(self._awaited.pop(cell)[1])
+
+    def _lacking(self, cell: Cell, sizes: Mapping[int, int]) -> tuple[Span, ...]:
+        """The blocks that a cell lacks, given their size in each scenario. They end at the same places in any run."""
+        held = {span.scenario: span.stop for span in self._held[cell].spans} if cell in self._held else {}
+        spans: list[Span] = []
+        for scenario, procedure, start, stop in self._chunking.spans(cell, self._extent):
+            if (first := held.get(scenario, start)) < stop:
+                cuts = [first, *(cut for cut in range(start, stop, sizes[scenario]) if cut > first), stop]
+                spans += (Span(scenario, procedure, *ends) for ends in pairwise(cuts))
+        return tuple(spans)
 
     def _generate(self, writer: Writer | None, workers: int, plugins: Sequence[Plugin]) -> Iterator[Task]:
-        schema, stopped = self.schema, set[str]()
+        schema, chunking, stopped = self.schema, self._chunking, set[str]()
         positions: dict[str | None, int] = {name: number for number, name in enumerate(schema.procedures)}
-        chunks = -(-schema.replicates // schema.block)
+        groups, chunks = -(-len(schema.scenarios) // chunking.scenarios), -(-schema.replicates // chunking.replicates)
+        bundled = workers == 1 or groups * chunks >= _TASKS_EACH * workers
         # With too few blocks to go round, a block's procedures are shared out, and each share repeats the history.
         shares = -(-workers // (len(schema.scenarios) * chunks))
-        for number, scenario in enumerate(schema.scenarios):
-            job, sizes = None, self._sizes(scenario)
+        for group in range(groups):
+            jobs, sizes = {}, {}
+            for number, *_ in chunking.spans(Cell(group, None, 0), self._extent):
+                scenario = schema.scenarios[number]
+                job = Job(schema.cases[scenario], schema.layouts[scenario], schema.frame(scenario), writer, stopped)
+                jobs[number], sizes[number] = PickledJob(job, plugins), self._sizes(scenario)
+            smallest = {name: min(own[name] for own in sizes.values()) for name in (None, *positions)}
             for chunk in range(chunks):
-                start, stop = chunk * schema.block, min((chunk + 1) * schema.block, schema.replicates)
-                groups: dict[tuple[int, int, bool], dict[str | None, Span]] = defaultdict(dict)
-                for name in sorted(sizes, key=sizes.__getitem__):  # slow procedures first
-                    key = (number, positions.get(name), chunk)
-                    if (first := self._held.get(key, start)) >= stop or name in self.errors:
+                # Procedures that need the same blocks go together, and so share their histories.
+                together: dict[tuple[Any, bool], dict[str | None, tuple[Span, ...]]] = defaultdict(dict)
+                held = {name: self._held.get(Cell(group, positions.get(name), chunk)) for name in smallest}
+                for name in sorted(
+                    smallest.keys() - self.errors.keys(), key=lambda n: (smallest[n], positions.get(n, -1))
+                ):
+                    cell = Cell(group, positions.get(name), chunk)
+                    spans = self._lacking(cell, {number: own[name] for number, own in sizes.items()})
+                    light = sum(span.stop - span.first for span in spans) <= smallest[name] >= smallest[None]
+                    if spans and (len(spans) == 1 or (bundled and light and self._parts.isdisjoint(spans))):
+                        together[tuple(span._replace(procedure=None) for span in spans), True][name] = spans
                         continue
-                    job = job or PickledJob(
-                        Job(schema.cases[scenario], schema.layouts[scenario], schema.frame(scenario), writer, stopped),
-                        plugins,
-                    )
-                    cuts = [first, *(cut for cut in range(start, stop, sizes[name]) if cut > first), stop]
-                    spans = [Span(number, key[1], *ends) for ends in pairwise(cuts)]
-                    if writer and len(spans) > 1:
-                        join = Task(job, {name: Span(number, key[1], first, stop)}, parts=tuple(spans))
-                        self._awaited[key] = (set(spans), join)
+                    if writer and spans:
+                        join = Task(dict(islice(jobs.items(), 1)), {name: spans}, {name: held[name]}, join=True)
+                        self._awaited[cell] = (set(spans), join)
                     for span in spans:
-                        if len(spans) > 1 and span in self._parts:
+                        if span in self._parts:
                             self._arrived(span)
                         else:
-                            groups[span.first, span.stop, len(spans) == 1][name] = span
-                for (*_, whole), group in groups.items():
-                    names = [name for name in group if name is not None and name not in self.errors]
-                    ways = max(min(shares, len(names)), 1) if whole else 1
+                            together[(span._replace(procedure=None),), False][name] = (span,)
+                for (blocks, whole), wanted in together.items():
+                    names = [name for name in wanted if name is not None and name not in self.errors]
+                    ways = max(min(shares, len(names)), 1) if whole or chunking.scenarios > 1 else 1
                     for share in range(ways):
-                        own = [None] * (None in group and share == ways - 1) + names[share::ways]
-                        if own and job:
-                            yield Task(job, {name: group[name] for name in own}, whole)
+                        if own := [None] * (None in wanted and share == ways - 1) + names[share::ways]:
+                            yield Task(
+                                {block.scenario: jobs[block.scenario] for block in blocks},
+                                {name: wanted[name] for name in own},
+                                {name: held[name] for name in own} if whole else None,
+                            )

@@ -13,9 +13,10 @@ from mse.base.errors import InputError
 from mse.base.tables.source import Source
 from mse.engine.store.files import folder_at
 from mse.engine.store.fingerprint import Fingerprints
+from mse.engine.store.matching import contents_of
+from mse.engine.store.metadata import is_wreck, salvaged
 from mse.engine.store.provenance import recorded_files, versions
-from mse.engine.store.reading import read_metadata
-from mse.engine.store.writing import contents_of
+from mse.engine.store.reading import reading
 from mse.engine.study.load import Study, load_study
 
 
@@ -23,7 +24,8 @@ def is_store(scenario: Any) -> bool:
     """Whether what was given as a scenario is meant as a store."""
     if isinstance(scenario, Mapping):
         return False
-    return "://" in str(scenario) or os.path.isfile(Path(scenario, ".zmetadata"))
+    files = (Path(os.path.expanduser(scenario), name) for name in (".zmetadata", ".zattrs"))
+    return "://" in str(scenario) or any(map(os.path.isfile, files))
 
 
 def recorded_study(
@@ -36,8 +38,10 @@ def recorded_study(
 ) -> Study:
     """The study that made a store. Its plug-ins must be named again, and be as they were: a store holds no code."""
     folder = folder_at(store)
-    if (metadata := read_metadata(folder)) is None:
-        raise InputError(f"{folder.name} is not a store of results")
+    with reading(folder):
+        if (metadata := salvaged(folder)) is None:
+            lost = "is damaged: its record of the study is lost; run the scenario's file with --overwrite"
+            raise InputError(f"{folder.name} {lost if is_wreck(folder) else 'is not a store of results'}")
     attrs = metadata[".zattrs"]
     try:
         tables, files, contents = json.loads(attrs["study"]), recorded_files(attrs), contents_of(metadata)

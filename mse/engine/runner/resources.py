@@ -1,10 +1,12 @@
 """The refusal of a job that cannot fit in memory or on the disk."""
 
 from mse.base.errors import InputError
+from mse.engine.store.metadata import array_folders
 from mse.engine.store.schema import Schema
 from mse.engine.store.writing import Store
 
 _SQUEEZE = 0.2  # results with any variation in them compress to no less than about this
+_FILE = 4096  # bytes that the smallest file takes
 
 
 def size_text(size: float) -> str:
@@ -28,9 +30,17 @@ def check_memory(schema: Schema) -> None:
 
 
 def check_disk(store: Store) -> None:
-    """Refuse a new store that is far larger than the free space."""
-    if not store.folder.list() and (size := store.schema.size()) * _SQUEEZE > (free := store.folder.free()):
+    """Refuse results far larger than the room for them, and delete no others unless they are sure to fit."""
+    folder, arrays, size = store.folder, store.arrays, store.schema.size()
+    if store.current or (free := folder.room()) == float("inf"):
+        return
+    files = 3 * len(arrays.places)
+    if replacing := store.replacing and size * _SQUEEZE <= folder.room(array_folders(folder)):
+        files += sum(len(arrays.names(cell)) for cell in arrays.chunking.cells(arrays.extent))
+    needed = size + files * _FILE if replacing else size * _SQUEEZE
+    if needed > free and needed > (room := folder.room(array_folders(folder))):
         raise InputError(
-            f"{store.folder.name}: the results would take up to {size_text(size)}, and {size_text(free)} is free; "
-            "run fewer replicates, or keep fewer variables with --variables"
+            f"{folder.name}: the results would take up to {size_text(max(size, needed))}, and {size_text(room)} is "
+            f"free{' with the old results gone, so those are kept' if store.replacing else ''}; run fewer replicates, "
+            "or keep fewer variables with --variables"
         )

@@ -1,4 +1,4 @@
-"""What a worker does: simulate one block, or join the small blocks of a slow procedure into a chunk."""
+"""What a worker does: simulate the blocks of a chunk or of part of one, or join such parts."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -9,23 +9,25 @@ import numpy as np
 
 from mse.base.errors import InputError, ProcedureError, blame
 from mse.engine.loop.block import Block
-from mse.engine.store.checkpoints import Piece, Span
-from mse.engine.store.schema import Field
+from mse.engine.store.chunking import Span
+from mse.engine.store.ledger import Receipt
+from mse.engine.store.schema import Field, Piece
 
-from .job import PickledJob, pending_warnings
+from .job import Job, PickledJob, pending_warnings
 
 
 @dataclass(frozen=True)
 class Task:
-    """The same replicates of one scenario, under several procedures."""
+    """The same replicates of one scenario, or of the few that share a chunk, under several procedures."""
 
-    pickled: PickledJob
-    spans: Mapping[str | None, Span]
+    jobs: Mapping[int, PickledJob]
+    """By the scenario's position."""
+    spans: Mapping[str | None, tuple[Span, ...]]
     """By procedure; None stands for the results that they share."""
-    whole: bool = True
-    """Whether the spans complete their chunks, or are only parts of them."""
-    parts: tuple[Span, ...] = ()
-    """If given, the task simulates nothing, and joins these into its one span."""
+    held: Mapping[str | None, Receipt | None] | None = None
+    """If the spans complete their chunks, what those hold already. None if they are only parts of them."""
+    join: bool = False
+    """Whether the spans are parts that have been simulated, and are only to be joined."""
 
 
 @dataclass
@@ -33,7 +35,9 @@ class TaskResult:
     """What a task did."""
 
     done: list[Span] = field(default_factory=list)
-    joined: bool = False
+    """The spans that it simulated."""
+    receipts: list[Receipt] = field(default_factory=list)
+    """The cells that it wrote."""
     pieces: dict[Span, Piece] = field(default_factory=dict)
     """The results themselves, only when there is no store."""
     errors: dict[str, str] = field(default_factory=dict)
@@ -51,40 +55,47 @@ def keep_memory() -> None:
     np.empty(31 * 2**20, dtype=np.uint8)
 
 
+def _piece(job: Job, block: Block, name: str | None) -> Piece:
+    piece: Piece = {}
+    for key, output in job.frame.kept(block.shared() if name is None else block.project(name)).items():
+        kept = Field.of(output, shared=name is None)
+        piece[key] = (kept, job.frame.arranged(output, kept))
+    return piece
+
+
 def perform(task: Task) -> TaskResult:
     """Do a task. Doing it twice is harmless, as happens when a worker is lost."""
     keep_memory()
-    job = task.pickled.job
-    result, span = TaskResult(joined=bool(task.parts)), next(iter(task.spans.values()))
-    if task.parts and job.writer:
-        job.writer.join(span, task.parts)
-        result.done.append(span)
-        return result
-    if job.stopped.issuperset(task.spans):
-        return result
-    with blame(f"scenario '{job.case.name}', replicates {span.first}-{span.stop - 1}: "):
-        block = Block(job.case, span.first, span.stop - span.first, job.layout)
-    for name, span in task.spans.items():
-        if name in job.stopped:
+    result, jobs = TaskResult(), {number: pickled.job for number, pickled in task.jobs.items()}
+    first, blocks = next(iter(jobs.values())), dict[tuple[int, int], Block]()
+    for name, spans in task.spans.items():
+        if task.join and first.writer and task.held:
+            result.receipts.append(first.writer.join(spans, task.held[name]))
             continue
-        try:
-            outputs = block.shared() if name is None else block.project(name)
-        except (ProcedureError, InputError) as error:
-            if name is None:
-                raise
-            job.stopped.add(name)
-            where = f"procedure '{name}' stopped in scenario '{job.case.name}': "
-            result.errors[name] = f"{where}{error}" if isinstance(error, InputError) else str(error)
-            continue
-        piece: Piece = {}
-        for key, output in job.frame.kept(outputs).items():
-            kept = Field.of(output, shared=name is None)
-            piece[key] = (kept, job.frame.arranged(output, kept))
-        if job.writer:
-            job.writer.write(span, piece, task.whole)
-        else:
-            result.pieces[span] = piece
-        result.done.append(span)
+        pieces = {}
+        for span in spans:
+            if name in (job := jobs[span.scenario]).stopped:
+                break
+            if (place := (span.scenario, span.first)) not in blocks:
+                with blame(f"scenario '{job.case.name}', replicates {span.first}-{span.stop - 1}: "):
+                    blocks[place] = Block(job.case, span.first, span.stop - span.first, job.layout)
+            try:
+                pieces[span] = _piece(job, blocks[place], name)
+            except (ProcedureError, InputError) as error:
+                if name is None:
+                    raise
+                job.stopped.add(name)
+                where = f"procedure '{name}' stopped in scenario '{job.case.name}': "
+                result.errors[name] = f"{where}{error}" if isinstance(error, InputError) else str(error)
+                break
+        if first.writer is None:
+            result.pieces |= pieces
+        elif task.held is None:
+            for span, piece in pieces.items():
+                first.writer.keep(span, piece)
+        elif pieces:
+            result.receipts.append(first.writer.write(pieces, task.held[name]))
+        result.done += pieces
     with suppress(IndexError):
         while True:
             result.warnings.append(pending_warnings.pop())

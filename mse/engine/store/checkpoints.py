@@ -1,61 +1,52 @@
-"""Writing blocks, and the marks that say which are finished.
+"""Writing results, so that a run can be stopped at any moment.
 
-A task writes its chunks and then an empty file in `done`. A block smaller than a chunk, from a slow procedure, waits
-in `parts` until its neighbours are there too. A variable that the trial did not show is described in `fields`.
+A task writes the chunks of a cell and then its mark. A span that is only part of what a cell lacks waits in `parts`
+until the others are there too. A variable that the trial did not show is described in `fields`.
 """
 
-import io
 import json
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from mse.base.arrays import Array
 
-from .arrays import chunk_key, write_chunk
+from .arrays import Arrays, encode
+from .checksums import Fault, checksum, damage_in, sealed, unsealed
+from .chunking import Span, label, span_named
 from .files import WORK, Folder
+from .ledger import FIELDS, Receipt, read_mark, write_mark
 from .lock import check_owner
-from .schema import Field
+from .metadata import MALFORMED
+from .schema import Field, Piece
 
-Piece = dict[str, tuple[Field, Array]]
-"""The results of a span: each variable's values, as `Frame.arranged` gives them."""
-
-
-class Span(NamedTuple):
-    """Replicates `first` to `stop - 1` of one scenario and procedure, both given by position."""
-
-    scenario: int
-    procedure: int | None
-    """None for the results that no procedure affects."""
-    first: int
-    stop: int
-
-    def key(self, shelf: str) -> str:
-        """Its file in `done` or `parts`."""
-        return f"{WORK}/{shelf}/" + ".".join("shared" if part is None else str(part) for part in self)
+PARTS = f"{WORK}/parts"
 
 
-def spans_in(folder: Folder, shelf: str) -> list[Span]:
-    """The spans that have a file in `done` or `parts`."""
-    spans = []
-    for name in folder.list(f"{WORK}/{shelf}"):
-        parts = name.split(".")
-        if len(parts) == 4 and all(part.isdecimal() or part == "shared" for part in parts):
-            scenario, procedure, first, stop = parts
-            spans.append(Span(int(scenario), None if procedure == "shared" else int(procedure), int(first), int(stop)))
-    return spans
+def parts_in(folder: Folder) -> list[Span]:
+    """The spans that wait in `parts`."""
+    return [span for name in folder.list(PARTS) if (span := span_named(name)) and label(span) == name]
 
 
-def late_fields(folder: Folder) -> dict[str, Field]:
-    """The variables that first appeared during the run."""
-    names = sorted(name for name in folder.list(f"{WORK}/fields") if not name.startswith("."))
-    return {name: _field(json.loads(folder.read(f"{WORK}/fields/{name}") or b"")) for name in names}
+def part_key(span: Span) -> str:
+    """The file in which a span waits."""
+    return f"{PARTS}/{label(span)}"
 
 
-def _field(entry: Sequence[Any]) -> Field:
-    return Field(tuple(entry[0]), *entry[1:])
+def read_part(folder: Folder, span: Span) -> Piece:
+    """The results that wait in a part. Raises Fault."""
+    content, piece = unsealed(key := part_key(span), folder.read(key)), Piece()
+    try:
+        offset = content.index(b"\n") + 1
+        for name, (dims, *rest), shape in json.loads(content[:offset]):
+            field = Field(tuple(dims), *rest)
+            piece[name] = field, np.frombuffer(content, field.dtype, math.prod(shape), offset).reshape(shape)
+            offset += piece[name][1].nbytes
+    except MALFORMED:
+        raise Fault(f"{key} is altered") from None
+    return piece
 
 
 @dataclass(frozen=True)
@@ -65,39 +56,68 @@ class Writer:
     folder: Folder
     token: str
     """The run's claim on the store. A task left over from a killed run finds it gone, and writes nothing."""
-    block: int
-    known: frozenset[str]
+    arrays: Arrays
     """The variables that the metadata already describes."""
 
-    def write(self, span: Span, piece: Piece, whole: bool) -> None:
-        """Keep a span's results: as chunks if it is the `whole` of what they lack, else as a part."""
+    def keep(self, span: Span, piece: Piece) -> None:
+        """Keep a span's results as a part."""
         check_owner(self.folder, self.token)
-        if not whole:
-            buffer, fields = io.BytesIO(), json.dumps({name: field for name, (field, _) in piece.items()})
-            np.savez(buffer, np.array(fields), *(values for _, values in piece.values()))
-            self.folder.write(span.key("parts"), buffer.getvalue())
-            return
-        chunk, offset = divmod(span.first, self.block)
-        for name, (field, values) in piece.items():
-            if name not in self.known:
-                self.folder.write(f"{WORK}/fields/{name}", json.dumps(field).encode())
-            key = chunk_key(name, field, span.scenario, span.procedure, chunk)
-            write_chunk(self.folder, key, field, values, offset, self.block)
-        self.folder.write(span.key("done"), b"")
+        heading = json.dumps([(name, field, values.shape) for name, (field, values) in piece.items()]).encode()
+        blocks = (np.ascontiguousarray(values, field.dtype).data for field, values in piece.values())
+        self.folder.write(key := part_key(span), sealed(key, b"".join([heading, b"\n", *blocks])))
 
-    def join(self, span: Span, parts: Sequence[Span]) -> None:
-        """Turn the parts that make up a span into chunks."""
-        if self.folder.read(span.key("done")) is None:
-            piece: Piece = {}
-            for part in parts:
-                if (content := self.folder.read(part.key("parts"))) is None:
-                    raise OSError(f"{self.folder.name}: {part.key('parts')} has gone")
-                saved = np.load(io.BytesIO(content), allow_pickle=False)
-                for number, (name, entry) in enumerate(json.loads(str(saved["arr_0"])).items(), 1):
-                    field, values = _field(entry), saved[f"arr_{number}"]
-                    if name not in piece:
-                        shape = (*values.shape[:-1], span.stop - span.first)
-                        piece[name] = (field, np.full(shape, field.blank, field.dtype))
-                    piece[name][1][..., part.first - span.first : part.stop - span.first] = values
-            self.write(span, piece, whole=True)
-        self.folder.remove(part.key("parts") for part in parts)
+    def write(self, pieces: Mapping[Span, Piece], held: Receipt | None) -> Receipt:
+        """Put spans of one cell into its chunks. Each follows on from what the cell `held`, or from another of them."""
+        check_owner(self.folder, self.token)
+        folder, chunking = self.folder, self.arrays.chunking
+        held = held or Receipt(chunking.cell(next(iter(pieces))), (), {}, {})
+        fields = {name: field for piece in pieces.values() for name, (field, _) in piece.items()}
+        arrays = self.arrays.including(fields)
+        for name in fields.keys() - self.arrays.fields.keys():
+            folder.write(f"{FIELDS}/{arrays.places[name]}", json.dumps([*fields[name], name]).encode())
+        files: Iterator[tuple[str, bytes]] = (
+            (name, encode(self._chunk(arrays, name, pieces, held))) for name in fields
+        )
+        if held.sums:
+            files = iter((contents := dict(files)).items())
+            write_mark(folder, held._replace(coming={name: checksum(content) for name, content in contents.items()}))
+        sums = dict(held.sums)
+        for name, content in files:
+            folder.write(arrays.key(name, held.cell), content)
+            sums[name] = checksum(content)
+        stops = {span.scenario: span.stop for span in sorted([*held.spans, *pieces], key=lambda span: span.stop)}
+        first = held.cell.number * chunking.replicates
+        spans = tuple(Span(scenario, held.cell.procedure, first, stops[scenario]) for scenario in sorted(stops))
+        write_mark(folder, receipt := Receipt(held.cell, spans, sums, {}))
+        return receipt
+
+    def _chunk(self, arrays: Arrays, name: str, pieces: Mapping[Span, Piece], held: Receipt) -> Array:
+        given = {span: piece[name][1] for span, piece in pieces.items() if name in piece}
+        if arrays.chunking.scenarios == 1 and (whole := next(iter(given.values()))).shape[-1] == arrays.chunking[1]:
+            return np.asarray(whole, arrays.fields[name].dtype)
+        if name in held.sums and held.spans:
+            try:
+                before = arrays.decoded(name, held.cell, content := self.folder.read(arrays.key(name, held.cell)))
+            except Fault as fault:
+                raise OSError(damage_in(self.folder.name, [str(fault)])) from None
+            chunk = held.trimmed(arrays, name, before)
+        else:
+            chunk, content = arrays.blank(name), None
+        for span, values in given.items():
+            chunk[arrays.chunking.place(span)] = values
+        # The old chunk is either the one in the receipt, or what an earlier try at this same task has made of it.
+        if content is not None and checksum(content) != held.sums[name] and content != encode(chunk):
+            raise OSError(damage_in(self.folder.name, [f"{arrays.key(name, held.cell)} is altered"]))
+        return chunk
+
+    def join(self, parts: Sequence[Span], held: Receipt | None) -> Receipt:
+        """Turn parts of one cell into its chunks."""
+        receipt = read_mark(self.folder, label(self.arrays.chunking.cell(parts[0])))
+        stops = {span.scenario: span.stop for span in receipt.spans} if receipt else {}
+        if receipt is None or any(stops.get(part.scenario, 0) < part.stop for part in parts):
+            try:
+                receipt = self.write({part: read_part(self.folder, part) for part in parts}, held)
+            except Fault as fault:
+                raise OSError(damage_in(self.folder.name, [str(fault)])) from None
+        self.folder.remove(map(part_key, parts))
+        return receipt

@@ -25,8 +25,9 @@ PATIENCE = 8  # beats missed before a claim counts as abandoned
 
 
 def _claim_in(folder: Folder) -> dict[str, Any]:
-    with suppress(ValueError, TypeError):
-        return dict(json.loads(folder.read(OWNER) or b"{}"))
+    with suppress(ValueError, TypeError, LookupError, RecursionError):
+        claim = dict(json.loads(folder.read(OWNER) or b"{}"))
+        return claim | {"pid": int(claim["pid"])}
     return {}
 
 
@@ -100,6 +101,8 @@ def held(folder: Folder) -> Iterator[str]:
                 folder.write(OWNER, claim())
 
     with _system_lock(folder) as locked:
+        if folder.is_link(WORK):
+            folder.remove([WORK])
         if not folder.create(OWNER, claim()):
             _await_silence(folder, locked)
             if not folder.create(OWNER, claim()):
@@ -108,6 +111,7 @@ def held(folder: Folder) -> Iterator[str]:
                 time.sleep(BEAT / 4)  # of two runs that take over together, the later write wins
             if not is_owner(folder, token):
                 raise _busy(folder, _claim_in(folder))
+        folder.remove([key for name in folder.list(WORK) if folder.is_link(key := f"{WORK}/{name}")])
         heart = threading.Thread(target=beat, daemon=True)
         heart.start()
         try:

@@ -7,15 +7,15 @@ import numpy as np
 
 from mse.base.arrays import Array
 
-from .checkpoints import Piece, Span
-from .schema import Field, Schema
+from .chunking import Span
+from .schema import Field, Piece, Schema
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
 class Memory:
-    """Arrays laid out as a store's chunks are: each scenario and procedure together, the replicate contiguous."""
+    """Arrays with each scenario and procedure together, the replicate contiguous."""
 
     def __init__(self, schema: Schema) -> None:
         self.schema = schema

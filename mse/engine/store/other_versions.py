@@ -14,9 +14,8 @@ from mse.engine.loop.block import Block, block_size
 from mse.engine.study.load import Study, load_study
 from mse.science.contracts.model import Case
 
-from .arrays import chunk_key, read_chunk
-from .checkpoints import Span
-from .files import Folder
+from .chunking import Span
+from .ledger import Ledger
 from .provenance import ARITHMETIC, plain, recorded_files, versions
 from .schema import Field, Schema
 
@@ -79,13 +78,13 @@ class Record:
         return {case.name: case for case in study.cases}
 
 
-def recheck(folder: Folder, schema: Schema, stored: Mapping[str, Field], done: Iterable[Span]) -> bool:
+def recheck(ledger: Ledger, schema: Schema, done: Iterable[Span]) -> bool:
     """Simulate a sample of the `done` spans again, and raise an InputError that names the first result to differ.
 
     Returns whether they now give variables that the store lacks.
     """
-    spans = {(span.scenario, span.procedure): span for span in done}
-    lacking = False
+    spans = {(span.scenario, span.procedure): span for span in sorted(done, key=lambda span: -span.first)}
+    lacking, stored, chunking = False, ledger.arrays.fields, ledger.arrays.chunking
     for span in spans.values():
         scenario = schema.scenarios[span.scenario]
         procedure = None if span.procedure is None else schema.procedures[span.procedure]
@@ -95,13 +94,12 @@ def recheck(folder: Folder, schema: Schema, stored: Mapping[str, Field], done: I
         except (InputError, ProcedureError) as error:
             raise InputError(f"{where} now stops ({str(error).splitlines()[0]})") from None
         lacking |= not fresh.keys() <= stored.keys()
-        chunk, offset = divmod(span.first, schema.block)
+        sample = chunking.place(span._replace(stop=span.first + count))
         for name, field in stored.items():
             if ("procedure" in field.dims) == (procedure is not None):
-                held = read_chunk(folder, chunk_key(name, field, span.scenario, span.procedure, chunk), field)
-                if held is None:
+                if (held := ledger.values(name, chunking.cell(span))) is None:
                     lacking |= name in fresh
-                elif not _same(held.reshape(-1, schema.block)[:, offset : offset + count], fresh.get(name), field):
+                elif not _same(held[sample].reshape(-1, count), fresh.get(name), field):
                     raise InputError(f"'{name}' is no longer the same in {where}")
     return lacking
 

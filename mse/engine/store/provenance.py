@@ -4,7 +4,7 @@ import base64
 import json
 import platform
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from importlib.metadata import version
 from os import PathLike
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
     from .schema import Schema
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 ARITHMETIC = ("fisheries-mse", "numpy", "numba", "scipy")
 """The packages whose version can change a result."""
 
@@ -68,6 +68,11 @@ def status(complete: bool, stopped: Sequence[str] = ()) -> dict[str, Any]:
     if stopped:
         text = f"UNFINISHED: stopped by an exception in {', '.join(stopped)}; blocks that have not been run hold NaN"
     return {"complete": complete, "status": "complete" if complete else text, "stopped": json.dumps(list(stopped))}
+
+
+def warned(messages: Iterable[str]) -> dict[str, str]:
+    """The attribute that keeps a run's warnings, if it gave any. Sorted, as they come in no fixed order."""
+    return {"warnings": json.dumps(kept)} if (kept := sorted(set(messages))) else {}
 
 
 def recorded_files(attrs: Mapping[str, Any]) -> dict[str, bytes]:

@@ -59,6 +59,10 @@ class Field(NamedTuple):
         return {"long_name": self.long_name, "units": self.units}
 
 
+Piece = dict[str, tuple[Field, Array]]
+"""The results of a span: each variable's values, as `Frame.arranged` gives them."""
+
+
 @dataclass(frozen=True)
 class Frame:
     """Where one scenario's outputs go: all that a task needs to know of the schema."""
@@ -103,7 +107,7 @@ class Schema:
         self.replicates = study.settings.replicates
         smallest = min(trial.layout.block for trial in trials)
         self.block = smallest * math.ceil(_FEWEST / smallest)
-        """The replicates in a chunk, and the most in a task."""
+        """The most replicates in a chunk or a task."""
         self.scenarios = list(dict.fromkeys([*scenarios, *(case.name for case in study.cases)]))
         self.procedures = list(dict.fromkeys([*procedures, *study.procedures]))
         self.cases = {case.name: case for case in study.cases}
@@ -171,13 +175,18 @@ class Schema:
 
     def coordinates(self) -> dict[str, tuple[str, Array, dict[str, str]]]:
         """Each coordinate's dimension, values and attributes."""
+        found = self.labelling().items()
+        return {name: (dim, _array(values), {"long_name": text}) for name, (dim, values, text) in found}
+
+    def labelling(self) -> dict[str, tuple[str, Any, str]]:
+        """Each coordinate's dimension, labels and meaning, with no array of the replicates, which may be billions."""
         cases = [self.cases[name] for name in self.scenarios]
         first = [int(self.layouts[case.name].history_years[-1]) + 1 for case in cases]
         last = [year + case.years - 1 for year, case in zip(first, cases, strict=True)]
         found: dict[str, tuple[str, Any, str]] = {
             "scenario": ("scenario", self.scenarios, "scenario"),
             "procedure": ("procedure", np.array(self.procedures, dtype=object), "procedure"),
-            "replicate": ("replicate", np.arange(self.replicates, dtype=np.int64), "replicate"),
+            "replicate": ("replicate", range(self.replicates), "replicate"),
             **{dim: (dim, labels, dim.replace("_", " ")) for dim, labels in self.axes.items()},
             "weight": ("scenario", [case.weight for case in cases], "plausibility"),
             "set": ("scenario", [case.set for case in cases], "set within which scenarios are pooled"),
@@ -187,7 +196,7 @@ class Schema:
         for dim, points in (("scenario", [case.axes for case in cases]), ("procedure", self._procedure_axes)):
             for key in dict.fromkeys(key for point in points for key in point):
                 found[_axis_name(key)] = (dim, [point.get(key) for point in points], f"grid value of {key}")
-        return {name: (dim, _array(values), {"long_name": text}) for name, (dim, values, text) in found.items()}
+        return found
 
 
 def _axis_name(key: str) -> str:
@@ -203,6 +212,8 @@ def _array(values: Any) -> Array:
     """Numbers if all are, else text. None, where an axis does not apply, becomes NaN or nothing."""
     if isinstance(values, np.ndarray):
         return values
+    if isinstance(values, range):
+        return np.arange(len(values), dtype=np.int64)
     if all(value is None or (isinstance(value, Real) and not isinstance(value, bool)) for value in values):
         whole = all(isinstance(value, int | np.integer) and abs(int(value)) < 2**63 for value in values)
         return np.array([np.nan if value is None else value for value in values], np.int64 if whole else float)

@@ -1,66 +1,48 @@
-"""Starting, resuming and extending a store. Each step leaves it in a state from which the same command carries on."""
+"""Starting, resuming, extending and mending a store. After any step, the same command can carry on."""
 
 import json
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+import warnings
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 from mse.base.errors import InputError
 
-from .arrays import array_names, describe_fields, fields_in, write_coordinates, write_metadata
-from .checkpoints import Span, Writer, late_fields, spans_in
+from .arrays import Arrays, coordinate_files, encode, folded, placed
+from .checkpoints import PARTS, Writer, part_key, parts_in, read_part
+from .checksums import Fault, checksum, damage_in
+from .chunking import Cell, Chunking, Extent, Span
 from .files import WORK, Folder
-from .fingerprint import CASE_TABLES, Fingerprints
+from .ledger import MARKS, Ledger, Receipt, with_late_fields
 from .lock import held
-from .other_versions import Record, changed_versions, recheck
-from .provenance import record, status
-from .reading import read_metadata
-from .schema import Schema
+from .matching import REMEDY, Match
+from .matching import contents_of as contents_of
+from .metadata import Metadata, array_folders, consolidated, described, differing, is_wreck, salvaged, write_metadata
+from .provenance import record, status, warned
+from .reading import reading
 
 if TYPE_CHECKING:
     from mse.engine.loop.preflight import Trial
     from mse.engine.study.load import Study
-    from mse.science.contracts.model import Case
 
-_DISCARD = f"{WORK}/discard"
-_REMEDY = "give another --out, or --overwrite to replace it"
+_DISCARD = f"{WORK}/discard"  # there while an earlier store is being replaced, and until a new one has metadata
 
 
-def contents_of(metadata: Mapping[str, Any]) -> dict[str, Any]:
-    """What a store holds, or is to hold: see `Store._contents`."""
-    try:
-        contents = json.loads(metadata[".zattrs"]["contents"])
-        return {key: contents[key] for key in ("replicates", "scenarios", "procedures", "axes", "variables")}
-    except (ValueError, LookupError, TypeError):
-        raise InputError(f"the store's record of its contents is damaged; {_REMEDY}") from None
+def existing(folder: Folder) -> Metadata | None:
+    """The metadata of the store at a place, or None if it is free or a wreck. Anything else there is refused."""
+    with reading(folder):
+        if consolidated(folder) is None and (folder.is_file() or (folder.list() and not is_wreck(folder))):
+            raise InputError(
+                f"{folder.name} exists and is not a store of results, so it is left alone; give another --out"
+            )
+        with suppress(InputError):
+            return None if _discarded(folder) else salvaged(folder)
+    return None
 
 
-def existing(folder: Folder) -> dict[str, Any] | None:
-    """The metadata of the store at a place, or None if it is free. Anything else there is refused."""
-    try:
-        metadata = read_metadata(folder)
-        taken = metadata is None and (folder.is_file() or ((names := folder.list()) and WORK not in names))
-    except OSError as error:
-        raise InputError(f"{folder.name} cannot be read: {error.strerror or error}") from None
-    if taken:
-        raise InputError(f"{folder.name} exists and is not a store of results, so it is left alone; give another --out")
-    return metadata if metadata and folder.read(_DISCARD) is None else None
-
-
-def _hashes(cases: Sequence["Case"], names: Iterable[str]) -> dict[str, Any]:
-    hashes = Fingerprints()
-    procedures = {name: [hashes.of(case.strategies[name].procedure) for case in cases] for name in names}
-    return {
-        "scenarios": {case.name: hashes.of_case(case) for case in cases},
-        # One hash for all the scenarios, unless a variant changes the procedure.
-        "procedures": {name: own if len(set(own)) > 1 else own[:1] for name, own in procedures.items()},
-    }
-
-
-def _spans(extent: Sequence[int], dropped: Sequence[int]) -> Iterator[Span]:
-    scenarios, procedures, replicates = extent
-    kept = [None, *(number for number in range(procedures) if number not in dropped)]
-    return (Span(scenario, number, 0, replicates) for scenario in range(scenarios) for number in kept)
+def _discarded(folder: Folder) -> bool:
+    return folder.read(_DISCARD) is not None and not folder.is_link(WORK)
 
 
 class Store:
@@ -68,179 +50,239 @@ class Store:
 
     def __init__(self, folder: Folder, study: "Study", trials: Sequence["Trial"], overwrite: bool) -> None:
         self.folder, self.study = folder, study
-        self._found = existing(folder)
-        self._metadata = {} if overwrite else self._found or {}
-        self._old = contents_of(self._metadata) if self._metadata else {}
-        self._renewed: list[int] = []
-        """The positions of procedures that raised and have since been changed; what they left is dropped."""
-        for noun, own in (("scenario", {case.name for case in study.cases}), ("procedure", study.procedures)):
-            for label in self._old.get(f"{noun}s", ()):
-                if label not in own:
-                    raise self._refusal(f"it holds the {noun} '{label}', which this study lacks")
-        self.schema = Schema(study, trials, list(self._old.get("scenarios", ())), list(self._old.get("procedures", ())))
-        self.schema.replicates = max(self.schema.replicates, self._old.get("replicates", 0))
-        self.contents = self._contents()
-        self.current = False
-        """Whether the store already holds every result."""
-        self._stale: tuple[str, ...] = ()
-        """What another version left in the work folder that cannot be built on."""
-        if self._metadata:
-            attrs, stored = self._metadata[".zattrs"], fields_in(self._metadata)
-            self.schema.block = attrs["block_size"]
-            if changed := changed_versions(attrs):
-                self._adopt(attrs, changed)
-            else:
-                self._compare(attrs)
-            self.schema.fields = stored if changed and self.current else stored | self.schema.fields
+        with reading(folder):
+            self._seen = self._state()
+            self._metadata = self._joined(overwrite)
+            self._match = Match(folder.name, study, trials, self._metadata)
+            self.schema = self._match.schema
+            self._coordinates = list(self.schema.labelling())
+            self._damage = ""
+            self.current = False
+            """Whether the store already holds every result."""
+            self.ledger = self._surveyed() if self._metadata else Ledger(folder, self._arrays(None))
+        self.arrays = self._arrays(self.ledger.arrays) if self._metadata else self.ledger.arrays
+        """The variables as this run will leave them."""
 
-    def _contents(self) -> dict[str, Any]:
-        schema, kept = self.schema, self.study.settings.store.variables
-        return {
-            "replicates": schema.replicates,
-            **_hashes([schema.cases[name] for name in schema.scenarios], schema.procedures),
-            "axes": schema.axes,
-            "variables": None if kept is None else sorted(set(kept)),
+    def _state(self) -> Any:
+        return self.folder.read(".zmetadata"), sorted(self.folder.list(MARKS))
+
+    def _joined(self, overwrite: bool) -> Metadata:
+        """The metadata of the results to build on, if there are any."""
+        folder, found = self.folder, existing(self.folder)
+        if overwrite or _discarded(folder) or set(folder.list()) <= {WORK}:
+            return {}
+        if found is None:
+            try:
+                salvaged(folder)
+            except InputError as error:
+                raise InputError(f"{error}; {REMEDY}") from None
+            if array_folders(folder) or ".zmetadata" in folder.list():
+                raise InputError(
+                    f"{damage_in(folder.name, ['its metadata is lost, so it cannot be mended'])}; {REMEDY}"
+                )
+        return found or {}
+
+    def _surveyed(self) -> Ledger:
+        """The ledger of the results that are sound and still wanted."""
+        ledger, metadata = Ledger.read(self.folder, self._metadata), self._metadata
+        strays = ledger.strays()
+        ledger.survey()
+        if ledger.complete and WORK not in self.folder.list():  # otherwise a run was stopped while it wrote these
+            ledger.blemishes += (f"{key} is missing or altered" for key in differing(self.folder, metadata))
+            ledger.blemishes += (f"{key} does not belong" for key in sorted(strays))
+            for _, place, dims, _ in described(metadata):
+                try:
+                    if len(dims) == 1:
+                        ledger.coordinate(place, metadata[f"{place}/.zarray"])
+                except Fault as fault:
+                    ledger.blemishes.append(str(fault))
+        ledger.receipts = {
+            cell: own for cell, own in ledger.receipts.items() if cell.procedure not in self._match.renewed
         }
+        self.current = self._match.same and not ledger.faults
+        if self._match.lacks_variables(ledger):  # every block is run again, and its old chunks stay until then
+            ledger.receipts = {cell: receipt._replace(spans=()) for cell, receipt in ledger.receipts.items()}
+        return ledger
 
-    def _refusal(self, reason: str) -> InputError:
-        return InputError(f"{self.folder.name} was made from another study: {reason}; {_REMEDY}")
+    def _arrays(self, before: Arrays | None) -> Arrays:
+        schema = self.schema
+        if before:
+            schema.fields = dict(before.fields) | ({} if self._match.changed and self.current else schema.fields)
+        extent = Extent(len(schema.scenarios), len(schema.procedures), schema.replicates)
+        sizes = dict(zip(("scenario", "procedure", "replicate"), extent, strict=True))
+        sizes |= {dim: len(labels) for dim, labels in schema.axes.items()}
+        places = placed(schema.fields, placed(self._coordinates, before.places if before else {}))
+        chunking = Chunking.fitted(extent, schema.block, before.chunking if before else None)
+        return Arrays(chunking, sizes, dict(schema.fields), places)
 
-    def _compare(self, attrs: Mapping[str, Any]) -> None:
-        old, new, study = self._old, self.contents, self.study
-        files, plugins = json.loads(attrs["files"]), json.loads(attrs["plugins"])
-        edited = [name for name, file in study.files.items() if name in files and files[name]["sha256"] != file.digest]
-        edited += [own.name for own in study.registry.plugins if plugins.get(own.name, own.digest) != own.digest]
-        cause = f" ({', '.join(edited)} has changed)" if edited else ""
-        for name, hashes in old["scenarios"].items():
-            for key, before, now in zip(CASE_TABLES, hashes.split(), new["scenarios"][name].split(), strict=True):
-                if before != now:
-                    where = f" in scenario '{name}'" if len(old["scenarios"]) > 1 and key != "seed" else ""
-                    raise self._refusal(f"'{key}' differs{where}{cause}")
-        count = len(old["scenarios"])
-        for number, (name, hashes) in enumerate(old["procedures"].items()):
-            if (hashes * count)[:count] != (new["procedures"][name] * count)[:count]:
-                if name not in json.loads(attrs["stopped"]):
-                    raise self._refusal(f"procedure '{name}' differs{cause}")
-                self._renewed.append(number)
-        if old["variables"] != new["variables"]:
-            raise self._refusal(f"it keeps {', '.join(old['variables'] or ['all variables'])}")
-        for dim, labels in old["axes"].items():
-            if new["axes"].setdefault(dim, labels) != labels:
-                raise self._refusal(f"the new scenarios need a longer {dim} axis than it has")
-        self.current = bool(attrs["complete"]) and old == new
+    @property
+    def replacing(self) -> bool:
+        """Whether the run will begin by deleting arrays."""
+        return not self._metadata and bool(array_folders(self.folder))
 
-    def _adopt(self, attrs: Mapping[str, Any], changed: str) -> None:
-        """Compare the study with another version's record, and add to its results only if they still hold."""
-        old, recorded = self._old, Record(attrs, self.study)
-        try:
-            found = recorded.cases(list(old["procedures"]))
-            cases = [found[name] for name in old["scenarios"]]
-        except (InputError, KeyError) as error:
-            raise self._refusal(f"its record cannot be loaded with this study's plug-ins ({error})") from None
-        now = _hashes(cases, cases[0].strategies)
-        old["scenarios"] = now["scenarios"]
-        old["procedures"] = {name: now["procedures"].get(name, [""]) for name in old["procedures"]}
-        self._compare(attrs)
-        if self.current and not recorded.partial:
-            return
-        done = _spans(self._extent(), []) if attrs["complete"] else self.done()
-        stored = fields_in(self._metadata) | late_fields(self.folder)
-        try:
-            lacking = recheck(self.folder, self.schema, stored, (s for s in done if s.procedure not in self._renewed))
-        except InputError as error:
-            raise InputError(
-                f"{self.folder.name} was made with {changed}: {error}. Results that have been corrected since "
-                f"(see docs/upgrading.md), or whose code has changed, are never mixed with the old; {_REMEDY}"
-            ) from None
-        if not self.current:  # parts were not checked; a new variable is filled in by running every block again
-            self._stale = ("parts", "done", "earlier") if lacking else ("parts",)
-
-    def _extent(self) -> tuple[int, int, int]:
-        return len(self._old["scenarios"]), len(self._old["procedures"]), self._old["replicates"]
-
-    def _attrs(self, complete: bool, stopped: Sequence[str] = ()) -> dict[str, Any]:
-        attrs = record(self.study, self.schema) | status(complete, stopped)
-        attrs["contents"] = json.dumps(self.contents)
+    def _attrs(self) -> dict[str, Any]:
+        before = self._metadata.get(".zattrs", {})
+        attrs = (
+            record(self.study, self.schema) | status(self.current) | warned(json.loads(before.get("warnings", "[]")))
+        )
+        attrs |= {"contents": json.dumps(self._match.contents), "chunk_shape": list(self.arrays.chunking)}
         if self.current:  # hashes belong with the version that took them
-            attrs |= {key: self._metadata[".zattrs"][key] for key in ("versions", "contents")}
-        names = (name for name, (dim, *_) in self.schema.coordinates().items() if name != dim)
-        return attrs | {"coordinates": " ".join(names)}
+            attrs |= {key: before[key] for key in ("versions", "contents", "format_version")}
+            if before["format_version"] == 1:
+                del attrs["chunk_shape"]
+        others = (self.arrays.places[name] for name in self._coordinates if name not in self.arrays.sizes)
+        return attrs | {"coordinates": " ".join(others)}
 
     def untouched(self) -> bool:
-        """Whether there is nothing at all to write: no result, and no new title, weight or objective."""
-        if not self.current or WORK in self.folder.list():
+        """Whether there is nothing at all to write: no result, no repair, and no new title, label or weight."""
+        if not self.current or self.ledger.blemishes or WORK in self.folder.list():
             return False
-        return bool(self._attrs(True) == self._metadata[".zattrs"])
+        return bool(self._attrs() == self._metadata[".zattrs"])
 
     @contextmanager
     def opened(self) -> Iterator[Writer]:
         """Hold the store, and make it ready for the study's blocks."""
+        folder = self.folder
+        for place in filter(folder.is_link, self.arrays.places.values() if self._metadata else ()):
+            raise InputError(
+                f"{folder.name}: '{place}' is a link, and nothing is changed through one; put the folder itself "
+                f"there, {REMEDY}"
+            )
         with ExitStack() as stack:
             try:
-                token = stack.enter_context(held(self.folder))
+                linked = folder.is_link(WORK) or folder.is_link(MARKS)
+                token = stack.enter_context(held(folder))
             except OSError as error:
-                raise InputError(f"{self.folder.name} cannot be written: {error.strerror or error}") from None
-            if existing(self.folder) != self._found:
-                raise InputError(f"{self.folder.name} has just been changed by another run; try again")
+                raise InputError(f"{folder.name} cannot be written: {error.strerror or error}") from None
+            if self._state() != self._seen and not linked:
+                raise InputError(f"{folder.name} has just been changed by another run; try again")
+            writer = Writer(folder, token, self.arrays)
             if self._metadata:
-                self._resume()
+                self._resume(writer)
             else:
                 self._clear()
-            self.schema.fields |= late_fields(self.folder)
-            if not self._metadata:  # lets a later --overwrite find what a run killed before its metadata wrote
-                self.folder.write(_DISCARD, json.dumps([*self.schema.fields, *self.schema.coordinates()]).encode())
-            self._publish(self._attrs(self.current), write_coordinates(self.folder, self.schema))
-            self.folder.remove([_DISCARD])
-            yield Writer(self.folder, token, self.schema.block, frozenset(self.schema.fields))
+            self._prepare()
+            folder.remove([_DISCARD])
+            self._absorb(writer)
+            yield writer
 
     def _clear(self) -> None:
         """Remove an earlier store's arrays, and leave any file that the user has put beside them."""
         folder = self.folder
-        names = [*json.loads(folder.read(_DISCARD) or b"[]"), *array_names(self._found or {}), *late_fields(folder)]
-        folder.write(_DISCARD, json.dumps(names).encode())
-        folder.remove([".zmetadata", ".zattrs", ".zgroup", *(name for name in folder.list() if name in names)])
+        named = {key.partition("/")[0] for key in consolidated(folder) or ()} | set(self.arrays.places.values())
+        arrays = {*array_folders(folder), *named.intersection(folder.list())}
+        folder.write(_DISCARD, b"")
+        folder.remove([".zmetadata", ".zattrs", ".zgroup", *sorted(arrays - {WORK})])
         self._tidy("owner", "discard")
 
     def _tidy(self, *kept: str) -> None:
         self.folder.remove([f"{WORK}/{name}" for name in self.folder.list(WORK) if name not in kept])
 
-    def _resume(self) -> None:
-        folder = self.folder
-        if self._metadata[".zattrs"]["complete"]:
+    def _resume(self, writer: Writer) -> None:
+        """Drop what cannot be built on, say what was damaged, and take apart chunks that no longer fit the study."""
+        folder, ledger, match = self.folder, self.ledger, self._match
+        if ledger.complete:
             self._tidy("owner")
-            folder.write(f"{WORK}/earlier", json.dumps([self._extent(), []]).encode())
-        folder.remove([f"{WORK}/{name}" for name in folder.list(WORK) if name in self._stale])
-        if self._renewed:
-            if earlier := folder.read(f"{WORK}/earlier"):
-                extent, dropped = json.loads(earlier)
-                folder.write(f"{WORK}/earlier", json.dumps([extent, dropped + self._renewed]).encode())
-            for shelf in ("done", "parts"):
-                folder.remove(span.key(shelf) for span in spans_in(folder, shelf) if span.procedure in self._renewed)
-            positions = set(map(str, self._renewed))
-            for name, field in (self.schema.fields | late_fields(folder)).items():
-                if "procedure" in field.dims:
-                    folder.remove(f"{name}/{key}" for key in folder.list(name) if key.split(".")[1] in positions)
+            folder.write(f"{WORK}/reopened", b"")  # keeps the work folder if this run is stopped early
+        elif match.changed:  # parts were not checked
+            folder.remove([PARTS])
+        for part in parts_in(folder):
+            try:
+                read_part(folder, part)
+                if part.procedure not in match.renewed:
+                    continue
+            except Fault as fault:
+                ledger.blemishes.append(str(fault))
+            folder.remove([part_key(part)])
+        if faults := ledger.faults + ledger.blemishes:
+            self._damage = f"{damage_in(folder.name, faults)}. Mending just that"
+            warnings.warn(self._damage, stacklevel=1)
+        if ledger.arrays.chunking != self.arrays.chunking:
+            for cell, receipt in ledger.receipts.items():
+                with reading(folder):
+                    chunks = {name: chunk for name in receipt.sums if (chunk := ledger.values(name, cell)) is not None}
+                for span in receipt.spans:
+                    place, fields = ledger.arrays.chunking.place(span), ledger.arrays.fields
+                    writer.keep(span, {name: (fields[name], chunk[place]) for name, chunk in chunks.items()})
+            write_metadata(folder, self._metadata | {".zattrs": self._metadata[".zattrs"] | status(False)})
+            ledger.receipts.clear()
 
-    def done(self) -> Iterator[Span]:
-        """The spans that are in the chunks: those of the store when it was last complete, and those marked since."""
-        if earlier := self.folder.read(f"{WORK}/earlier"):
-            yield from _spans(*json.loads(earlier))
-        yield from spans_in(self.folder, "done")
+    def _prepare(self) -> None:
+        """Bring the coordinates, the checksums and last the metadata into line with the study."""
+        folder, ledger, attrs = self.folder, self.ledger, self._attrs()
+        entries, files = coordinate_files(self.schema, self.arrays.places)
+        for key, content in files.items():
+            if not self._metadata or folder.read(key) != content:
+                folder.write(key, content)
+        ledger.arrays, ledger.coordinates = self.arrays, {key: checksum(content) for key, content in files.items()}
+        if attrs["format_version"] > 1:
+            ledger.save()
+            folder.remove([f"{MARKS}/{name}" for name in folder.list(MARKS) if name.count(".") != 3])
+        self._sweep()
+        self._metadata = {".zgroup": {"zarr_format": 2}, **entries, **self.arrays.metadata(), ".zattrs": attrs}
+        write_metadata(folder, self._metadata)
 
-    def _publish(self, attrs: Mapping[str, Any], coordinates: Mapping[str, Any]) -> None:
-        before = self._metadata
-        self._metadata = {
-            ".zgroup": {"zarr_format": 2},
-            **coordinates,
-            **describe_fields(self.schema),
-            ".zattrs": attrs,
-        }
-        self._coordinates = coordinates
-        write_metadata(self.folder, self._metadata, before)
+    def _sweep(self) -> None:
+        """Delete the chunks that no receipt covers. Flags get blank ones: xarray allows them no fill value."""
+        arrays, receipts, blanks = self.ledger.arrays, self.ledger.receipts, {}
+        flags = {name: encode(arrays.blank(name)) for name, field in arrays.fields.items() if field.flag}
+        for cell in () if self.current else arrays.chunking.cells(arrays.extent):
+            for name in flags.keys() & arrays.names(cell):
+                if cell not in receipts or name not in receipts[cell].sums:
+                    blanks[arrays.key(name, cell)] = flags[name]
+        self.folder.remove(self.ledger.strays() - blanks.keys())
+        self.folder.each(lambda key: self.folder.write(key, blanks[key]), sorted(blanks))
 
-    def finish(self, stopped: Sequence[str]) -> None:
-        """Record that every block has been run, but for those of the procedures that `stopped`."""
-        self.schema.fields |= late_fields(self.folder)
-        self._publish(self._metadata[".zattrs"] | status(not stopped, stopped), self._coordinates)
+    def _absorb(self, writer: Writer) -> None:
+        """Move into the chunks those parts that follow on from what they hold."""
+        chunking, extent = self.arrays.chunking, self.arrays.extent
+        stops = {(chunking.cell(span), span.scenario): span.stop for span in self.ledger.done()}
+        following: dict[Cell, list[Span]] = defaultdict(list)
+        for part in sorted(parts_in(self.folder), key=lambda part: (part.first, -part.stop)):
+            cell = chunking.cell(part)
+            start = cell.number * chunking.replicates
+            if (
+                part.scenario in range(extent.scenarios)
+                and part.procedure in (None, *range(extent.procedures))
+                and stops.get((cell, part.scenario), start) == part.first
+                and 0 <= part.first < part.stop <= min(start + chunking.replicates, extent.replicates)
+            ):
+                stops[cell, part.scenario] = part.stop
+                following[cell].append(part)
+        self.accept(writer.join(parts, self.ledger.receipts.get(cell)) for cell, parts in following.items())
+
+    def accept(self, receipts: Iterable[Receipt]) -> None:
+        """Take note of cells that have been written."""
+        for receipt in receipts:
+            self.ledger.receipts[receipt.cell] = receipt
+
+    def finish(self, stopped: Sequence[str], heard: Iterable[str] = ()) -> None:
+        """Record that every block has been run, but for those of the procedures that `stopped`, and the warnings."""
+        ledger, attrs = self.ledger, self._metadata[".zattrs"]
+        if not self.current:
+            ledger.arrays = with_late_fields(self.folder, self.arrays)
+            self._check_late_names()
+            self._blank_flags()
+            ledger.save()
+            attrs = attrs | status(not stopped, stopped)
+            attrs |= warned({*json.loads(attrs.get("warnings", "[]")), *heard} - {self._damage})
+            write_metadata(self.folder, self._metadata | ledger.arrays.metadata() | {".zattrs": attrs})
         if not stopped:
             self._tidy("owner")
+
+    def _blank_flags(self) -> None:
+        """Enter the blank chunks of flags that some scenario or procedure never gave."""
+        arrays = self.ledger.arrays
+        for cell, receipt in self.ledger.receipts.items():
+            for name in arrays.names(cell):
+                if arrays.fields[name].flag and name not in receipt.sums:
+                    self.folder.write(arrays.key(name, cell), content := encode(arrays.blank(name)))
+                    self.accept([receipt := receipt._replace(sums={**receipt.sums, name: checksum(content)})])
+
+    def _check_late_names(self) -> None:
+        """Two tasks cannot see that the variables which each has just met would share a folder."""
+        seen: dict[str, str] = {}
+        for name in sorted({name for receipt in self.ledger.receipts.values() for name in receipt.sums}):
+            place = folded(self.ledger.arrays.places.get(name, name))
+            if name not in self.arrays.fields and seen.setdefault(place, name) != name:
+                raise InputError(f"'{seen[place]}' and '{name}' differ only in case; rename one of these estimates")

@@ -27,10 +27,10 @@ class Reader:
     def __init__(self, results: Results) -> None:
         self.origin = "the store"
         if isinstance(results, str | PathLike):
-            from mse.engine.store.reading import open_results
+            from mse.engine.store.reading import open_checked
 
             self.origin = str(results)
-            results = open_results(results)
+            results = open_checked(results)
         if not isinstance(results, xr.Dataset):
             raise InputError(f"results should be those of mse.run, or a store's path, not a {type(results).__name__}")
         self.data = data = _with_main_dims(results)
@@ -148,6 +148,8 @@ class Chunk:
             time = "history_year" if "history_year" in variable.dims else "year"
             try:
                 piece: Any = variable.isel(self._where, missing_dims="ignore").compute(scheduler="synchronous")
+            except InputError:
+                raise
             except (OSError, RuntimeError, ValueError, SystemError) as error:  # what the codecs and file systems raise
                 raise InputError(
                     f"{self.reader.origin}: '{name}' cannot be read ({error}); if the store is damaged, run the study "

@@ -50,7 +50,7 @@ def test_plain_xarray_opens_the_store_without_a_warning():
     assert stored.coords["model.recruitment.steepness"].values.tolist() == [0.5, 0.8]
     assert stored["estimate_late"].isnull().all(["scenario", "procedure", "replicate"]).values.tolist() == [1, 0, 0]
     assert {key: stored.attrs[key] for key in memory.attrs} == memory.attrs
-    assert (stored.attrs["format_version"], stored.attrs["complete"], stored.attrs["block_size"]) == (1, True, 64)
+    assert (stored.attrs["format_version"], stored.attrs["complete"], stored.attrs["block_size"]) == (2, True, 64)
 
 
 @pytest.mark.parametrize("out", [None, "a.zarr"])
@@ -134,7 +134,7 @@ def test_opening_refuses_what_is_not_a_sound_store():
     sound = path.read_text()
     for key, entry, value, message in (
         ("scenario/.zarray", "filters", [{"id": "pickle"}], "codec 'pickle'"),
-        (".zattrs", "format_version", 2, "format version 2"),
+        (".zattrs", "format_version", 3, "format version 3"),
         ("ssb/.zarray", "shape", [1], "damaged"),
     ):
         edited = json.loads(sound)

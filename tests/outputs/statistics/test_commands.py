@@ -130,5 +130,5 @@ def test_a_damaged_chunk_is_named_without_a_traceback(cli, store, tmp_path):
     next(path for path in (copy / "catch").rglob("[0-9]*") if path.is_file()).write_bytes(b"not a chunk" * 9)
     finished = cli("summary", copy, "--years", "last")
     assert finished.status == 2
-    assert "copy.zarr: 'catch' cannot be read" in finished.err
-    assert "--overwrite" in finished.err
+    assert "copy.zarr is damaged: catch/" in finished.err
+    assert "mse run" in finished.err

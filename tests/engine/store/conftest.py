@@ -1,0 +1,1 @@
+from tests.engine.runner.conftest import computed, tiny, undisturbed  # noqa: F401
