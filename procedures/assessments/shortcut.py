@@ -1,5 +1,6 @@
 """The shortcut: an assessment's errors without its cost."""
 
+from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -18,6 +19,9 @@ class Shortcut(Assessment):
     Biomass, spawning biomass and depletion at the start of the advice year share one multiplier:
     bias x exp(sigma x - sigma^2 / 2), or bias x max(0.01, 1 + sigma x) for normal error, where x is a stationary AR(1)
     standard normal series in calendar years. The procedure's `lag` has no effect on it.
+
+    For a forecast it gives the numbers at age after the last year of data instead, so that `lag` does count. They and
+    past recruits have the same multiplier, and last year's F has its inverse. The schedules at age are the true ones.
     """
 
     bias: Annotated[float, Field(gt=0)] = 1.0
@@ -28,6 +32,9 @@ class Shortcut(Assessment):
     """The correlation of the error between consecutive years."""
     distribution: Literal["lognormal", "normal"] = "lognormal"
     """The distribution of the multiplier."""
+
+    age_sigma: Annotated[float, Field(ge=0, le=5)] = 0.0
+    """For a forecast: the log-scale sd of a further, independent error of mean 1 in the number at each age."""
 
     def estimate(self, data: Data) -> Estimate:
         true = {name: data.truth[name] for name in ("biomass", "ssb", "depletion")}
@@ -41,7 +48,19 @@ class Shortcut(Assessment):
             factor = self.bias * np.maximum(1 + self.sigma * x, _NORMAL_FLOOR)
         else:
             factor = self.bias * np.exp(self.sigma * x - self.sigma**2 / 2)
-        return Estimate({name: value * factor for name, value in true.items()})
+        values = {name: value * factor for name, value in true.items()}
+        if "at_age" not in data.truth:
+            if self.age_sigma:
+                raise InputError("assessment.age_sigma: has no effect without a forecast from numbers at age")
+            return Estimate(values)
+        stock = data.truth["at_age"]
+        numbers = stock.numbers * factor
+        if self.age_sigma:
+            biology = stock.biology(stock.year)
+            error = data.rng.lognormal(-(self.age_sigma**2) / 2, self.age_sigma, biology.ages).T
+            numbers = numbers * np.tile(error, (biology.sexes, 1))
+        seen = replace(stock, numbers=numbers, recruits=stock.recruits * factor, f=stock.f / factor)
+        return Estimate(values, at_age=seen)
 
     def fit(self, data: Data) -> Fit:
         raise InputError("shortcut adds error to a simulated truth, so it cannot assess real data")

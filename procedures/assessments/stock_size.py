@@ -13,6 +13,7 @@ from mse.base.settings.series import Year
 from mse.science.biology.production import SCHAEFER, harvest_rate_msy
 from mse.science.contracts.assessment import Assessment, Estimate, Quantity
 from mse.science.contracts.data import Data
+from mse.science.contracts.forecast import unseen_tacs
 
 from ..removals import other_catch, total_catch
 from .taxa import OMEGA, Taxon, thin_evidence
@@ -28,10 +29,7 @@ def reported_catch(data: Data) -> Array:
 
 def unreported_catch(data: Data) -> Array:
     """[year, replicate] for the years between the data and the advice: the TAC, and any other fleets' usual catch."""
-    gap = range(int(data.years[-1]) + 1, data.year)
-    tacs = {year: data.memory.get("_gap_tacs", {}).get(year, np.array(data.last_tac)) for year in gap}
-    data.memory["_gap_tacs"] = tacs
-    caught = np.array([tacs[year] for year in gap], dtype=np.float64).reshape(len(gap), data.replicates)
+    caught = np.array(unseen_tacs(data), dtype=np.float64).reshape(-1, data.replicates)
     return caught + other_catch(data)
 
 

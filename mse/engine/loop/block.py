@@ -21,6 +21,7 @@ from .implementation import Implementer, draw_implementation
 from .observation import ObservationModel
 from .procedure_data import ProcedureData
 from .recorder import Recorder, labelled, output, units_of
+from .true_stock import TrueStock
 
 CONTROLS = {
     "tac": "a TAC",
@@ -94,6 +95,7 @@ class Block:
         hooked, start = procedure.acts_in_season(), len(procedure.interim)
         due = set(procedure.years_of_advice(int(self.years[0]) + start, int(self.years[-1])))
         implementer = Implementer(strategy, streams, self.fishery.history)
+        true_stock = TrueStock.for_strategy(strategy, self.fishery, projection, len(self.years), streams.count)
         waiting = None if procedure.decision_years is None else self._fixed_tac(procedure, last_tac)
         decision, data, made = waiting or Decision(failed=np.zeros(1, dtype=bool)), None, 0
 
@@ -103,6 +105,7 @@ class Block:
                 decision = self._fixed_tac(procedure, procedure.interim[t])
             elif year in due:
                 data = procedure_data.data(t, last_tac, last_effort)
+                data = true_stock.shown_in(data) if true_stock else data
                 with self._guard(name, year):
                     decision = decide(procedure, data, decision, self.fishery.limit_shares())
                     self._accept(decision.controls())
@@ -128,6 +131,8 @@ class Block:
             recorder.outcome(t, outcome)
             if implementer.account is not None:
                 recorder.quota(t, implementer.account.close(outcome))
+            if true_stock:
+                true_stock.record(outcome)
             procedure_data.record(t, outcome)
             if made == decisions:
                 break

@@ -45,6 +45,8 @@ class Implementer:
         if self.account is not None:
             if tac is None:
                 raise InputError("sets no TAC, so there is no quota for `banking` or `borrowing`")
+            if decision.tac_exempt is not None:
+                raise InputError("sets a TAC for only some of the fleets, and `banking` and `borrowing` are for all")
             suspended = (flag for flag in (decision.lifted, decision.fallback) if flag is not None)
             tac = self.account.open(position, tac, sum(suspended) == 0)
         if f is not None:

@@ -103,15 +103,19 @@ def _against_state(given: Rule | Procedure, view: View | None) -> tuple[Array, A
         reference = Lookup("reference point", dict.fromkeys(_RATES, rates) | dict(data.reference), _REMEDY)
         known = replace(data, reference=reference, truth=Lookup("true value", state), harvest_rate_at=lambda _: rates)
         with np.errstate(all="ignore"):
-            return given.advise(Estimate(state), known) if isinstance(given, Rule) else given.advise(known)
+            return given.outline(Estimate(state), known) if isinstance(given, Rule) else given.advise(known)
 
     advice = advise(0.1), advise(0.2)
-    words = "harvest rate" if advice[0].tac is not None else "effort limit"
-    one, other = (_number(a.effort) if a.tac is None else ratio(_number(a.tac), state["biomass"]) for a in advice)
+    if advice[0].tac is not None:
+        words, (one, other) = "harvest rate", (ratio(_number(a.tac), state["biomass"]) for a in advice)
+    elif advice[0].f is not None:
+        words, (one, other) = "F, before any buffer or rebuilding cut", (_number(a.f) for a in advice)
+    else:
+        words, (one, other) = "effort limit", (_number(a.effort) for a in advice)
     one[0] = other[0] = np.nan  # a fixed catch from an empty stock
     if not np.nan_to_num(one).any() and view is None:
         raise InputError("this rule allows no fishing when unfished biomass is 1; pass `results` to give it a stock")
-    label = with_units(words, "1/year" if advice[0].tac is not None else "")
+    label = with_units(words, "" if words == "effort limit" else "1/year")
     if not np.allclose(one, other, equal_nan=True):
         one, label = one / np.nanmax(one), with_units(words, "share of its highest")
     return depletion, one, Axis("Depletion (SSB/SSB0)", 0, 1), Axis(label, low=0)

@@ -2,19 +2,21 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Annotated, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import model_validator
 
-from mse.base.arrays import Array
+from mse.base.arrays import Array, ratio
 from mse.base.errors import InputError, MissingData
 from mse.base.settings.base import KeyProblem, Settings
 from mse.base.tables.source import Source
+from mse.science.biology.forecast import ForecastYear, StockAtAge
 
 from .advice import Advice
 from .data import Data
+from .forecast import Forecast
 from .kinds import by_kind
 from .procedure import Procedure
 
@@ -34,6 +36,10 @@ class Estimate:
     """The estimated harvest rate, [replicate], whose equilibrium has a given depletion."""
     series: Mapping[str, Array] = field(default_factory=dict)
     """Trajectories, [replicate, year], from the first year of the data through the advice year. Not stored."""
+    at_age: StockAtAge | None = None
+    """Numbers at age after the last year of data, from an assessment that has them."""
+    forecast: ForecastYear | None = None
+    """Those numbers taken on to the advice year. `Composed` adds it for the rule."""
 
     def __getitem__(self, name: str) -> Array:
         if name not in self.values:
@@ -100,12 +106,18 @@ class Rule(Settings):
 
     group: ClassVar[str] = "rules"
     needs_assessment: ClassVar[bool] = True
+    sets_f: ClassVar[bool] = False
+    """True for a rule whose advice is an F, so that the procedure forecasts even without a `forecast` table."""
     default_limits: ClassVar[Mapping[str, float]] = {}
     """Keys of the procedure, such as `max_change`, that belong to the rule unless the user sets them."""
 
     def advise(self, estimate: Estimate, data: Data) -> Advice:
         """The advice for `data.year`."""
         raise NotImplementedError(f"{type(self).__name__} should define advise(self, estimate, data)")
+
+    def outline(self, estimate: Estimate, data: Data) -> Advice:
+        """The advice that a plot of the rule shows, for which there is no forecast."""
+        return self.advise(estimate, data)
 
 
 class Composed(Procedure):
@@ -115,11 +127,19 @@ class Composed(Procedure):
     """A name, or a table with `kind` and the assessment's settings."""
     rule: Annotated[Rule, by_kind("rules")]
     """A name, or a table with `kind` and the rule's settings."""
+    forecast: Forecast | None = None
+    """The assumptions of a short-term forecast from numbers at age. A rule that sets an F always has one."""
+    control: Literal["tac", "f"] = "tac"
+    """What becomes of a rule's F: the forecast turns it into a `tac`, or it is applied as an `f`."""
 
     @model_validator(mode="after")
     def _complete(self) -> "Composed":
         if self.assessment is None and self.rule.needs_assessment:
             raise KeyProblem("assessment", "this rule needs an assessment; `mse list` shows them")
+        if self.control == "f" and not self.needs_numbers():
+            raise KeyProblem("control", "is for a rule that sets a fishing mortality, such as f_ramp")
+        if self.control == "f" and self.forecast is not None and self.forecast.intermediate == "tac":
+            raise KeyProblem("forecast.intermediate", "there is no TAC with control = 'f'")
         for key, value in self.rule.default_limits.items():
             if key not in self.model_fields_set:
                 self.__dict__[key] = value
@@ -130,9 +150,44 @@ class Composed(Procedure):
             fixed = enumerate(self.interim, data.last_history_year + 1)
             data.memory.setdefault("_gap_tacs", {year: np.full(data.replicates, tac) for year, tac in fixed})
         estimate = self.assessment.estimate(data) if self.assessment else Estimate({})
+        if self.needs_numbers():
+            estimate = self._forecast(estimate, data)
         advice = self.rule.advise(estimate, data)
+        if advice.f is not None and estimate.forecast is not None and self.control == "tac":
+            advice = self._with_catch(advice, estimate.forecast, data)
         failed = np.logical_or(advice.failed, estimate.failed)
         return replace(advice, estimates={**estimate.values, **advice.estimates}, failed=failed)
+
+    def needs_numbers(self) -> bool:
+        return self.rule.sets_f or self.forecast is not None
+
+    def _forecast(self, estimate: Estimate, data: Data) -> Estimate:
+        """The estimate with the advice year's forecast, whose biomasses replace the assessment's."""
+        if (stock := estimate.at_age) is None:
+            if self.control == "f" and self.forecast is None:
+                return estimate
+            raise MissingData(
+                "needs numbers at age for its forecast, as `shortcut` gives on the age model and `stated` gives for "
+                "real data; to apply a rule's F with no forecast, set control = 'f'"
+            )
+        settings = self.forecast or Forecast()
+        year = settings.advice_year(stock, data, self.control == "tac", self.tac_counts == "dead_catch")
+        values = {**estimate.values, "biomass": year.biomass(), "ssb": year.ssb(stock.f)}
+        if {"ssb", "depletion"} <= estimate.values.keys():
+            values["depletion"] = values["ssb"] * ratio(estimate["depletion"], estimate["ssb"])
+        return replace(estimate, values=values, forecast=year)
+
+    def _with_catch(self, advice: Advice, year: ForecastYear, data: Data) -> Advice:
+        """The rule's F as a TAC."""
+        f = np.asarray(advice.f)
+        f = np.where(f >= 0, np.minimum(f, year.max_f), np.nan)
+        catch, outside = year.catch_by_fleet(f), data.labels.get("unmanaged_fleet", ())
+        tac: Array | dict[str, Array] = catch.sum(axis=0)
+        if self.forecast is not None and self.forecast.by_fleet:
+            if len(fleets := data.labels.get("fleet", ())) != len(catch):
+                raise InputError("forecast.by_fleet: the assessment does not give the model's fleets")
+            tac = {fleet: own for fleet, own in zip(fleets, catch, strict=True) if fleet not in outside}
+        return replace(advice, f=None, tac=tac, estimates={**advice.estimates, "target_f": f})
 
     def block_size(self) -> int | None:
         return self.assessment.block_size() if self.assessment else None

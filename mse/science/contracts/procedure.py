@@ -117,7 +117,7 @@ class Procedure(Settings):
         return type(self).in_season is not Procedure.in_season
 
     def needs_numbers(self) -> bool:
-        """Whether it works with numbers at age, which the model then keeps for `Data.at_age`."""
+        """Whether it works with numbers at age, which the model then keeps for `data.truth["at_age"]`."""
         return False
 
     def block_size(self) -> int | None:
