@@ -12,6 +12,8 @@ from mse.science.contracts.advice import Advice
 from mse.science.contracts.data import Data, Season
 from mse.science.contracts.procedure import Amount, Procedure
 
+from .fleet_efforts import shared_as_at
+
 Month = Annotated[int, Field(ge=1)]
 Rates = Amount | Annotated[list[Amount], Field(min_length=1)]
 
@@ -36,7 +38,7 @@ class EffortCap(Procedure):
     reads_series: ClassVar[bool] = False
 
     effort: Literal["mey", "msy"] | Amount = "mey"
-    """A number, or `mey` or `msy` for the assumed effort at that reference point."""
+    """A number, or `mey` or `msy` for the assumed effort at that reference point, split among fleets as it is there."""
     multiplier: Amount = 1.0
     """Scales `effort`: 0.8 with `msy` is 80% of the effort at MSY."""
     closures: list[Closure] = []
@@ -65,7 +67,9 @@ class EffortCap(Procedure):
         effort = data.reference[f"effort_{self.effort}"] if isinstance(self.effort, str) else self.effort
         if np.ndim(effort) == 2:
             raise InputError(f"effort = '{self.effort}': each stock has its own such effort; give a number")
-        return Advice(effort=self.multiplier * effort, closed=self._calendar(data) if self.closures else None)
+        effort = self.multiplier * effort
+        limit = shared_as_at(f"effort_{self.effort}", effort, data) if isinstance(self.effort, str) else effort
+        return Advice(effort=limit, closed=self._calendar(data) if self.closures else None)
 
     def in_season(self, season: Season) -> Array | None:
         if season.month < self.first_closed_month:

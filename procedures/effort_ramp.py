@@ -9,9 +9,10 @@ from mse.science.contracts.advice import Advice
 from mse.science.contracts.assessment import Assessment, Estimate
 from mse.science.contracts.data import Data
 from mse.science.contracts.kinds import by_kind
-from mse.science.contracts.levels import Level
+from mse.science.contracts.levels import Level, Point
 from mse.science.contracts.procedure import Procedure
 
+from .fleet_efforts import shared_as_at
 from .rules.levels import level
 from .rules.rates import ramp
 
@@ -50,7 +51,10 @@ class EffortRamp(Procedure):
         if np.ndim(full) == 2:
             raise InputError("effort: that reference point is by stock; give a number, or `effort_mey`")
         depletion: Any = estimates if data.stocks else estimates[""]
-        return Advice(effort=full * sum(factors) / len(factors), failed=failed, estimates={"depletion": depletion})
+        effort: Any = full * sum(factors) / len(factors)
+        if isinstance(self.effort, Point):
+            effort = shared_as_at(self.effort.reference, effort, data)
+        return Advice(effort=effort, failed=failed, estimates={"depletion": depletion})
 
     def block_size(self) -> int | None:
         return self.assessment.block_size()

@@ -17,7 +17,8 @@ class HarvestRate(Procedure):
     """A fixed harvest rate with perfect knowledge: TAC = multiplier x rate x true exploitable biomass.
 
     It needs `observation.perfect = true`. The rate is that at MSY unless `rate` or `depletion` is given. The recent
-    catch of any unmanaged fleets is deducted.
+    catch of any unmanaged fleets is deducted. Where fishing is continuous, a harvest rate is no fixed F, so the TAC at
+    MSY is instead what each managed fleet would land at multiplier x F_MSY.
     """
 
     reads_series: ClassVar[bool] = False
@@ -38,6 +39,11 @@ class HarvestRate(Procedure):
 
     def advise(self, data: Data) -> Advice:
         biomass = data.truth["biomass"]
+        if self.depletion is None and self.rate is None and data.landings_at is not None:
+            landed, fleets = data.landings_at(self.multiplier * data.reference["f_msy"]), data.labels.get("fleet", ())
+            outside = data.labels.get("unmanaged_fleet", ())
+            tacs = {fleet: landed[:, f] for f, fleet in enumerate(fleets) if fleet not in outside}
+            return Advice(tac=tacs if len(fleets) > 1 else landed[:, 0])
         if self.depletion is not None:
             rate = data.harvest_rate_at(self.depletion)
         else:

@@ -31,7 +31,7 @@ def reference_points(
         with blame(study.where(case)), doubts_held() as doubts[case.name]:
             layout = checked_layout(case)
             fishery = Block(case, 0, min(study.settings.replicates, layout.block), layout).fishery
-            found = {**fishery.reference_points(), **fishery.further_points()}
+            found = {**fishery.reference_points(), **fishery.fleet_efforts(), **fishery.further_points()}
         points = {name: np.median(value, axis=-1) for name, value in found.items()}
         for position, stock in enumerate(layout.stocks or (None,)):
             own = {name: float(value[position] if value.ndim else value) for name, value in points.items()}

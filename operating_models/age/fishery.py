@@ -25,6 +25,7 @@ from .per_recruit import USUAL, points_at
 from .reference import reference_points
 from .settings import AgeSettings
 from .traits import traits
+from .unmanaged import WithUnmanaged
 from .yearly_biology import YearlyBiology
 
 
@@ -190,11 +191,18 @@ class AgeFishery(Fishery):
 
     @cached_property
     def _equilibrium(self) -> Equilibrium:
-        return self.yearly_biology.reference(self.shares, self._virgin.phi0)
+        plain, managed = self.yearly_biology.reference(self.shares, self._virgin.phi0), self.fleets.managed
+        if managed.all() or not managed.any():
+            return plain
+        return WithUnmanaged(plain, self.fleets, self.population.rate, self.r0)
+
+    @cached_property
+    def _optima(self) -> tuple[dict[str, Array], dict[str, Array]]:
+        return reference_points(self.model, self._equilibrium, self.r0, self.fleets, self.case.economics)
 
     @cached_property
     def _points(self) -> dict[str, Array]:
-        points = reference_points(self.model, self._equilibrium, self.r0, self.fleets, self.case.economics)
+        points = self._optima[0]
         stated = {name: values(level) for name, level in self.model.stated_points.items()}
         return points | self._per_recruit(self.model.reference_points) | stated
 
@@ -204,6 +212,9 @@ class AgeFishery(Fishery):
 
     def reference_points(self) -> Mapping[str, Array]:
         return self._points
+
+    def fleet_efforts(self) -> Mapping[str, Array]:
+        return self._optima[1]
 
     def further_points(self) -> Mapping[str, Array]:
         return self._per_recruit(USUAL)
@@ -294,7 +305,7 @@ class AgeProjection(Projection):
         else:
             free = control.tac is None and control.f is None
             self.ceiling[:] = self.fleets.rate(self.last_effort, self.power) if free else cap
-        if control.f is not None:
+        if control.f is not None and self.fleets.managed.all():
             np.minimum(self.ceiling, control.f * fishery.shares, out=self.ceiling)
         for f, fleet in enumerate(self.fleets.each):
             if fleet.catch is not None:
@@ -304,7 +315,24 @@ class AgeProjection(Projection):
                 self.target[f], self.ceiling[f] = np.inf, self.last_rate[f]
         if idle.any():
             self._keep_rates(control, idle)
-        self.population.fish(self.target, self.ceiling, cap, dead_catch)
+        if control.f is None or self.fleets.managed.all():
+            self.population.fish(self.target, self.ceiling, cap, dead_catch)
+        else:
+            self._fish_beside_others(control.f, dead_catch)
+
+    def _fish_beside_others(self, f: Array, dead_catch: Array | None) -> None:
+        """The managed fleets share what the others leave of a total F. A fleet's F for a given catch depends on it."""
+        managed, by_catch = self.fleets.managed[:, None], any(fleet.catch is not None for fleet in self.fleets.each)
+        shares, rates = shares_of(self.fishery.shares, managed), self.last_rate
+        for _ in range(10 if by_catch else 1):
+            room = np.maximum(f - (rates * ~managed).sum(axis=0), 0.0)
+            ceiling = np.where(managed, np.minimum(self.ceiling, room * shares), self.ceiling)
+            self.population.fish(self.target, ceiling, self.fishery.model.cap, dead_catch)
+            rates = self.population.rate
+
+    def landings_at(self, f: Array) -> Array:
+        self.step(0, Control(f=f))  # the year's own step starts afresh from the same numbers
+        return self.population.landed
 
     def _tac_shares(self, control: Control, idle: Array) -> Array:
         """A total goes to the fleets that can land it, unless a stated `share` can only have meant otherwise."""

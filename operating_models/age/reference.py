@@ -1,46 +1,61 @@
-"""Equilibrium reference points of the age model. All fleets are scaled together, in fixed shares."""
-
-from dataclasses import replace
+"""MSY and MEY of the age model. The managed fleets are scaled together, in fixed shares."""
 
 import numpy as np
 
 from mse.base.arrays import Array, ratio
+from mse.base.errors import doubt
 from mse.science.biology.age_equilibrium import Equilibrium
 from mse.science.biology.search import maximise
 from mse.science.contracts.economics import Economics
 
 from .fleets import Fleets
 from .settings import AgeSettings
+from .unmanaged import WithUnmanaged
 
 
 def reference_points(
     model: AgeSettings, equilibrium: Equilibrium, r0: Array, fleets: Fleets, economics: Economics | None
-) -> dict[str, Array]:
-    """Unfished, MSY and, given a catchability and prices, MEY: the peak of yearly profit, undiscounted."""
+) -> tuple[dict[str, Array], dict[str, Array]]:
+    """Unfished, MSY and, given a catchability and prices, MEY: the peak of yearly profit, undiscounted.
+
+    Also each managed fleet's effort at those points, where there are several.
+    """
     years_on = 0 if economics is None else economics.trend_years
     power = 1.0 if economics is None else economics.fishing_power(years_on)
-    managed = equilibrium
-    if not fleets.managed.all():
-        biology = replace(equilibrium.biology, landed=equilibrium.biology.landed * fleets.managed[:, None, None])
-        managed = Equilibrium(biology, equilibrium.shares, equilibrium.phi0, equilibrium.productivity)
+    by_fleet = {}
 
-    def effort(rate: Array) -> Array:
-        return fleets.effort(equilibrium.shares * rate, power).sum(axis=0)
-
-    def landed(rate: Array) -> Array:
-        return r0 * np.maximum(managed.state(rate).landings, 0.0)
+    def managed(rate: Array) -> tuple[Array, Array]:
+        """The managed fleets' landings, and the effort of each."""
+        if not isinstance(equilibrium, WithUnmanaged):
+            landed = r0 * np.maximum(equilibrium.state(rate).landings, 0.0) * fleets.managed.any()
+            return landed, fleets.effort(equilibrium.shares * rate, power)
+        rates, landed = equilibrium.by_fleet(rate)
+        return landed[fleets.managed].sum(axis=0), fleets.effort(rates, power)
 
     def describe(rate: Array, name: str) -> dict[str, Array]:
         _, ssb, landings, biomass = (r0 * np.maximum(value, 0.0) for value in equilibrium.state(rate))
         found = {name: landings, f"f_{name}": rate, f"ssb_{name}": ssb, f"biomass_{name}": biomass}
         found[f"harvest_rate_{name}"] = ratio(landings, biomass)
         if model.has_effort:
-            found |= {f"effort_{name}": effort(rate), f"cpue_{name}": ratio(landed(rate), effort(rate))}
+            landed, efforts = managed(rate)
+            found |= {f"effort_{name}": efforts.sum(axis=0), f"cpue_{name}": ratio(landed, efforts.sum(axis=0))}
+            if fleets.managed.sum() > 1:
+                by_fleet.update(
+                    {f"effort_{name}.{fleets.names[f]}": efforts[f] for f in np.flatnonzero(fleets.managed)}
+                )
         return found
 
     points = {"ssb0": r0 * equilibrium.phi0, **describe(equilibrium.rate_msy(model.cap), "msy")}
     points |= {"biomass0": r0 * np.maximum(equilibrium.state(0.0).biomass, 0.0), "recruits0": r0}
+    least = equilibrium.least(model.cap) if isinstance(equilibrium, WithUnmanaged) else 0.0
+    if (least > points["f_msy"]).any():
+        doubt("the unmanaged fleets alone fish harder than f_msy, in some or all replicates, so no limit attains MSY")
     if economics is not None and model.has_effort:
-        best = maximise(lambda rate: economics.profit(years_on, landed(rate), effort(rate)), model.cap)
-        points |= describe(best, "mey") | {"profit_mey": economics.profit(years_on, landed(best), effort(best))}
-    return points
+
+        def profit(rate: Array) -> Array:
+            landed, efforts = managed(rate)
+            return economics.profit(years_on, landed, efforts.sum(axis=0))
+
+        best = least + maximise(lambda more: profit(least + more), model.cap - least)
+        points |= describe(best, "mey") | {"profit_mey": profit(best)}
+    return points, by_fleet

@@ -181,6 +181,9 @@ class MixedFishery(Fishery):
         points |= {f"{name}_mey": value for name, value in self.capacity(effort[:, None]).items() if value.ndim == 1}
         return points | {name: value[:, None] for name, value in self.mix.targets.items()}
 
+    def fleet_efforts(self) -> Mapping[str, Array]:
+        return self._by_fleet("mey", static_optimum(self.mix)[0])
+
     def further_points(self) -> Mapping[str, Array]:
         mix, search = self.mix, self.mix.economics.mey
         found = self._by_fleet("mey", best := static_optimum(mix)[0])

@@ -15,7 +15,7 @@ from mse.base.settings.parameters import is_drawn, values
 from mse.science.biology.search import find_root
 from mse.science.contracts.economics import Economics
 from mse.science.contracts.implementation import Implementation
-from mse.science.contracts.model import Case, Control, Fishery, Layout, Projection, Strategy
+from mse.science.contracts.model import Case, Control, Fishery, Layout, Projection, Strategy, doubt_bound
 from mse.science.contracts.variables import standard
 from mse.science.economics.equilibrium import mey_depletion
 
@@ -210,7 +210,11 @@ class SingleFishery(Fishery):
             cost = level * values(economics.cost_per_effort) + values(economics.fixed_cost_per_effort)
             theta = ratio(cost, price * q * stock.k**self.alpha, np.inf)
             for name, rate in (("mey", 0.0), ("dynamic_mey", economics.discount_rate)):
-                points |= stock.points(name, mey_depletion(theta, self.alpha, stock.p, rate / stock.r))
+                best = mey_depletion(theta, self.alpha, stock.p, rate / stock.r)
+                if (beyond := stock.harvest_rate_at(np.maximum(best, 1e-300)) > self.model.max_harvest_rate).any():
+                    best = np.where(beyond, self.depletion_range()[0], best)
+                doubt_bound(name, beyond & (name == "mey"))
+                points |= stock.points(name, best)
                 names.append(name)
         for name in names:
             points[f"cpue_{name}"] = q * points[f"biomass_{name}"] ** self.alpha

@@ -1,11 +1,14 @@
 """The settings of a block as arrays, in the forms that the kernels take."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from mse.base.arrays import Array, ratio
 from mse.base.errors import InputError
 from mse.base.settings.parameters import is_drawn, values
-from mse.science.biology.schedules import SEXES, Ogive
+from mse.science.biology.schedules import SEXES, Allometry, Ogive
 
 from .dimensions import Axes
 from .economics import LengthEconomics
@@ -28,14 +31,25 @@ def _shares(weights: Array, axis: int | tuple[int, ...], key: str) -> Array:
     return weights / weights.sum(axis=axis, keepdims=True)
 
 
+def _length95(curve: Any) -> Array:
+    return values(curve.length95) if curve.width is None else values(curve.length50) + values(curve.width) * np.log(19)
+
+
 class Biology:
     """Tiled schedules for the kernels, and plain arrays [month, area, 1 or replicate] for what lies between them."""
 
-    def __init__(self, model: LengthSettings, axes: Axes, economics: LengthEconomics | None = None) -> None:
+    def __init__(
+        self,
+        model: LengthSettings,
+        axes: Axes,
+        economics: LengthEconomics | None = None,
+        growth_bias: Mapping[str, Array] | None = None,
+    ) -> None:
         self.model, self.axes, self._widths = model, axes, [1]
         self.steps, self.areas, lengths = axes.steps, len(axes.areas), np.array(axes.lengths)
         self.shape = (axes.ages, axes.sexes, self.areas, -(-len(lengths) // PANEL) * PANEL)
         self.curves = growth_curves(model, axes, lengths[1] - lengths[0])
+        self.curves = self.curves._replace(**{k: getattr(self.curves, k) * by for k, by in (growth_bias or {}).items()})
         self.panels, band = banded(model, self.curves, lengths)
         self.band = tiled(self._note(band))
         self._recruitment()
@@ -135,8 +149,14 @@ class Biology:
             halves = [curve.length50 for curve in curves if isinstance(curve, Ogive) and curve.length50 is not None]
             if len(halves) == len(curves):
                 found[f"{key}_length50"] = ratio(sum(map(values, halves)), len(halves))
+                found[f"{key}_length95"] = ratio(sum(map(_length95, curves)), len(halves))
+        weights = [self.axes.pick(self.model.weight, "weight", SEXES[0], area) for area in self.axes.areas]
+        if all(isinstance(weight, Allometry) for weight in weights):
+            found |= {f"weight_{key}": sum(values(getattr(w, key)) for w in weights) / len(weights) for key in "ab"}
         if self.model.releases:  # that of the landings: the mean length along the rising limb
             lengths, risen = self.axes.lengths, np.maximum.accumulate(self._landed)
             classes = (1 - risen / risen[-1]).sum(axis=0) - 0.5
             found["selectivity_length50"] = lengths[0] + classes * (lengths[1] - lengths[0])
+            full = lengths[0] + ((risen < 0.95 * risen[-1]).sum(axis=0) - 0.5) * (lengths[1] - lengths[0])
+            found["selectivity_length95"] = np.maximum(full, found["selectivity_length50"])
         return found

@@ -10,8 +10,10 @@ from mse.base.arrays import Array, ratio, spread
 from mse.base.errors import doubt
 from mse.base.kernels.streams import Streams
 from mse.base.settings.parameters import values
+from mse.science.biology.age_biology import AgeBiology
 from mse.science.contracts.model import Case, Control, Fishery, Layout, Projection, Strategy, doubt_bound
 
+from .at_age import BIASES, schedules_at_age
 from .biology import Biology
 from .dimensions import Axes
 from .economics import Accounts
@@ -107,6 +109,23 @@ class LengthFishery(Fishery):
         return self._traits
 
     def assumed(self, strategy: Strategy) -> Mapping[str, Any]:
+        return {**self._at_age(strategy), **self._catch_rates(strategy)}
+
+    def _at_age(self, strategy: Strategy) -> Mapping[str, Any]:
+        """`biology`, unless the strategy has a bias that cannot be applied to it."""
+        bias = {name: values(factor) for name, factor in strategy.observation.life_history.items()}
+        if not bias:
+            return {"biology": self._true_at_age}
+        if bias.keys() - BIASES:
+            return {}
+        growth = {name: bias[name] for name in bias.keys() & {"linf", "k", "t0"}}
+        return {"biology": schedules_at_age(Biology(self.model, self.axes, None, growth), bias)}
+
+    @cached_property
+    def _true_at_age(self) -> AgeBiology:
+        return schedules_at_age(self.biology, {})
+
+    def _catch_rates(self, strategy: Strategy) -> Mapping[str, Any]:
         """Equilibrium catch rates [replicate, area, month]: `cpue_msy`, `cpue_mey` and `cpue_at(effort)`."""
         if not self.points.has_effort:
             return {}

@@ -1,5 +1,6 @@
 """Equilibria of the whole reef system as commercial effort varies."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -32,8 +33,12 @@ class Equilibria:
 
     def state(self, level: float, recruits: Array) -> State:
         """At a mean yearly commercial F. `recruits` [reef] holds a first guess, and is left holding the answer."""
-        schedules, f = self._stock.schedules, self._others + level * self._pattern
-        numbers = per_recruit(self._year(np.ones((len(schedules.mortality), len(f))), f)[0])
+        return self.settle([self._others + level * self._pattern] * 12, recruits)[0]
+
+    def settle(self, f: Sequence[Array] | Array, recruits: Array) -> tuple[State, Array]:
+        """The same at any F [month, reef], with its numbers [age, reef] on 1 January."""
+        schedules = self._stock.schedules
+        numbers = per_recruit(self._year(np.ones((len(schedules.mortality), len(recruits))), f)[0])
         spawners = weighed(numbers, schedules.spawning)
         total, gain = recruits.sum(), np.inf
         for i in range(300):
@@ -46,12 +51,12 @@ class Equilibria:
             if abs(gain) <= 1e-6 * self._density * self._stock.recruits0.sum():
                 break
         per_fish = (spawners, weighed(numbers, schedules.available), self._year(numbers, f)[1])
-        return State(*(float((recruits * amount).sum()) for amount in per_fish))
+        return State(*(float((recruits * amount).sum()) for amount in per_fish)), numbers * recruits
 
-    def _year(self, numbers: Array, f: Array) -> tuple[Array, Array]:
+    def _year(self, numbers: Array, rates: Sequence[Array] | Array) -> tuple[Array, Array]:
         """Survivors [age, reef] and landings [reef] after twelve months."""
-        numbers, spare, per_f, landed = numbers.copy(), np.empty_like(numbers), np.empty(len(f)), np.zeros(len(f))
-        for month in self._stock.schedules.months:
+        numbers, spare, (per_f, landed) = numbers.copy(), np.empty_like(numbers), np.zeros((2, numbers.shape[1]))
+        for month, f in zip(self._stock.schedules.months, rates, strict=True):
             baranov(numbers, month, f, spare, per_f)
             numbers, spare, landed = spare, numbers, landed + f * per_f
         return numbers, landed

@@ -15,6 +15,7 @@ from .fleet import draw_vessels, fishing_grounds, prices
 from .geography import Reefs, Register
 from .history import past_of
 from .monitor import Monitor
+from .optimum import effort_points
 from .procedure_data import Labeller, assumed, traits
 from .replicate import Replicate, World
 from .settings import ReefSystem, replicate_of, scalar
@@ -62,7 +63,8 @@ class ReefFishery(Fishery):
             kg = {"ssb0": past.density * stock.ssb0.sum(), "biomass0": past.density * stock.biomass0.sum()}
             kg |= {"msy": best.catch, "ssb_msy": best.ssb, "biomass_msy": best.biomass}
             found = {name: amount / 1000 for name, amount in kg.items()}
-            return found | {"f_msy": rate, "harvest_rate_msy": rate, "recruits0": past.density * stock.recruits0.sum()}
+            found |= {"f_msy": rate, "harvest_rate_msy": rate, "recruits0": past.density * stock.recruits0.sum()}
+            return found | effort_points(world, self.register, found["msy"])
 
         return self._each(points)
 

@@ -97,7 +97,17 @@ class ProcedureData:
             probe = self.fishery.project(self.strategy)
             probe.open_year(int(self.years[self.start]))
             true["depletion"] = np.array(probe.truth()["depletion"])
-        return self._biased(true, bias, "reference")
+        efforts = self.fishery.fleet_efforts()
+        bias = {name: bias[total] for name in efforts if (total := name.partition(".")[0]) in bias} | dict(bias)
+        return self._biased({**true, **efforts}, bias, "reference")
+
+    def _landings_at(self) -> Callable[[Array], Array] | None:
+        """None also where the harvest rate has a bias of its own, which fishing at an F would ignore."""
+        observation, count = self.strategy.observation, self.streams.count
+        has_f = "f" in self.layout.variables and "f" in self.layout.controls
+        if not (observation.perfect and has_f) or "harvest_rate_msy" in observation.reference:
+            return None
+        return lambda f: self.projection.landings_at(spread(f, count)).T.copy()
 
     @cached_property
     def assumed(self) -> Mapping[str, Any]:
@@ -197,6 +207,7 @@ class ProcedureData:
             ),
             harvest_rate_at=lambda depletion: scalar(self._rate_at(depletion)),
             truth=scalars("true value", lambda: truth, "ask for perfect knowledge with observation.perfect = true"),
+            landings_at=self._landings_at(),
             detail=detail,
             stock=stock,
             stocks=stocks,

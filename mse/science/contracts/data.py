@@ -137,6 +137,8 @@ class Data:
     """The assumed harvest rate, [replicate], whose equilibrium has a given depletion."""
     truth: Lookup = field(default_factory=lambda: Lookup("true value"))
     """[replicate] at the start of `year`: `biomass`, `ssb`, `depletion`. Empty without `observation.perfect`."""
+    landings_at: Callable[[Array], Array] | None = None
+    """With `observation.perfect`, on a model that has an F: the true landings at a total F, [replicate, fleet]."""
     detail: Lookup = field(default_factory=lambda: Lookup("detailed data"))
     """Data by area, month or fleet, as xarray.DataArray; and `biology`, the assumed schedules. They vary by model."""
     stock: str | None = None
@@ -198,6 +200,7 @@ class Data:
             },
             series=self.series.map(lambda value: value[position] if value.ndim > 1 else value),
             harvest_rate_at=lambda depletion: self.harvest_rate_at(depletion)[position],
+            landings_at=None if (at := self.landings_at) is None else lambda f: at(f)[position],
             stocks={name: data.replicate(position) for name, data in self.stocks.items()},
             memory=self.memory.setdefault(("replicate", position), {}),
             rng=self.rng.replicate(position),

@@ -105,7 +105,7 @@ class Control:
     dead_catch: bool = False
     """Whether the TAC counts dead discards as well as landings."""
     f: Array | None = None
-    """[replicate], on the scale of `f_msy`. Each managed fleet takes its share of it in the reference points."""
+    """[replicate], on the scale of `f_msy`. The managed fleets share what the others leave of it."""
     effort: Array | None = None
     """[replicate]."""
     effort_shares: Array | None = None
@@ -152,6 +152,13 @@ class Projection(ABC):
         """The true schedules at age of the open year or any before it, as an `AgeBiology`."""
         raise MissingData("needs schedules at age, which only the age model has")
 
+    def landings_at(self, f: Array) -> Array:
+        """What each fleet would land in the open year at a total F, [fleet, replicate].
+
+        Asked only of a model that has the variable `f` and takes that control.
+        """
+        raise NotImplementedError
+
     def in_season(self) -> Mapping[str, Array]:
         """Observed `cpue`, `catch` and `effort`, each [step, area, replicate], for this year's steps so far."""
         return {}
@@ -185,6 +192,10 @@ class Fishery(ABC):
 
     def further_points(self) -> Mapping[str, Array]:
         """Reference points too slow to find for every block; `mse refpoints` shows them."""
+        return {}
+
+    def fleet_efforts(self) -> Mapping[str, Array]:
+        """`effort_mey.FLEET` and the like, where several fleets make up that effort. They are not stored."""
         return {}
 
     def limit_shares(self) -> Mapping[str, Array]:

@@ -113,8 +113,8 @@ class Sra(CatchOnly):
     """Age-structured stock reduction analysis: the unfished stock that the catches reduce to one estimate of its size.
 
     Recruitment follows the stock-recruit curve without error, and F may not exceed 2. The stock is tuned once for each
-    new estimate and then carried forward with the catches, so an error in that estimate is never corrected. On an
-    age-structured model it uses the assumed biology, with any `natural_mortality` and `steepness` given here.
+    new estimate and then carried forward with the catches, so an error in that estimate is never corrected. On the
+    age, length and reef models it uses the assumed biology, with any `natural_mortality` and `steepness` given here.
     Otherwise, or given any other key of the biology, it builds one of one sex from these and the data's life history.
     """
 
@@ -175,7 +175,7 @@ class Sra(CatchOnly):
         weight = table(self.weight, b="weight_b") or {}
         keys |= {
             "max_age": self.max_age or int(np.ravel(data.life_history.get("max_age", 100))[0]),
-            "timing": self.timing or ("zhou" if assumed and assumed.lagged else "standard"),
+            "timing": self.timing or ("zhou" if assumed and assumed.lagged and assumed.spawn_time == 1 else "standard"),
             "weight": {"a": 1.0, **weight} if isinstance(weight, dict) else weight,
             "selectivity": ogive("selectivity") or keys["maturity"],
             "recruitment": {"steepness": keys.pop("steepness"), "curve": assumed.curve if assumed else "beverton_holt"},

@@ -108,7 +108,8 @@ def _by_age(biology: AgeBiology, shares: Array) -> dict[str, Any]:
     met = kept + (0.0 if biology.discarded is None else ratio(pooled(biology.discarded), weight))
     eggs = pooled(biology.unfished(biology.spawning))
     if biology.lagged:  # the end of one year is the start of the next, when the fish are a year older
-        eggs = np.roll(pooled(biology.fecundity), 1, axis=1)
+        late = np.exp((1 - biology.spawn_time) * biology.natural_mortality)  # per survivor, if they spawned earlier
+        eggs = np.roll(pooled(biology.fecundity * late), 1, axis=1)
     ages = np.arange(float(biology.ages))
     return {
         "mortality": pooled(biology.natural_mortality),
