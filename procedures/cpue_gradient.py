@@ -1,7 +1,7 @@
 """The catch-rate gradient rule of Zhou et al. (2013), section 5.4 and Appendix 2."""
 
 import math
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -23,6 +23,7 @@ class CpueGradient(Procedure):
     of the regression, and with fewer than two values the advice fails.
     """
 
+    follows_index: ClassVar[bool] = True
     alpha: float = 1.0
     """The gain."""
     form: Literal["revised", "original"] = "revised"

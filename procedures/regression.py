@@ -1,6 +1,6 @@
 """The regression rule that set the spanner crab quota until 2007, as O'Neill et al. (2010) describe it."""
 
-from typing import Annotated, Self
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -21,6 +21,7 @@ class Regression(Procedure):
     compounded several times, and nothing anchors the level: this is a rule to compare with.
     """
 
+    follows_index: ClassVar[bool] = True
     interval: Annotated[int, Field(ge=1, le=1000)] = 2
     """Years between decisions; the advice stands in between."""
     window: Annotated[int, Field(ge=2)] = 6

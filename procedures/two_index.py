@@ -1,6 +1,6 @@
 """The two-index quota rule of O'Neill et al. (2010), Table 1 and equation 1."""
 
-from typing import Annotated, Self
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -37,6 +37,7 @@ class TwoIndex(Procedure):
     the base and not "no change". Missing years are skipped, and an index with no recent value takes the other's ratio.
     """
 
+    follows_index: ClassVar[bool] = True
     interval: Annotated[int, Field(ge=1, le=1000)] = 2
     """Years between decisions; the advice stands in between."""
     indices: Annotated[list[str], Field(min_length=1, max_length=2)] | None = None

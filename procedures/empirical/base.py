@@ -1,7 +1,7 @@
 """What the families share: their kinds of key, and where their defaults come from."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator
@@ -72,6 +72,7 @@ def capped(
 class IndexRule(Procedure):
     """A rule that follows one index."""
 
+    follows_index: ClassVar[bool] = True
     index: str | None = None
     """Which index. Default: the only one, or `cpue`."""
 

@@ -2,7 +2,9 @@
 
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,6 +21,8 @@ from .source import Source
 from .text import Caution, shown
 from .text_file import open_text_file
 
+_HEARD: ContextVar[list[str]] = ContextVar("notes")
+
 
 @dataclass(frozen=True, eq=False)
 class _Origin:
@@ -34,10 +38,22 @@ class _Origin:
 
 
 def warn_of(notes: Iterable[str]) -> None:
-    """Raise the notes that record an assumption as warnings."""
+    """Raise the notes that record an assumption as warnings. The others go to whoever is `listening`."""
     for note in dict.fromkeys(notes):
         if isinstance(note, Caution):
             warnings.warn(note, stacklevel=3)
+        else:
+            _HEARD.get([]).append(note)
+
+
+@contextmanager
+def listening() -> Iterator[list[str]]:
+    """Collects the plain notes on tables that are read within, such as those that a procedure reads for itself."""
+    token = _HEARD.set([])
+    try:
+        yield _HEARD.get()
+    finally:
+        _HEARD.reset(token)
 
 
 def _column(raw: RawTable, position: int) -> Array:
@@ -71,6 +87,8 @@ def read_table(source: Source, options: ReadOptions | None = None) -> pd.DataFra
     """
     text_file = open_text_file(source, options or ReadOptions())
     raw = read_raw_table(text_file, keep_text=False)
+    for refusal in raw.spilt.values():
+        raise refusal
     if not any(raw.names):
         raise InputError(f"{text_file.at(raw.lines[0])}: the table starts with data; add a row that names the columns")
     columns: dict[str, Array] = {}

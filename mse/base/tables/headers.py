@@ -4,6 +4,15 @@ import re
 import unicodedata
 from functools import lru_cache
 
+RAISED = "\u2070\u00b9\u00b2\u00b3\u2074\u2075\u2076\u2077\u2078\u2079"
+"""The digits 0-9 as superscripts."""
+MARK = (
+    rf"[*\u2020\u2021\u00a7]{{1,3}}|\u207d?[{RAISED}\u1d43-\u1d5b\u1d9c\u1da0\u02b3]+[)\u207e]?|"
+    rf"\[\w{{1,2}}(?:, ?\w)*\]|"
+    r"\((?:[a-fA-FpPrR*]|\d|(?i:prov|prel|est|rev)[a-z]*\.?)\)"
+)
+"""A footnote's mark."""
+_MARKS = re.compile(rf"(?<=[^\W\d][^\W\dm]|.[)\]])(?: ?(?!\[[a-zA-Z]+\]|\(\w\))(?:{MARK}))+$")
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _UNIT = (
     r"(?:(?:in )?(?:x ?)?(?:'?000s?|1000s?|thousands?|millions?|metric) ?)?(?:[mk]?t|kgs?|g|lbs?|tonnes?|tons?|pounds)"
@@ -36,6 +45,11 @@ YEAR_NAMES = (
 def key(name: object) -> str:
     """A name without its letter case and spacing, for comparison."""
     return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
+
+
+def without_marks(name: str) -> str:
+    """A name without the mark of a footnote at its end. The power in a unit of area stays."""
+    return _MARKS.sub("", name) if len(name) < 200 else name
 
 
 def bare(name: str) -> str:

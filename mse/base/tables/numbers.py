@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ import pandas as pd
 from mse.base.arrays import Array
 from mse.base.errors import InputError
 
+from .headers import MARK, RAISED
 from .text import Caution, shown
 
 ABSENT = ("", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "#N/A", "<NA>")
@@ -22,6 +23,7 @@ _MISSING = re.compile(
 _CODES = (-99.0, -999.0, -999.9, -9999.0, -99999.0)
 _PLAIN = {ord(space): " " for space in "\u00a0\u2009\u202f\u3000"} | {0x2212: "-", 0x2019: "'", 0x200B: ""}
 _PLAIN |= {wide: chr(wide - 0xFEE0) for wide in range(0xFF0B, 0xFF1A)}  # full-width digits and marks
+_MARKED = re.compile(rf"\*?(.*?[\d.])(?:,? ?(?:{MARK})| ?[a-fprEFPR]\)?| \d[)/]){{0,3}}")
 
 
 def _style(mark: str, group: str) -> re.Pattern[str]:
@@ -60,6 +62,12 @@ def is_number(cell: str) -> bool:
     return not (math.isnan(number(cell, ".")) and math.isnan(number(cell, ",")))
 
 
+def unmarked(cell: str) -> str:
+    """A number without the mark of a footnote: 110*, 110 (a) or 110p. A power of ten is left as it is."""
+    found = _MARKED.fullmatch(cell := plain(cell)) if len(cell) < 60 else None
+    return found[1] if found and not re.fullmatch(rf"10[{RAISED}]+", cell) else cell
+
+
 def is_word(cell: str) -> bool:
     """Whether the cell is neither a number nor missing."""
     return not is_missing(cell) and not is_number(cell)
@@ -74,6 +82,8 @@ class Cells:
     missing: Array
     point: Array
     comma: Array
+    marked: Array | None = None
+    """Which of the distinct cells are numbers only once a footnote's mark or a percent sign is left out."""
 
     @classmethod
     def of(cls, cells: Sequence[str] | Array) -> "Cells":
@@ -84,6 +94,22 @@ class Cells:
         missing = np.isnan(point) & np.isnan(comma)
         missing[missing] = [is_missing(cell) for cell in distinct[missing]]
         return cls(codes.astype(np.int32), distinct, missing, point, comma)
+
+    def annotated(self) -> "Cells":
+        """With values for the numbers that have a footnote's mark or a percent sign. Codes such as 7a stay words."""
+        (words,) = np.nonzero(self.words)
+        bare = [unmarked(re.sub(r"(?<=\d) ?%(?![\d.,])", "", cell, count=1)) for cell in self.distinct[words]]
+        point, comma = self.point.copy(), self.comma.copy()
+        point[words], comma[words] = ([number(cell, mark) for cell in bare] for mark in ".,")
+        marked = self.words & ~(np.isnan(point) & np.isnan(comma))
+        codes = (self.words | self.missing).all() and all(cell[-1].isalpha() for cell in self.distinct[words])
+        return self if codes or not marked.any() else replace(self, point=point, comma=comma, marked=marked)
+
+    def take(self, rows: Array) -> "Cells":
+        """Some of the rows."""
+        codes, kept = pd.factorize(self.codes[rows])
+        parts = (part[kept] for part in (self.distinct, self.missing, self.point, self.comma))
+        return Cells(codes, *parts, marked=None if self.marked is None else self.marked[kept])  # type: ignore[misc]
 
     @property
     def text(self) -> Array:

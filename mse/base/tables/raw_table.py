@@ -8,7 +8,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import islice, repeat
-from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -16,14 +15,15 @@ import pandas as pd
 from mse.base.arrays import Array
 from mse.base.errors import InputError
 
-from .headers import is_unit, is_year_name
+from .headers import MARK
+from .headings import Heading, read_headings
 from .numbers import ABSENT, Cells, Style, common_mark, is_number, is_word, without_codes
 from .text import Caution, shown
 from .text_file import COMMENT, Row, TextFile, find_header
-from .years import parse_year
+from .years import is_calendar_year, runs_across
 
 LARGE = 2**18  # bytes from which columns of plain numbers are parsed without passing through text
-_FOOTNOTE = re.compile(r"[*\u2020(]|(?:data )?(?:sources?|notes?)\s*:", re.I)
+_FOOTNOTE = re.compile(rf"{MARK}|\(|\w[)/] |(?i:(?:data )?(?:sources?|notes?)\s*:)")
 _TOTAL = re.compile(r"(?:grand )?(?:totals?|sum):?", re.I)
 
 
@@ -32,14 +32,18 @@ class RawTable:
     """A table. A column is its cells, or just its values where it was read as numbers straight away."""
 
     text_file: TextFile
-    names: list[str]
-    """As written; blank where the file gives none."""
+    headings: list[Heading]
     columns: list[Cells | Array]
     lines: Array
-    units: list[str]
-    """From a row of units below the header."""
+    spilt: dict[int, InputError]
+    """By line, the refusals of rows whose last cell may have been pushed there by a comma within a number."""
     decimal: str | None = None
     """The mark of the columns that are held as values."""
+
+    @cached_property
+    def names(self) -> list[str]:
+        """As written; blank where the file gives none."""
+        return [heading.name for heading in self.headings]
 
     @cached_property
     def style(self) -> Style:
@@ -67,18 +71,10 @@ def _start_of(text: bytes, line: int) -> int:
     return sum(map(len, islice(io.BytesIO(text), line - 1)))
 
 
-def _units_row(header: Row, below: list[Row]) -> Row | None:
-    """The row under the header, if it gives units in place of numbers."""
-    if len(below) < 2 or any(map(is_number, below[0].cells)):
-        return None
-    over_numbers = [cell for cell, under in zip(below[0].cells, below[1].cells, strict=False) if is_number(under)]
-    dated = any(map(is_year_name, header.cells)) and all(not parse_year(cell)[1] for cell in below[0].cells)
-    units = [cell for cell in over_numbers if is_word(cell)]
-    return below[0] if units and (dated or any(map(is_unit, units))) else None
-
-
-def _end_of_data(text_file: TextFile, start: int, width: int, numbers_first: bool) -> int:
-    """Where the data stop: before any footnotes and a last row of totals."""
+def _end_of_data(
+    text_file: TextFile, start: int, width: int, numbers_first: bool, is_series: Callable[[Row], bool]
+) -> int:
+    """Where the data stop: before any footnotes, and a last row of totals that is not part of a series."""
     end = len(text_file.text)
     for _ in range(50):
         while end > start and text_file.text[end - 1] in b"\n \t,;|":
@@ -92,9 +88,10 @@ def _end_of_data(text_file: TextFile, start: int, width: int, numbers_first: boo
             alone = len(row.filled) == 1 < width and (
                 numbers_first or text_file.delimiter.encode() not in rest[len(last) :]
             )
-            prose = is_word(label) and not re.search(r"^[-+]?\d|\d[,;\t|]\d", label) and row.cells[0] == label
+            numeric = re.search(r"^[-+]?\d(?![.)/]? +[^\W\d]{2}[^\d]{4})|\d[,;\t|]\d", label, re.A)
+            prose = is_word(label) and not numeric and row.cells[0] == label
             footnote = prose and (alone or (_FOOTNOTE.match(label) and (numbers_first or len(row.cells) != width)))
-            if not (footnote or (_TOTAL.fullmatch(label) and width > 1)):
+            if not (footnote or (_TOTAL.fullmatch(label) and width > 1 and not is_series(row))):
                 break
             line = text_file.text.count(b"\n", 0, begin) + 1
             said = f"{text_file.at(line)}: left out {shown(label)} as a {'footnote' if footnote else 'row of totals'}"
@@ -127,10 +124,18 @@ def _shape(text_file: TextFile, body: bytes, first: int, width: int) -> tuple[Ar
     return starts[counts > 0] + first, counts[counts > 0]
 
 
+def _may_have_spilt(cells: list[str], width: int) -> bool:
+    """Whether what lies just beyond the last column could be there because a comma split a cell."""
+    if not cells[width] or (is_word(cells[width]) and is_number(cells[width - 1])):
+        return False
+    return bool(re.search(r",-?[\d.]*\d,(\d+|\d{3}\.\d+)(,|$)", ",".join(cells))) or not is_number(cells[width - 1])
+
+
 def _check_widths(
     text_file: TextFile, body: bytes, first: int, lines: Array, counts: Array, width: int, written: int
-) -> None:
-    """Refuse a row with too few cells, or with something beyond the last column."""
+) -> dict[int, InputError]:
+    """Refuse a row with too few cells, or too many for the header. Returns `RawTable.spilt`."""
+    spilt, strays = {}, []
 
     def refuse(line: int, count: int) -> InputError:
         if count < width:
@@ -152,7 +157,16 @@ def _check_widths(
                 text_file.separator == "," and len(row.cells) > max(usual, written) and "," not in "".join(row.cells)
             )
             if any(row.cells[width:]) or (pushed and re.search(r",\d{1,3},\d{3}\b", ",".join(row.cells))):
-                raise refuse(row.line, len(row.cells) if pushed else max(at + 1 for at, c in enumerate(row.cells) if c))
+                count = len(row.cells) if pushed else max(at + 1 for at, cell in enumerate(row.cells) if cell)
+                if pushed or count > written:
+                    raise refuse(row.line, count)
+                strays.append(row)
+                if _may_have_spilt(row.cells, width):
+                    spilt[row.line] = refuse(row.line, count)
+    if strays:
+        said = f"left out {shown(strays[0].filled[-1])}, in a column with no name ({len(strays)} in all)"
+        text_file.notes.append(Caution(f"{text_file.at(strays[0].line)}: {said}"))
+    return spilt
 
 
 def _has_row_names(text_file: TextFile, header: Row, below: list[Row]) -> bool:
@@ -199,7 +213,7 @@ def _parse(text_file: TextFile, body: bytes, width: int, plain: list[int], mark:
 
 
 def _without(column: Cells | Array, blank: Array) -> Cells | Array:
-    return Cells.of(column.text[~blank]) if isinstance(column, Cells) else column[~blank]
+    return column.take(~blank) if isinstance(column, Cells) else column[~blank]
 
 
 def read_raw_table(text_file: TextFile, keep_text: bool = True) -> RawTable:
@@ -210,20 +224,16 @@ def read_raw_table(text_file: TextFile, keep_text: bool = True) -> RawTable:
         raise InputError(f"{text_file.name} has a header but no rows of data")
     if header is None:
         below = below[next(at for at, row in enumerate(below) if any(map(is_number, row.cells))) :]
-    top = (header or below[0]).line
+    headings, top = [Heading()] * len(below[0].cells), below[0].line
+    if header:
+        headings, top, below = read_headings(text_file, header, below)
     if titles := [row.line for row in text_file.sample if row.line < top]:
         text_file.notes.append(
             f"{text_file.name}: the table starts at {text_file.unit} {top}; left out the {len(titles)} above it"
         )
-    names = (
-        [" ".join(normalize("NFC", cell).split()) for cell in header.cells] if header else [""] * len(below[0].cells)
-    )
-    units = [""] * len(names)
-    if header and (row := _units_row(header, below)):
-        text_file.notes.append(f"{text_file.at(row.line)}: read as units")
-        units, below = row.cells + units, below[1:]
     if header and _has_row_names(text_file, header, below):
-        names, units = ["", *names], ["", *units]
+        headings = [Heading(), *headings]
+    names = [heading.name for heading in headings]
     written = len(names)
     width = max(at + 1 for at, cell in enumerate(names if header else below[0].cells) if cell)
     if header and (text_file.separator != "," or text_file.unit == "row"):  # unnamed columns cannot be split numbers
@@ -231,16 +241,19 @@ def read_raw_table(text_file: TextFile, keep_text: bool = True) -> RawTable:
     elif header is None:
         width = written
 
+    def is_series(row: Row) -> bool:
+        return keep_text and (runs_across(names) or any(map(is_calendar_year, row.cells)))
+
     first = below[0].line
     start = _start_of(text_file.text, first)
-    body = text_file.text[start : _end_of_data(text_file, start, width, is_number(below[0].cells[0]))]
+    body = text_file.text[start : _end_of_data(text_file, start, width, is_number(below[0].cells[0]), is_series)]
     body = body if body.endswith(b"\n") else body + b"\n"
     blank = rb'(?:[ \t%s]|"")+' % re.escape(text_file.delimiter.encode())
     body = re.sub(rb"\n(?:" + COMMENT + rb"[^\n]*|" + blank + rb")(?=\n)", b"\n", body)
     if b"#" in body and text_file.unit == "line":
         body = re.sub(rb'(?<=[\d,;])[ \t]{1,40}#[ \t][^"\n]{0,400}(?=\n)', b"", body)
     lines, counts = _shape(text_file, body, first, width)
-    _check_widths(text_file, body, first, lines, counts, width, written)
+    spilt = _check_widths(text_file, body, first, lines, counts, width, written)
 
     keep_text |= text_file.exact  # some releases of pandas parse the last digit wrongly
     plain, mark = ([], None) if keep_text or len(body) < LARGE else _plain_columns(text_file, below, width)
@@ -262,4 +275,4 @@ def read_raw_table(text_file: TextFile, keep_text: bool = True) -> RawTable:
         raise InputError(f"{text_file.name} has a header but no rows of data")
     if empty.any():
         columns, lines = [_without(column, empty) for column in columns], lines[~empty]
-    return RawTable(text_file, names[:width], columns, lines, units[:width], mark)
+    return RawTable(text_file, headings[:width], columns, lines, spilt, mark)

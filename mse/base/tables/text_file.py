@@ -19,7 +19,7 @@ from .options import ReadOptions
 from .source import Source
 from .text import as_utf8, unpacked
 from .workbook import sheet_text
-from .years import runs_across
+from .years import is_calendar_year, runs_across
 
 MAX_COLUMNS = 20_000
 SAMPLE = 200  # rows from which the layout is worked out
@@ -171,12 +171,12 @@ def find_header(text_file: TextFile) -> Row | None:
     data = next(
         (at for at in range(len(wide)) if not any(wordy[at : at + 2]) and count(wide[at], is_number)), len(wide)
     )
-    if data < len(wide) and runs_across(wide[data].cells):
+    if data < len(wide) and (runs_across(wide[data].cells) or _only_years(wide[data : data + 2])):
         return wide[data]
     above = [row for row, words in zip(wide[:data], wordy, strict=False) if words]
     named = [row for row in rows[:50] if any(map(is_year_name, row.cells[:50])) and not any(map(is_number, row.cells))]
     named = [row for row in named if len(row.filled) > 1]
-    if named and (not above or len(named[0].filled) > max(len(row.filled) for row in above)):
+    if named and (not above or _spans(named[0], above) or len(named[0].filled) > max(len(row.filled) for row in above)):
         return named[0]
     if above:
         starts = {row.line for before, row in pairwise(rows) if row.line > before.end + 1}
@@ -190,6 +190,17 @@ def find_header(text_file: TextFile) -> Row | None:
     # Columns may be named by numbers, such as ages, after a first one that is named by a word.
     labelled = is_word(first.cells[0]) and (0 in numeric or _counts_up(first.filled[1:]))
     return first if labelled or count(first, is_word) > count(first, is_number) else None
+
+
+def _only_years(rows: list[Row]) -> bool:
+    """Whether the first of two rows holds nothing but years, and the second no year."""
+    return len(rows) > 1 and all(map(is_calendar_year, rows[0].cells)) and not any(map(is_calendar_year, rows[1].cells))
+
+
+def _spans(named: Row, others: list[Row]) -> bool:
+    """Whether a row that names the years is the upper of two, so that the cell below that name is blank."""
+    at = next(at for at, cell in enumerate(named.cells) if is_year_name(cell))
+    return any(row.line == named.end + 1 and row.cells[at : at + 1] == [""] for row in others)
 
 
 def _counts_up(cells: list[str]) -> bool:

@@ -15,11 +15,13 @@ import numpy as np
 from mse.base.errors import InputError, suggest
 from mse.base.size_limits import MAX_FILE_BYTES
 
+from .headers import RAISED
 from .numbers import Cells, Style, is_number
 from .options import ReadOptions
 from .text import shown, too_large
 
 MAX_CELLS = 20_000_000  # counting the empty ones before a row's last value
+_RUN = re.compile(rb"(<(?:\w+:)?vertAlign val=.superscript.[^<]*(?:<[^<]*){1,12}?<(?:\w+:)?t(?: [^>]*)?>)([^<]{1,40})")
 
 
 def _inspect(name: str, content: bytes) -> bool:
@@ -33,6 +35,25 @@ def _inspect(name: str, content: bytes) -> bool:
                 f"{name} is a zip archive but not an .xlsx workbook; unpack it, or save it as .xlsx or CSV"
             )
         return any(re.search(rb"<(\w+:)?f[ >]", archive.read(part)) for part in parts if "worksheets/" in part.filename)
+
+
+def _raised(run: re.Match[bytes]) -> bytes:
+    text = run[2].decode(errors="replace").strip()
+    if re.fullmatch(r"-?[0-9]+", text):
+        return run[1] + text.translate(str.maketrans("0123456789-", RAISED + "\u207b")).encode()
+    return run[1] + (f"[{text.strip('()[]/')}]" if re.search(r"\w", text) else text).encode()
+
+
+def _with_marks_apart(content: bytes) -> bytes:
+    """The workbook with its raised text spelt as such, or 110 with footnote 1 would be read as 1101."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        texts = [name for name in archive.namelist() if "worksheets/" in name or "sharedStrings" in name]
+        if not any(b"superscript" in archive.read(name) for name in texts):
+            return content
+        with zipfile.ZipFile(out := io.BytesIO(), "w") as copy:
+            for name in archive.namelist():
+                copy.writestr(name, _RUN.sub(_raised, archive.read(name)) if name in texts else archive.read(name))
+    return out.getvalue()
 
 
 def _has_numbers(sheet: Any) -> bool:
@@ -104,7 +125,7 @@ def sheet_text(name: str, content: bytes, options: ReadOptions, notes: list[str]
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions that are not read
             has_formulas = _inspect(name, content)
-            book = load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            book = load_workbook(io.BytesIO(_with_marks_apart(content)), read_only=True, data_only=True)
             sheet = _choose(name, book, options.sheet, notes)
             formulas = None
             if has_formulas:

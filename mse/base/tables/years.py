@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
-from .numbers import plain
+from .numbers import plain, unmarked
 
 _YEAR = re.compile(r"(?:[XY]|FY ?)?(\d{1,4}(?:\.\d*)?(?:e\+?0*\d)?|\d{4},\d+)\**", re.A | re.I)
 _GROUPED = re.compile(r"([12])[, ](\d{3})", re.A)
@@ -17,7 +17,7 @@ SUMMARY = re.compile(r"(?:grand |sub-? ?)?(?:totals?|sum|summe|gesamt|totale|mea
 
 def parse_year(cell: str) -> tuple[float, str]:
     """The time in years (NaN if the cell is not one) and its form: "year", "season" (1999/00 is 1999) or "date"."""
-    cell = plain(cell)
+    cell = unmarked(cell) if re.search(r"\d{4}", cell) else plain(cell)
     if found := _GROUPED.fullmatch(cell):
         return float(found[1] + found[2]), "year"
     if (found := _YEAR.fullmatch(cell)) and (time := float(found[1].replace(",", "."))) < 10_000:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,21 +13,27 @@ from mse.base.size_limits import MAX_MAGNITUDE, MAX_YEARS
 from mse.base.tables.dataframe import notes_of, where
 from mse.base.tables.dates import Order, parse_dates
 from mse.base.tables.headers import YEAR_NAMES, bare, key, phrase, words
-from mse.base.tables.numbers import is_missing
+from mse.base.tables.numbers import is_missing, unmarked
 from mse.base.tables.text import Caution, shown
+from mse.base.tables.totals import is_summary, may_be_total, summing_rows
+from mse.base.tables.units import factors, measure
 from mse.base.tables.years import parse_year
 
-from .names import STOCK_NAMES, role_of
+from .long_tables import is_units_name
+from .names import KEPT, STOCK_NAMES, is_length, role_of
 
 Test = set[str] | Callable[[str], bool]
 """The phrases that a column's name may be, or a test of the name."""
 CATCH: tuple[Test, ...] = (
     {"catch"},
-    lambda name: role_of(name) == "catch" and not {"date", "day", "time", "area"} & set(words(name)),
+    lambda name: role_of(name) == "catch" and not (KEPT | {"date", "day", "time", "area"}) & set(words(name)),
     {"weight", "kg", "kgs", "wt", "catchkg", "green weight", "live weight", "whole weight", "retained", "kept"},
-    {"count", "number", "numbers", "fish", "number of fish", "n fish"},
+    lambda name: role_of(name) == "catch" and bool(KEPT & set(words(name))),
+    {"count", "number", "numbers", "fish", "number of fish", "no of fish", "n fish"},
 )
 _SAMPLED = {"sample year", "survey year", "catch year", "year caught"}
+_LEVELS = 5_000  # the most that a column of labels has
+_ROWS = 20_000  # up to which subtotals with no telling label are sought within parts of a year
 
 
 def is_longitude(name: str) -> bool:
@@ -37,6 +44,41 @@ def is_longitude(name: str) -> bool:
 def is_latitude(name: str) -> bool:
     """Whether a column of this name holds latitudes."""
     return bool({"latitude", "lat"} & set(words(name)))
+
+
+def _where(distinct: "pd.Index[Any]", test: Callable[[str], bool]) -> Array:
+    """Which of a column's distinct cells are text that passes a test for totals."""
+    found = np.zeros(len(distinct), dtype=bool)
+    if distinct.dtype.kind not in "iufbM":
+        text = pd.Series(distinct.astype(str))
+        (worded,) = np.nonzero(
+            text.str.contains(r"(?i)tot|sum|mean|av|med|all|comb|both|pool|aggr|gesamt|[^ -~]", na=False)
+        )
+        found[worded] = [test(cell) for cell in text.iloc[worded]]
+    return found
+
+
+def _summing(
+    values: Array, year: Array, labels: Mapping[str, tuple[Array, "pd.Index[Any]"]], dated: list[str]
+) -> Array:
+    """Which rows are the sums of their year's others, or of those that also share one label or all the other labels."""
+    few = [name for name, (_, distinct) in labels.items() if name not in dated and len(distinct) <= _LEVELS][:12]
+    found = np.zeros(len(values), dtype=bool)
+    for name in few:
+        codes, distinct = labels[name]
+        hinted = _where(distinct, may_be_total) | pd.isna(distinct)
+        classes = "age" in words(name) or is_length(name)  # in which a half of the fish may well lie
+        if classes and not hinted.any():
+            continue
+        others = [labels[other][0] for other in few if other != name]
+        groupings = [[other] for other in others] + [others] if hinted.any() or len(values) <= _ROWS else []
+        for keys in (*groupings, []):
+            groups = year
+            for one in keys:
+                groups = pd.factorize(groups * (_LEVELS + 1) + one)[0]
+            rows = summing_rows(np.where(found, 0.0, values), groups, codes, hinted, lone=not keys)
+            found |= rows & hinted[codes] if classes else rows
+    return found
 
 
 class Fields:
@@ -70,10 +112,13 @@ class Fields:
         found = [name for name in free if (test(name) if callable(test) else phrase(name) in test)]
         return [name for name in found if self.frame[name].notna().any()]
 
+    def candidates(self, role: str, *tests: Test) -> list[str]:
+        """The user's column for a role, or else those that pass the earliest test."""
+        return [self.chosen[role]] if role in self.chosen else next(filter(None, map(self.matching, tests)), [])
+
     def take(self, role: str, *tests: Test) -> str | None:
-        """The user's column for a role, or else the one that passes the earliest test."""
-        found = [self.chosen[role]] if role in self.chosen else next(filter(None, map(self.matching, tests)), [])
-        if len(found) > 1:
+        """The one candidate for a role, if there is any."""
+        if len(found := self.candidates(role, *tests)) > 1:
             names = ", ".join(map(shown, found[:8]))
             raise InputError(f"{self.name}: the {role} could be any of {names}; choose with {self.option.format(role)}")
         if found:
@@ -121,9 +166,32 @@ class Fields:
         """A column as float64, NaN where missing."""
         cells = self.frame[name]
         values = np.array(pd.to_numeric(cells, errors="coerce"), dtype=float)
+        if (odd := cells.notna().to_numpy() & np.isnan(values)).any():
+            values[odd] = pd.to_numeric(cells[odd].astype(str).map(unmarked), errors="coerce")
+            said = f"{shown(cells[odd].iloc[0])} was read without its footnote's mark ({odd.sum():,} in all)"
+            self.notes.append(Caution(f"{self.place(name, int(odd.argmax()))}: {said}"))
         self.refuse(name, cells.notna().to_numpy() & ~(np.abs(values) <= MAX_MAGNITUDE), "a number")
         self.refuse(name, values < low, f"at least {low:g}")
         self.refuse(name, values > high, f"at most {high:g}")
+        return values
+
+    def amounts(self, name: str) -> Array:
+        """A column of catch, in one unit if another column gives each row's."""
+        values, own = self.numbers(name, low=0), set(words(name)) | {"catch", "weight", "landed"}
+        for column in self.matching(is_units_name):
+            codes, units = self.levels(column)
+            measures = [measure(f"({unit})") for unit in units]
+            if not (own & set(words(column)) or all(measures)) or len(set(measures)) < 2:
+                continue
+            if None in measures or not (scales := factors(measures)):
+                mixed = " and ".join(map(shown, units[:5]))
+                raise InputError(f"{self.name}: column {shown(name)} mixes the units {mixed}; convert it to one")
+            self.refuse(column, (codes < 0) & (values > 0), "a unit")
+            self.used.add(column)
+            self.notes.append(
+                Caution(f"{self.name}: {shown(name)} was converted to t, by the units in {shown(column)}")
+            )
+            return values * np.array(scales)[codes]
         return values
 
     def levels(self, name: str) -> tuple[Array, list[str]]:
@@ -147,6 +215,29 @@ class Fields:
             if (wanted := key(stock).rstrip(".")) not in levels:
                 raise InputError(f"{self.name} has no stock {shown(stock)}; {suggest(stock, levels)}")
             self.frame = self.frame[codes == levels.index(wanted)]
+
+    def drop_totals(self, measured: list[str]) -> None:
+        """Leave out the rows that sum up others, known by their labels or by their sums in the `measured` columns."""
+        frame, labels = self.frame, {}
+        for name in map(str, frame):
+            if name not in measured and (frame[name].dtype.kind != "f" or not (frame[name] % 1 > 0).any()):
+                codes, distinct = pd.factorize(frame[name], use_na_sentinel=False)
+                labels[name] = codes, distinct
+        dated = [name for name in labels if any(phrase(name) in names for names in (*YEAR_NAMES, _SAMPLED))]
+        dated = [self.chosen[one] for one in ("year", "date") if self.chosen.get(one) in labels] + dated
+        dated += [name for name in labels if "date" in words(name)]
+        year = np.zeros(len(frame), dtype=np.int64)
+        for codes, distinct in (labels[name] for name in dated[:1]):
+            year = pd.factorize(pd.Series(distinct.astype(str)).str.extract(r"(\d{4})")[0])[0][codes] + 1
+        total = np.zeros(len(frame), dtype=bool)
+        for codes, distinct in labels.values():
+            if (named := _where(distinct, is_summary)[codes]).any():
+                total |= named & (np.isin(year, year[~named]) | (year == 0)) & ~named.all()
+        values = sum((pd.to_numeric(frame[name], errors="coerce").fillna(0).to_numpy(float) for name in measured), 0.0)
+        if measured:
+            total |= _summing(np.where(total, 0.0, np.abs(values)), year, labels, dated[:1])
+        if total.any():
+            self.frame = frame[self.leave_out([("a total of other rows", total)])]
 
     def dates(self, order: Order | None = None, years: bool = False) -> Array | None:
         """Each row's date, if a column holds them. The arguments are those of `parse_dates`."""
@@ -194,4 +285,6 @@ class Fields:
         """Say which columns played no part."""
         if left := [name for name in self.frame if name not in self.used]:
             more = f" and {len(left) - 12} more" * (len(left) > 12)
-            self.notes.append(f"{self.name}: not used: {', '.join(map(shown, left[:12]))}{more}{hint}")
+            said = f"{self.name}: not used: {', '.join(map(shown, left[:12]))}{more}{hint}"
+            numeric = [name for name in left if self.frame[name].dtype.kind in "iuf" and self.frame[name].notna().any()]
+            self.notes.append(Caution(said) if numeric else said)

@@ -1,5 +1,6 @@
 """One named series as a file records it, and its checked values by year."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -8,10 +9,11 @@ import numpy as np
 from mse.base.arrays import Array
 from mse.base.errors import InputError
 from mse.base.size_limits import MAX_MAGNITUDE, MAX_YEARS
-from mse.base.tables.headers import phrase
-from mse.base.tables.numbers import Cells, Style
+from mse.base.tables.headers import phrase, units_of
+from mse.base.tables.numbers import Cells, Style, unmarked
 from mse.base.tables.text import Caution, shown
 from mse.base.tables.text_file import TextFile
+from mse.base.tables.units import Measure, factors, measure
 from mse.base.tables.years import parse_year
 
 from .names import VALUE_NAMES
@@ -59,6 +61,12 @@ class Record:
     """Whether values for the parts of a year add up to the year's, as spict's catches do."""
     name: str | None = None
     """For an index, where the layout fixes it."""
+    group: str = ""
+    """The heading over its label."""
+    separate: bool = False
+    """Whether the layout shows it to be one fleet's or area's part, which no other overlaps."""
+    cell_units: Array | None = None
+    """Where a column gives each cell's units."""
 
     def __str__(self) -> str:
         return f"{self.noun} {shown(self.label)}"
@@ -72,21 +80,64 @@ class Record:
         """The decimal mark that the series shows, over all its stocks."""
         return self.cells.mark
 
+    @property
+    def described(self) -> str:
+        """The label with the units."""
+        return f"{self.label} ({self.units})" if self.units and self.units != units_of(self.label) else self.label
+
+    @cached_property
+    def _each_unit(self) -> list[str]:
+        return [] if self.cell_units is None else list(dict.fromkeys(self.cell_units[self.filled]))
+
+    @property
+    def unit(self) -> str | None:
+        """The units of `numbers`, as text."""
+        if len({measure(one) or one.lower() for one in self._each_unit}) > 1:
+            return "t"
+        return next(filter(None, self._each_unit), self.units)
+
+    @cached_property
+    def measure(self) -> Measure | None:
+        """The units of `numbers`, if they are those of an amount."""
+        return measure(f"({self.unit})" if self.cell_units is not None else self.described)
+
+    def converted(self, values: Array) -> Array:
+        """The cells' values in one unit."""
+        if self.cell_units is None or len({measure(one) or one.lower() for one in self._each_unit}) < 2:
+            return values
+        measures = [measure(f"({one})") for one in self._each_unit]
+        if None in measures or not (scales := factors(measures)):
+            units = " and ".join(map(shown, self._each_unit[:5]))
+            raise InputError(f"{self.text_file.name}: {self} mixes the units {units}; convert it to one")
+        by_unit = dict(zip(self._each_unit, scales, strict=True))
+        return values * np.array([by_unit.get(one, 1.0) for one in self.cell_units])
+
     def part(self, rows: Array, **changes: object) -> "Record":
         """Some of the cells."""
         return replace(
             self,
             style=replace(self.style, seen=self.mark or self.style.seen),
-            cells=Cells.of(self.cells.distinct[self.cells.codes[rows]]),
+            cells=self.cells.take(rows),
             times=self.times[rows],
             lines=self.lines[rows],
             stocks=None if self.stocks is None else self.stocks[rows],
+            cell_units=None if self.cell_units is None else self.cell_units[rows],
             **changes,  # type: ignore[arg-type]
         )
 
     def of_stock(self, stock: str | None) -> "Record":
         """The cells of one stock."""
         return self if self.stocks is None or stock is None else self.part(self.stocks == stock)
+
+    @property
+    def filled(self) -> Array:
+        """Which cells are not missing."""
+        return ~self.cells.missing[self.cells.codes]
+
+    @property
+    def percent(self) -> Array:
+        """Which cells have a percent sign."""
+        return np.array(["%" in cell for cell in self.cells.distinct], dtype=bool)[self.cells.codes]
 
     @property
     def empty(self) -> bool:
@@ -106,6 +157,8 @@ class Record:
     def numbers(self, notes: list[str], signed: bool = False) -> Array:
         """Each cell's value, NaN if missing; anything else is refused."""
         values, bad = self.style.values(self.cells, self.place, notes)
+        if self.cells.marked is not None:
+            values = self._annotated(values, signed or self.role in ("se", "cv"), notes)
         checks = [
             (bad, "is not a number; correct it, or leave the cell blank if it is not known"),
             (np.abs(values) > MAX_MAGNITUDE, f"is above the limit of {MAX_MAGNITUDE:g}"),
@@ -117,7 +170,23 @@ class Record:
                 if wrong is bad and not self.cells.words[self.cells.codes[row]]:
                     problem = "does not have the decimal mark of the other numbers; correct it, or check --decimal"
                 raise InputError(f"{self.place(row)}: {shown(self.cells.text[row])} {problem}")
-        return values
+        if (converted := self.converted(values)) is not values:
+            notes.append(Caution(f"{self.text_file.name}: {self} has several units, which were converted to t"))
+        return converted
+
+    def _annotated(self, values: Array, fraction: bool, notes: list[str]) -> Array:
+        """Percentages as fractions, where the series may be a `fraction`; and a note of any footnote's mark."""
+        assert self.cells.marked is not None
+        percent, text = self.percent, self.cells.text
+        if percent.any() and (wrong := ~percent & (np.abs(values) > 1) if fraction else percent).any():
+            problem = "lacks the percent sign of the others" if fraction else "is not a number but a percentage"
+            raise InputError(f"{self.place(row := int(wrong.argmax()))}: {shown(text[row])} {problem}; correct it")
+        if (marked := self.cells.marked[self.cells.codes] & ~percent).any():
+            said = (
+                f"{shown(text[row := int(marked.argmax())])} was read as {unmarked(text[row])} with a footnote's mark"
+            )
+            notes.append(Caution(f"{self.place(row)}: {said} ({marked.sum()} in all)"))
+        return np.where(percent, values / 100, values)
 
     def _times(self, rows: Array, notes: list[str]) -> Array:
         parsed = {cell: parse_year(cell) for cell in dict.fromkeys(self.times[rows])}
@@ -153,7 +222,7 @@ class Record:
             one, other = sorted(rows[again[0] : again[0] + 2])
             raise InputError(
                 f"{self.place(other)}: {years[again[0]]} is repeated from {self.text_file.unit} {self.lines[one]}; "
-                "give one value a year, or name the column that tells stocks apart with --stock-column"
+                "give one value a year or, if the rows are for different stocks, name their column with --stock-column"
             )
         return Yearly(years, values, times - years, lines)
 
@@ -173,6 +242,18 @@ class Record:
         return Yearly(whole, np.add.reduceat(values, starts), np.zeros(len(whole)), lines[starts])
 
 
+def files_of(records: Sequence[Record]) -> str:
+    """The files that some series are in, for messages."""
+    return ", ".join(dict.fromkeys(record.text_file.name for record in records))
+
+
+def listed(records: Sequence[Record]) -> str:
+    """Some series, for messages."""
+    several = len({record.text_file.name for record in records}) > 1
+    names = [shown(record.label) + f" in {record.text_file.name}" * several for record in records[:10]]
+    return ", ".join(names) + f" and {len(records) - 10} more" * (len(records) > 10)
+
+
 @dataclass
 class Contents:
     """What one file holds."""
@@ -187,3 +268,5 @@ class Contents:
     """`ages` and `lengths`, by year."""
     unused: list[str] = field(default_factory=list)
     """Labels that hold no numbers, or nothing that is read."""
+    faults: dict[str | None, InputError] = field(default_factory=dict)
+    """What stops a stock from being read, by its key."""

@@ -27,6 +27,8 @@ class Observations:
     index: Mapping[str, Array] = field(default_factory=dict)
     index_sigma: Mapping[str, Array] = field(default_factory=dict)
     """Standard errors on the log scale, for the indices that have them."""
+    index_stdevfac: Mapping[str, Array] = field(default_factory=dict)
+    """spict's relative errors: the factors by which an index's standard error, which is not known, varies."""
     index_time: Mapping[str, Array] = field(default_factory=dict)
     """The fraction of the year at which each value was observed, for the indices that say."""
     life_history: Mapping[str, float] = field(default_factory=dict)
@@ -53,17 +55,17 @@ class Observations:
 
     def _cut(self, span: slice) -> "Observations":
         series = {name: getattr(self, name) for name in ("years", "catch", "effort", "biomass", "ages", "lengths")}
-        named = {name: getattr(self, name) for name in ("index", "index_sigma", "index_time")}
+        named = {name: getattr(self, name) for name in ("index", "index_sigma", "index_stdevfac", "index_time")}
         changes = {name: values[span] for name, values in series.items() if values is not None}
         changes |= {name: {key: values[span] for key, values in group.items()} for name, group in named.items()}
         return replace(self, **changes)
 
-    def with_catch(self) -> "Observations":
-        """Only the years that have a catch."""
+    def with_catch(self, earlier: bool = False) -> "Observations":
+        """Only the years that have a catch; and if `earlier`, those before them."""
         (known,) = np.nonzero(~np.isnan(self.catch))
         if not known.size:
             raise InputError(f"{self.name}: no catch was found; add a file of catches, or give --catch-column")
-        return self._cut(slice(known[0], known[-1] + 1))
+        return self._cut(slice(0 if earlier else known[0], known[-1] + 1))
 
     def data(
         self,
@@ -73,14 +75,15 @@ class Observations:
         *,
         last_effort: float | None = None,
         lag: int = 0,
+        earlier: bool = False,
         life_history: Mapping[str, float] | None = None,
         reference: Mapping[str, float] | None = None,
     ) -> Data:
         """One replicate of `Data`, for advice in the year after the last catch. The arguments replace the files'.
 
-        `lag` hides that many of the last years, as it does in the loop.
+        `lag` hides that many of the last years, as it does in the loop. `earlier` is as for `with_catch`.
         """
-        known = self if np.isnan(self.catch).all() else self.with_catch()
+        known = self if np.isnan(self.catch).all() else self.with_catch(earlier)
         first, last = int(known.years[0]), int(known.years[-1])
         if not 0 <= lag <= last - first:
             raise InputError(f"lag = {lag} leaves none of the years {first}-{last} of {self.name}")
@@ -103,6 +106,7 @@ class Observations:
         optional = {"biomass": seen.biomass, "ages": seen.ages, "lengths": seen.lengths}
         series = {name: one(v) for name, v in optional.items() if v is not None and not np.isnan(v).all()}
         series |= {f"index_sigma.{name}": one(values) for name, values in seen.index_sigma.items()}
+        series |= {f"index_stdevfac.{name}": one(values) for name, values in seen.index_stdevfac.items()}
         series |= {f"index_time.{name}": one(values) for name, values in seen.index_time.items()}
         if "lengths" in series and self.length_bins is not None:
             series["length_bins"] = read_only(self.length_bins)

@@ -4,15 +4,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import PurePath
 
-import numpy as np
-
 from mse.base.errors import InputError, suggest
-from mse.base.tables.headers import bare, key, phrase, words
+from mse.base.tables.headers import bare, key, words
 from mse.base.tables.options import ReadOptions
 from mse.base.tables.text import Caution, shown
 
-from .named_series import Contents, Record
-from .names import file_role, index_name, subject
+from .named_series import Contents, Record, files_of, listed
+from .names import EFFORT_UNITS, file_role, index_name, subject
+from .sums import CatchChoice, check_separate, outermost
+
+RATIO = "catch/effort"
+_ERRORS = ("se", "cv", "stdevfac")
 
 
 @dataclass
@@ -25,24 +27,17 @@ class Roles:
     biomass: Record | None = None
     index: dict[str, Record] = field(default_factory=dict)
     errors: dict[str, tuple[str, Record]] = field(default_factory=dict)
-    """For an index: "se" or "cv", and the series."""
+    """For an index: "se", "cv" or spict's "stdevfac", and the series."""
+    ratio: bool = False
+    """Whether catch over effort is an index."""
     notes: list[str] = field(default_factory=list)
-
-
-def _listed(records: Sequence[Record]) -> str:
-    several = len({record.text_file.name for record in records}) > 1
-    names = [shown(record.label) + f" in {record.text_file.name}" * several for record in records[:10]]
-    return ", ".join(names) + f" and {len(records) - 10} more" * (len(records) > 10)
-
-
-def _files(records: Sequence[Record]) -> str:
-    return ", ".join(dict.fromkeys(record.text_file.name for record in records))
 
 
 def matching(records: Sequence[Record], wanted: str) -> list[Record]:
     """The series of that label, which may be given without its units."""
     exact = [record for record in records if key(record.label) == key(wanted)]
-    return exact or [r for r in records if key(wanted) in (key(bare(r.label)), key(r.name or bare(r.label)))]
+    others = {r: (bare(r.label), r.name or bare(r.label), f"{bare(r.group)} {bare(r.label)}") for r in records}
+    return exact or [record for record, names in others.items() if key(wanted) in map(key, names)]
 
 
 def find(records: Sequence[Record], wanted: str) -> Record:
@@ -50,28 +45,24 @@ def find(records: Sequence[Record], wanted: str) -> Record:
     found = matching(records, wanted)
     if not found:
         labels = [record.label for record in records]
-        raise InputError(f"{_files(records)}: no values in a column {shown(wanted)}; {suggest(wanted, labels)}")
+        raise InputError(f"{files_of(records)}: no values in a column {shown(wanted)}; {suggest(wanted, labels)}")
     if len(found) > 1:
-        raise InputError(f"{shown(wanted)} could be any of {_listed(found)}; rename all but one")
+        raise InputError(f"{shown(wanted)} could be any of {listed(found)}; rename all but one")
     return found[0]
 
 
 def parts_of(records: Sequence[Record], wanted: str) -> list[Record]:
     """The series named by one label, or by several with + between them."""
     names = [wanted] if matching(records, wanted) else wanted.split("+")
-    return list(dict.fromkeys(find(records, name) for name in names))
+    check_separate(parts := list(dict.fromkeys(find(records, name) for name in names)), records)
+    return parts
 
 
-def only(candidates: Sequence[Record], role: str, remedy: str) -> Record:
+def only(candidates: Sequence[Record], role: str, remedy: str, notes: list[str]) -> Record:
     """The one candidate; or the total, if the others add up to it."""
-    if len(candidates) == 1:
-        return candidates[0]
-    totals = [record for record in candidates if "total" in words(record.label) or phrase(record.label) == role]
-    if role == "catch" and len(totals) == 1 and all(record.times is totals[0].times for record in candidates):
-        total, *parts = (r.numbers([]) for r in (totals[0], *(r for r in candidates if r is not totals[0])))
-        if len(parts) > 1 and np.allclose(np.nansum(parts, axis=0), np.nan_to_num(total), rtol=0.005):
-            return totals[0]
-    raise InputError(f"{_files(candidates)}: the {role} could be any of {_listed(candidates)}; {remedy}")
+    if len(found := outermost(candidates, notes)) > 1:
+        raise InputError(f"{files_of(found)}: the {role} could be any of {listed(found)}; {remedy}")
+    return found[0]
 
 
 def _error_files(files: Sequence[Contents]) -> dict[Record, tuple[str, Record]]:
@@ -93,8 +84,10 @@ def _guessed(files: Sequence[Contents], free: list[Record], has_catch: bool) -> 
     roles: dict[Record, str] = {}
     unclear = []
     for file in files:
-        unknown = [record for record in file.records if record in free and record.role is None and record.cells.numeric]
         hint, known = file_role(file.text_file.name), {record.role for record in file.records}
+        unknown = [record for record in file.records if record in free and record.cells.numeric]
+        spent = [r for r in unknown if hint == "effort" and r.role == "context" and EFFORT_UNITS & set(words(r.label))]
+        unknown = [record for record in unknown if record.role is None or record in spent]
         applies = {
             "index": "catch" not in known and ("index" not in known or len(unknown) > 1),
             "catch": not has_catch,
@@ -113,7 +106,7 @@ def _guessed(files: Sequence[Contents], free: list[Record], has_catch: bool) -> 
             roles |= dict.fromkeys(unknown, "index")
         else:
             raise InputError(
-                f"{_files(unknown)}: cannot tell which of {_listed(unknown)} is the catch or an index; "
+                f"{files_of(unknown)}: cannot tell which of {listed(unknown)} is the catch or an index; "
                 "say so with --catch-column and --index-column"
             )
     return roles
@@ -127,12 +120,14 @@ def _name_indices(indices: Sequence[Record]) -> dict[str, Record]:
         stem = PurePath(record.text_file.name).name.split(".")[0]
         if len(twins) > 1 and all(other.text_file is record.text_file for other in twins):
             name = record.label
+        elif record.unnamed and record.group:
+            name = index_name(record.group)
         elif record.unnamed or (len(twins) > 1 and record.role == "index"):
             name = index_name(stem)
         if key(name) in map(key, named):
             raise InputError(
-                f"{_files(twins)}: two indices are named {shown(name)}; rename one or, if a file holds standard errors "
-                "or CVs, start its name with se_ or cv_"
+                f"{files_of(twins)}: two indices are named {shown(name)}; rename one or, if a file holds standard "
+                "errors or CVs, start its name with se_ or cv_"
             )
         named[name] = record
     return named
@@ -147,61 +142,100 @@ def _owner(error: Record, file: Contents, indices: dict[str, Record]) -> str | N
                 return name
         elif about and about == subject(index.label):
             return name
-    if error.about is None and all(word.isdigit() for word in about):
+    if error.about is not None:
+        return None
+    series = [record for record in file.records if record.role not in _ERRORS and record.role != "context"]
+    if all(word.isdigit() for word in about):
         before = file.records[: file.records.index(error)]
-        measured = [record for record in before if record.role not in ("se", "cv", "other") and record.cells.numeric]
-        return next((name for name, index in indices.items() if measured and index is measured[-1]), None)
-    return None
+        series = [record for record in series if record in before and record.cells.numeric][-1:]
+    else:
+        series = [record for record in series if set(about) <= set(words(f"{record.group} {record.label}"))]
+    return next((name for name, index in indices.items() if [index] == series), None)
 
 
-def assign(files: Sequence[Contents], options: ReadOptions) -> Roles:
-    """Give each series its role: as the options say, else as its label does, else as its file's name does."""
-    paired = _error_files(files)
-    free = [record for file in files for record in file.records if record not in paired]
-    if not free:
-        raise InputError(f"{', '.join(file.text_file.name for file in files)}: no series of values by year was found")
+def _named_by(options: ReadOptions, free: list[Record]) -> tuple[dict[str, list[Record]], bool]:
+    """The series that the options name, by role; and whether they ask for catch over effort."""
+    ratios = [
+        name for name in options.index_columns if key(name).replace(" ", "") == RATIO and not matching(free, name)
+    ]
     chosen = {
         "catch": parts_of(free, options.catch_column) if options.catch_column else [],
         "effort": [find(free, options.effort_column)] if options.effort_column else [],
         "biomass": [find(free, options.biomass_column)] if options.biomass_column else [],
-        "index": list(dict.fromkeys(find(free, name) for name in options.index_columns)),
+        "index": list(dict.fromkeys(find(free, name) for name in options.index_columns if name not in ratios)),
     }
+    return chosen, bool(ratios)
+
+
+def assign(files: Sequence[Contents], options: ReadOptions) -> Roles:
+    """Give each series its role: as the options say, else as its label or sum does, else as its file's name does."""
+    paired = _error_files(files)
+    free = [record for file in files for record in file.records if record not in paired]
+    if not free and any(file.samples for file in files):
+        return Roles()
+    if not free:
+        raise InputError(f"{', '.join(file.text_file.name for file in files)}: no series of values by year was found")
+    chosen, ratio = _named_by(options, free)
+    asked = {role for role, taken in chosen.items() if taken} | ({"index"} if ratio else set())
     free = [record for record in free if not any(record in taken for taken in chosen.values())]
-    guessed = _guessed(files, free, bool(chosen["catch"]) or any(record.role == "catch" for record in free))
+    choice = CatchChoice([] if chosen["catch"] else free)
+    guessed = dict.fromkeys(choice.promoted, "catch")
+    has_catch = bool(chosen["catch"] or guessed) or any(record.role == "catch" for record in free)
+    guessed |= _guessed(files, [record for record in free if record not in {*choice.within, *guessed}], has_catch)
     guessed |= {index: "index" for _, index in paired.values() if index.role in ("se", "cv")}  # a fleet called SE
-    doubts: list[str] = []
-    for role in [role for role, taken in chosen.items() if not taken]:
+    notes: list[str] = []
+    accounted = set(choice.within)
+    for role in [role for role in ("index", "effort", "biomass", "catch") if role not in asked]:
         found = [record for record in free if guessed.get(record, record.role) == role]
         found = [record for record in found if record.has_numbers] or (found if role == "catch" else [])
-        remedy = f"choose with --{role}-column"
-        if role in ("effort", "biomass") and len(found) > 1:  # most methods do without them
-            doubts.append(Caution(f"{_files(found)}: no {role} was taken, as it could be {_listed(found)}; {remedy}"))
+        if role == "catch" and found:
+            chosen[role] = [choice.choose(found, [one for taken in chosen.values() for one in taken], notes)]
             continue
-        if role == "catch" and len(found) > 1:
-            remedy += f", or add some up with --catch-column {shown('+'.join(r.label for r in found[:2]), 80)}"
-        chosen[role] = found if role == "index" or not found else [only(found, role, remedy)]
+        accounted |= set(found)
+        if len(found := outermost(found, notes)) > 1 and role != "index":  # most methods do without them
+            said = f"no {role} was taken, as it could be {listed(found)}; choose with --{role}-column"
+            notes.append(Caution(f"{files_of(found)}: {said}"))
+        else:
+            chosen[role] = found
 
     effort, biomass = (next(iter(chosen[role]), None) for role in ("effort", "biomass"))
-    roles = Roles(chosen["catch"], effort, biomass, _name_indices(chosen["index"]), notes=doubts)
+    roles = Roles(chosen["catch"], effort, biomass, _name_indices(chosen["index"]), ratio=ratio)
     names = {index: name for name, index in roles.index.items()}
     roles.errors = {names[index]: (kind, error) for error, (kind, index) in paired.items() if index in names}
     for file in files:
         for record in file.records:
             kind = guessed.get(record, record.role)
-            if kind in ("se", "cv") and record in free and (owner := _owner(record, file, roles.index)):
+            if kind in _ERRORS and record in free and (owner := _owner(record, file, roles.index)):
                 roles.errors.setdefault(owner, (kind, record))
     used = {record for taken in chosen.values() for record in taken} | {error for _, error in roles.errors.values()}
     if not used:
         raise InputError(
-            f"{_files(free)}: none of {_listed(free)} holds numbers under a name like catch or index; "
+            f"{files_of(free)}: none of {listed(free)} holds numbers under a name like catch or index; "
             "say which do with --catch-column and --index-column"
         )
     for file in files:
         roles.notes += _describe(file, roles, chosen, guessed)
-        if left := [record.label for record in file.records if record not in used] + file.unused:
-            more = f" and {len(left) - 8} more" * (len(left) > 8)
-            hint = " (--index-column takes one as an index)" * (not roles.index and not file.unused)
-            roles.notes.append(f"{file.text_file.name}: not used: {', '.join(map(shown, left[:8]))}{more}{hint}")
+        left = [record for record in file.records if record not in used | accounted]
+        if labels := [record.label for record in left] + file.unused:
+            more = f" and {len(labels) - 8} more" * (len(labels) > 8)
+            possible = not roles.index and not file.unused and any(record.role is None for record in left)
+            hint = " (--index-column takes one as an index)" * possible
+            said = f"{file.text_file.name}: not used: {', '.join(map(shown, labels[:8]))}{more}{hint}"
+            unasked = not {"catch", "index"} <= asked and any(record.cells.numeric for record in left)
+            own = {"nominal", "records"} <= set(labels)  # a table from `mse standardise`
+            roles.notes.append(Caution(said) if unasked and not own else said)
+    for index in chosen["index"] if "index" not in asked else ():
+        *stem, last = words(bare(index.label)) or ("",)
+        if not last.isdigit() and any(words(bare(other.label)) == tuple(stem) for other in chosen["index"]):
+            said = f"{index} was taken as an index of its own; if it is not, name those that are with --index-column"
+            notes.append(Caution(f"{index.text_file.name}: {said}"))
+    if ratio and not (roles.catch and effort):
+        raise InputError(
+            f"{files_of(list(used))}: {RATIO} needs both; name them with --catch-column and --effort-column"
+        )
+    if roles.catch and effort and not roles.index and not ratio:
+        notes.append(f"{effort.text_file.name}: if the effort is for all the catch, --index-column {RATIO} uses CPUE")
+    roles.notes += notes
     return roles
 
 
@@ -213,12 +247,13 @@ def _describe(file: Contents, roles: Roles, chosen: dict[str, list[Record]], gue
         text = f"{file.text_file.name}: {what} from {' + '.join(map(str, own))}"
         if own[0] in guessed and file_role(file.text_file.name) != guessed[own[0]]:
             return [Caution(f"{text}, although its name does not say so (--{guessed[own[0]]}-column)")]
-        return [text + (f", in {own[0].units} (not converted)" if own[0].units and what == "catch" else "")]
+        plain = own[0].unit and own[0].cell_units is None and len({record.measure for record in own}) == 1
+        return [text + (f", in {own[0].unit} (not converted)" if plain and what == "catch" else "")]
 
     notes = said("catch", roles.catch) + said("effort", chosen["effort"]) + said("absolute biomass", chosen["biomass"])
     groups = {"index": roles.index} | {
         what: {name: error for name, (own, error) in roles.errors.items() if own == kind}
-        for kind, what in (("se", "log-scale standard error of"), ("cv", "CV of"))
+        for kind, what in (("se", "log-scale standard error of"), ("cv", "CV of"), ("stdevfac", "relative errors of"))
     }
     for what, group in groups.items():
         own = {name: record for name, record in group.items() if record.text_file is file.text_file}

@@ -8,72 +8,21 @@ import numpy as np
 
 from mse.base.arrays import Array
 from mse.base.errors import InputError, suggest
-from mse.base.size_limits import MAX_YEARS
 from mse.base.tables.dataframe import warn_of
 from mse.base.tables.headers import key
 from mse.base.tables.options import ReadOptions
 from mse.base.tables.source import Source
 from mse.base.tables.text import Caution, shown
+from mse.base.tables.units import Measure
 from mse.science.contracts.data import Data
 
+from .combining import in_units_of, log_errors, span, total_of
 from .layouts import read_contents
-from .named_series import Record, Yearly
+from .named_series import Record, listed
+from .names import ASIDE
 from .observations import Observations
-from .roles import Roles, assign, matching, only, parts_of
-
-
-def _span(series: Sequence[Yearly], name: str) -> Array:
-    known = [one.years for one in series if len(one.years)]
-    if not known:
-        raise InputError(f"{name}: every value is missing")
-    first, last = min(years[0] for years in known), max(years[-1] for years in known)
-    if last - first >= MAX_YEARS:
-        raise InputError(f"{name}: the years run from {first} to {last}, more than the limit of {MAX_YEARS}")
-    return np.arange(first, last + 1)
-
-
-def _without_gaps(record: Record, notes: list[str]) -> Yearly:
-    """A catch series, which may start late and end early but has no hole."""
-    catch = record.yearly(notes)
-    (holes,) = np.nonzero(np.diff(catch.years) > 1)
-    if holes.size:
-        first, last = catch.years[holes[0]] + 1, catch.years[holes[0] + 1] - 1
-        (blank,) = np.nonzero(record.times == str(first))
-        line = record.lines[blank[0]] if blank.size else catch.lines[holes[0] + 1]
-        raise InputError(
-            f"{record.text_file.at(line)}, {record}: there is a gap in the catch, with no value for "
-            f"{first}{f'-{last}' * int(last > first)}; write 0 if nothing was caught, or else an estimate"
-        )
-    if catch.fractions.any():
-        notes.append(Caution(f"{record.text_file.name}: each catch was put in the year in which its time falls"))
-    return catch
-
-
-def _total(parts: Sequence[Record], name: str, notes: list[str]) -> Yearly:
-    """The sum of the parts of the catch. A part counts as 0 before its first value and after its last."""
-    series = [_without_gaps(part, notes) for part in parts]
-    if len(series) == 1:
-        return series[0]
-    years = _span(series, name)
-    table = np.array([one.over(years) for one in series])
-    if (none := np.isnan(table).all(axis=0)).any():
-        raise InputError(f"{name}: there is a gap in the catch, with no value for {years[none][0]}; write 0 if none")
-    for part, row in zip(parts, np.isnan(table), strict=True):
-        if row.any():
-            notes.append(Caution(f"{part.text_file.name}: {part} counts as 0 in the {row.sum()} years without a value"))
-    return Yearly(years, np.nansum(table, axis=0), np.zeros(len(years)), np.zeros(len(years), dtype=int))
-
-
-def _sigma(kind: str, record: Record, index: Array, years: Array, notes: list[str]) -> Array:
-    """Log-scale standard errors: sqrt(ln(1 + CV^2)) for a CV."""
-    errors = np.where(np.isnan(index), np.nan, record.yearly(notes).over(years))
-    if not np.isnan(errors).all() and np.nanmedian(errors) > 2:
-        meaning = "percentages" if kind == "cv" else "being in the units of the index"
-        notes.append(
-            Caution(f"{record.text_file.name}: the values of {record} are mostly above 2, so taken as {meaning}")
-        )
-        kind, errors = "cv", errors / (100 if kind == "cv" else np.where(index > 0, index, np.nan))
-    return np.sqrt(2 * np.log(np.hypot(1, errors))) if kind == "cv" else errors
+from .roles import RATIO, Roles, assign, matching, only, parts_of
+from .sums import CatchChoice
 
 
 class Stocks(Mapping[str, Observations]):
@@ -135,6 +84,12 @@ class Stocks(Mapping[str, Observations]):
             "name that column with --stock-column, or name the stock's own column with --catch-column"
         )
 
+    def check(self, stock: str | None) -> None:
+        """Refuse a stock of which a row is damaged."""
+        for file in self.files:
+            if fault := file.faults.get(stock) or file.faults.get(None):
+                raise fault
+
     def _facts(self, stock: str | None, notes: list[str]) -> dict[str, Any]:
         facts: dict[str, Any] = {}
         for file in self.files:
@@ -157,25 +112,41 @@ class Stocks(Mapping[str, Observations]):
         notes = sorted(
             [*self.notes, *roles.notes], key=lambda n: next((at for f, at in order.items() if n.startswith(f)), 0)
         )
+        self.check(stock)
         parts = [part.of_stock(stock) for part in roles.catch]
-        series = {"catch": _total(parts, title, notes)} if parts else {}
+        measures = {part.measure for part in parts} - {None}
+        measure = Measure("weight", 1.0) if len(measures) > 1 else next(iter(measures), None)
+        series = {"catch": total_of(parts, title, notes)} if parts else {}
         for role, record in (("effort", roles.effort), ("biomass", roles.biomass)):
             if record is not None:
                 series[role] = record.of_stock(stock).yearly(notes)
         indices = {name: record.of_stock(stock).yearly(notes) for name, record in roles.index.items()}
         notes += [f"{title}: index {shown(name)} has no values" for name, one in indices.items() if not len(one.years)]
         indices = {name: one for name, one in indices.items() if len(one.years)}
-        years = _span([*series.values(), *indices.values()], title)
+        sampled = [np.array(sorted(rows)) for file in self.files if not file.records for rows in file.samples.values()]
+        years = span([one.years for one in (*series.values(), *indices.values())] + sampled, title)
         plain: dict[str, Any] = {
             role: series[role].over(years) if role in series else np.full(len(years), np.nan)
             for role in ("catch", "effort", "biomass")
         }
+        if roles.biomass is not None:
+            plain["biomass"] = plain["biomass"] * in_units_of(measure, roles.biomass.of_stock(stock), notes)
         index = {name: one.over(years) for name, one in indices.items()}
+        if roles.ratio:
+            index[RATIO if "cpue" in index else "cpue"] = plain["catch"] / np.where(
+                plain["effort"] > 0, plain["effort"], np.nan
+            )
+            notes.append(f"{title}: index {shown(list(index)[-1])} is the catch over the effort")
         sigma = {
-            name: _sigma(kind, record.of_stock(stock), index[name], years, notes)
+            name: log_errors(kind, record.of_stock(stock), index[name], years, notes)
             for name, (kind, record) in roles.errors.items()
             if name in index
         }
+        sigma = {name: values for name, values in sigma.items() if not np.isnan(values).all()}
+        relative = {name: sigma.pop(name) for name in list(sigma) if roles.errors[name][0] == "stdevfac"}
+        for name in (name for name, values in relative.items() if np.nanmin(values) < np.nanmax(values)):
+            said = "are kept as index_stdevfac; a method that does not read them weights all years alike"
+            notes.append(Caution(f"{title}: the relative errors of {shown(name)} {said}"))
         facts: dict[str, Any] = self._facts(stock, notes) | ({} if stock is None else {"stock": self._names[stock]})
         for file in self.files:
             for kind, rows in file.samples.items():
@@ -188,9 +159,10 @@ class Stocks(Mapping[str, Observations]):
             years=years,
             **plain,
             index=index,
-            index_sigma={name: values for name, values in sigma.items() if not np.isnan(values).all()},
+            index_sigma=sigma,
+            index_stdevfac=relative,
             index_time={name: one.over(years, one.fractions) for name, one in indices.items() if one.fractions.any()},
-            units=roles.catch[0].units if roles.catch else None,
+            units="t" if len(measures) > 1 else next(filter(None, (part.unit for part in parts)), None),
             notes=tuple(dict.fromkeys(notes)),
             **facts,
         )
@@ -201,8 +173,8 @@ class Stocks(Mapping[str, Observations]):
         if not known.size:
             return [f"{title}: no catch was found"]
         notes: list[str] = []
-        listed = len(set(parts[0].times) - {""}) if len(parts) == 1 and not parts[0].summed else 0
-        if len(known) < max(len(years), listed):
+        given = len(set(parts[0].times) - {""}) if len(parts) == 1 and not parts[0].summed else 0
+        if len(known) < max(len(years), given):
             notes.append(Caution(f"{title}: some years before or after {known[0]}-{known[-1]} have no catch"))
         return [*notes, f"catch in {known[0]}-{known[-1]} ({len(known)} years) totals {np.nansum(catch):.10g}"]
 
@@ -230,8 +202,15 @@ def read_series(source: Source, quantity: str, column: str | None, stock: str | 
     chosen = stocks.choose(stock, "`stock`")
     if not records:
         raise InputError(f"{source.name}: no series of values by year was found")
+    stocks.check(chosen)
+    notes, choice = stocks.notes, CatchChoice(records if quantity == "catch" and column is None else [])
     if column is not None:
         parts = parts_of(records, column)
+    elif found := [record for record in choice.pool if record.role == "catch" and record.has_numbers] + choice.promoted:
+        parts = [choice.choose(found, [], notes, "`column`")]
+        left = [r for r in records if r.role in (None, "catch", "other") and r.cells.numeric and r not in choice.within]
+        if left := [record for record in left if record not in parts]:
+            notes.append(Caution(f"{source.name}: catch from {parts[0]}, and not {listed(left)}; `column` chooses"))
     else:
         numeric = [record for record in records if record.has_numbers] or records
         named = [r for r in numeric if r.role == quantity or (quantity == "value" and r.unnamed)]
@@ -240,16 +219,16 @@ def read_series(source: Source, quantity: str, column: str | None, stock: str | 
         if not possible or (not named and quantity in ("catch", "effort") and possible[0].role in ("index", "biomass")):
             labels = ", ".join(shown(record.label) for record in numeric[:10])
             raise InputError(f"{source.name} has no column of {quantity}; choose among {labels} with `column`")
-        parts = [only(possible, quantity, "choose with { file = ..., column = ... }")]
-    notes = stocks.notes
-    if column is None and quantity in ("catch", "effort") and parts[0].role != quantity and not parts[0].unnamed:
+        parts = [only(possible, quantity, "choose with { file = ..., column = ... }", notes)]
+    doubtful = quantity in ("catch", "effort") or (quantity == "index" and parts[0].role in ASIDE)
+    if column is None and doubtful and parts[0].role != quantity and not parts[0].unnamed:
         notes.append(Caution(f"{source.name}: {quantity} from {parts[0]}, although its name does not say so"))
     parts = [part.of_stock(chosen) for part in parts]
     if quantity == "catch" or len(parts) > 1:
-        series = _total(parts, source.name, notes)
+        series = total_of(parts, source.name, notes)
     else:
         series = parts[0].yearly(notes, signed=quantity == "value")
-    years = _span([series], source.name)
+    years = span([series.years], source.name)
     warn_of(notes)
     return years, series.over(years)
 

@@ -13,7 +13,8 @@ from mse.base.tables.dates import MONTHS
 from mse.base.tables.headers import YEAR_NAMES, key, phrase, words
 from mse.base.tables.text import Caution, shown
 from mse.inputs.columns.fields import CATCH, Fields, is_latitude, is_longitude
-from mse.inputs.columns.names import role_of
+from mse.inputs.columns.long_tables import is_units_name
+from mse.inputs.columns.names import EFFORT_UNITS, role_of
 
 from .moon import luminance
 from .options import LogbookOptions
@@ -25,8 +26,6 @@ _PLACE = {"area", "region", "zone", "grid", "cell", "block", "stratum", "locatio
 _PLACE |= {"subarea", "division", "reef", "square", "zona"}
 _GEAR = {"gear", "method", "gps", "sonar", "plotter", "nozzle", "sounder", "brd", "ted", "device"}
 _ENGINE = {"hp", "kw", "horsepower", "engine", "engine power", "engine hp", "engine kw", "engine power kw", "power"}
-_EFFORT = {"hours", "hrs", "hooks", "days", "lifts", "pots", "traps", "tows", "shots", "sets", "hauls", "duration"}
-_EFFORT |= {"minutes", "nights", "potlifts", "dives"}
 _MOON = {"moon", "moon phase", "lunar", "lunar phase", "luminance", "moon luminance", "lunar luminance"}
 _SQUARES = 300  # the most into which positions are divided
 _CYCLIC = 12  # bands for a column of the moon's phase, whose scale is not known
@@ -247,11 +246,19 @@ class _Reader:
             "effort",
             {"effort"},
             lambda name: "effort" in words(name) and role_of(name) == "effort" and self.numeric(name),
-            lambda name: role_of(name) in (None, "effort") and bool(_EFFORT & set(words(name))),
+            lambda name: role_of(name) in (None, "effort", "context") and bool(EFFORT_UNITS & set(words(name))),
         )
+        for name in fields.matching(lambda name: is_units_name(name) and "effort" in words(name)):
+            if len(units := fields.levels(name)[1]) > 1 and name not in map(key, self.choices.factors):
+                mixed = " and ".join(map(shown, units[:5]))
+                self.notes.append(
+                    Caution(
+                        f"{self.name}: effort is in {mixed}; unless a gear stands for each, add --factor {shown(name)}"
+                    )
+                )
         if effort is None:
             self.notes.append(Caution(f"{self.name}: no effort was found, so each row counts as 1 (--effort-column)"))
-        return fields.numbers(catch, low=0), None if effort is None else fields.numbers(effort, low=0)
+        return fields.amounts(catch), None if effort is None else fields.numbers(effort, low=0)
 
     def vessel(self) -> Term | None:
         name = self.fields.take(
@@ -269,6 +276,7 @@ def read_logbook(frame: pd.DataFrame, name: str, choices: LogbookOptions) -> Log
     """Work out which column is what, and keep the records that have every value."""
     reader = _Reader(frame, name, choices)
     fields, notes = reader.fields, reader.notes
+    fields.drop_totals(fields.candidates("catch", *CATCH))
     fields.keep_stock(choices.stock)
     years, dates = reader.calendar()
     (catch, effort), vessel = reader.response(), reader.vessel()

@@ -11,7 +11,7 @@ import pandas as pd
 
 from mse.base.errors import InputError, suggest
 from mse.base.settings.registry import listed
-from mse.base.tables.dataframe import warn_of
+from mse.base.tables.dataframe import listening, warn_of
 from mse.base.tables.options import ReadOptions
 from mse.base.tables.source import Source
 from mse.inputs.columns.observations import Observations
@@ -55,10 +55,14 @@ def report(
         from .exceptional_circumstances import Comparison
 
         comparison = Comparison(against, choice, coverage, plugins)
-    record = Record(read(), choice, facts, year, seed)
-    outcome = make(record)
+    with listening() as heard:
+        record = Record(read(), choice, facts, year, seed)
+        outcome = make(record)
     table = explanation.table(record, outcome)
-    notes, cautions = list(explanation.notes(record, outcome)), list(explanation.cautions(record, outcome))
+    notes, cautions = (
+        [*dict.fromkeys(heard), *explanation.notes(record, outcome)],
+        list(explanation.cautions(record, outcome)),
+    )
     if comparison is None:
         return Report(table, notes, cautions)
     compared = comparison.table(record.found, record.stock)
@@ -161,6 +165,7 @@ def _observations(data: Data) -> Observations:
         biomass=series.get("biomass", np.full(len(data.years), np.nan)),
         index=first(data.index),
         index_sigma=first(data.series, "index_sigma."),
+        index_stdevfac=first(data.series, "index_stdevfac."),
         index_time=first(data.series, "index_time."),
         life_history=first(data.life_history),
         reference=first(data.reference),

@@ -76,7 +76,7 @@ class Record:
     ) -> None:
         self.found, self.choice, self.facts, self.seed = found, choice, facts, seed
         self.procedure: Procedure = choice.procedure
-        self.known = found if np.isnan(found.catch).all() else found.with_catch()
+        self.known = found if np.isnan(found.catch).all() else found.with_catch(self.procedure.follows_index)
         self.first, self.last = int(self.known.years[0]), int(self.known.years[-1])
         self.year = self.last + 1 if year is None else year
         lag = self.procedure.lag
@@ -142,6 +142,7 @@ class Record:
         seen = self.known.data(
             last_history_year=self.first,
             lag=self.last - (year - 1 - self.procedure.lag),
+            earlier=self.procedure.follows_index,
             life_history=self.facts.life_history,
             reference=self.facts.reference,
         )

@@ -120,9 +120,10 @@ def read_shots(
 ) -> Shots:
     """The shots of a table. Cells come from their own column, or are `size` degrees wide."""
     fields = Fields(frame, name, columns, "--set columns.{}=NAME")
+    fields.drop_totals(fields.candidates("catch", *CATCH))
     fields.keep_stock(stock)
     year = fields.years()
-    catch = fields.numbers(fields.need("catch", *CATCH), low=0)
+    catch = fields.amounts(fields.need("catch", *CATCH))
     codes, labels = fields.levels(fields.need("gear", {"gear", "gear type", "gear code", "method"}, {"fleet"}))
     merged, names = pd.factorize(np.array([gear_name(label) for label in labels], dtype=object), sort=True)
     gear, gears = np.append(merged, -1)[codes], list(names)

@@ -20,7 +20,7 @@ from mse.base.errors import InputError, MissingData, suggest
 from mse.base.settings.columns import between, codes, counts, distinct, flags, refuse, texts
 from mse.base.settings.inputs import Table
 from mse.base.size_limits import MAX_AGE, MAX_YEARS
-from mse.base.tables.dataframe import read_table
+from mse.base.tables.dataframe import notes_of, read_table, warn_of
 from mse.base.tables.options import ReadOptions
 from mse.base.tables.source import Source
 from mse.science.contracts.data import Data
@@ -63,11 +63,13 @@ def read_files(
         if settings.biology is None:
             raise MissingData("needs the stock's biology: set the keys of `biology`")
         tables = [table or Table(one.name, one.digest, read_table(one, options)) for one, table in others]
+        warn_of(note for table in tables for note in notes_of(table.frame))
         evidence, biology = _spatial(tables, names, settings.index_sigma), from_settings(settings.biology)
     else:
         check_catch(data := read([source for source, _ in others]))
         biology = biology_of(data, settings.biology)
         evidence = one_population(data, names, settings.index_sigma, biology.at_age.shape[1])
+    warn_of(note for table in sampled for note in notes_of(table.frame))
     samples = [one for table in sampled for one in _samples(table, evidence, biology)]
     visual = any(one.gear == VISUAL for one in (*evidence.indices, *samples))  # type: ignore[attr-defined]
     if visual and biology.length is None and settings.start.visual_selectivity is None:

@@ -64,6 +64,11 @@ class Production(ProductionCurve):
 
     def _indices(self, data: Data) -> list[str]:
         names = [self.index] if isinstance(self.index, str) else self.index or list(data.index)
+        if not names and data.replicates == 1 and (data.effort > 0).any():
+            raise MissingData(
+                "needs an index of abundance: with real data, --index-column catch/effort takes the catch rate as one; "
+                "in a scenario, add [observation.index.cpue]; cssra needs only catches"
+            )
         if not names:
             raise MissingData(
                 "needs an index of abundance: a column of the data, or [observation.index.cpue] in a scenario; "

@@ -109,12 +109,12 @@ REFUSED = [
     (CLEAN.replace("1.1", "-1"), "line 3, column 'cpue': '-1' is negative"),
     *[
         (CLEAN.replace("1200.5", cell), f"line 2, column 'catch': '{cell}' is not a number")
-        for cell in ("12O0", "<5", "inf", "1e999", "#DIV/0!", "1_200", "12%", "1200\u00b9", "12 00")
+        for cell in ("12O0", "<5", "inf", "1e999", "#DIV/0!", "1_200", "12%", "10\u00b3", "12 00")
     ],
     (CLEAN.replace("980", "1e31"), "above the limit"),
     (CLEAN.replace("2002", "20O2"), "line 3: '20O2' is not a year"),
     (CLEAN.replace("2001", "2001-2005"), "line 2: '2001-2005' is not a year"),
-    (CLEAN + ",18490.5,\n", "line 6: the year is missing"),
+    (CLEAN + ",18000,\n", "line 6: the year is missing"),
     (CLEAN.replace("2001", "201"), "from 201 to 2004"),
     (CLEAN.replace("cpue", "landings"), "the catch could be any of 'catch', 'landings'; choose with --catch-column"),
     (CLEAN.replace("cpue", "catch"), "the catch could be any of"),

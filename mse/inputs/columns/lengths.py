@@ -1,0 +1,82 @@
+"""LBSPR's layouts: a column for each year, of numbers in each length class or of the lengths of single fish."""
+
+import re
+from pathlib import PurePath
+
+import numpy as np
+
+from mse.base.arrays import Array
+from mse.base.errors import InputError
+from mse.base.tables.headers import words
+from mse.base.tables.numbers import Cells
+from mse.base.tables.raw_table import RawTable
+from mse.base.tables.text import Caution, shown
+from mse.base.tables.totals import is_summary
+from mse.base.tables.years import is_calendar_year, parse_year
+
+from .named_series import Contents
+from .names import is_length
+
+_CLASSES = 200  # the most into which single lengths are put
+_FISH = 10  # rows, fewer than which are not taken for single fish
+
+
+def _numbers(raw: RawTable, position: int, rows: Array) -> Array:
+    values, bad = raw.values(position)
+    if (bad := rows & (bad | (values < 0) | (values > 1e12))).any():
+        raise InputError(f"{raw.place(position)(int(bad.argmax()))}: should be a number of at least 0, or blank")
+    return values[rows]
+
+
+def _evenly_spaced(values: Array) -> bool:
+    steps = np.diff(values)
+    return len(values) > 2 and bool(steps[0] > 0) and bool(np.allclose(steps, steps[0]))
+
+
+def read_lengths(raw: RawTable) -> Contents | None:
+    """The length samples of a table, or None if it has another layout."""
+    first, names, notes, name = raw.columns[0], raw.names, raw.text_file.notes, raw.text_file.name
+    assert isinstance(first, Cells)
+    rows = ~np.array([is_summary(cell) for cell in first.distinct])[first.codes]
+    lead = np.fmax(first.point, first.comma)[first.codes][rows]
+    dated = [at for at, label in enumerate(names) if is_calendar_year(label)]
+    hinted = re.search(r"(?i)length|(?<![a-z])len(?![a-z])|lraw|lfreq|lenfreq", PurePath(name).name) is not None
+    spaced = _evenly_spaced(lead) and lead[0] < 1500
+    binned = spaced and (hinted or lead[1] - lead[0] != 1 or lead[0] % 1 > 0)
+    if dated and dated[0] > 0 and (is_length(names[0]) or (not names[0] and binned)):
+        if not all(is_summary(label) or at in dated for at, label in enumerate(names) if at):
+            return None
+        classes = True
+    elif len(names) > 1 and not any(names) and binned:
+        classes = True
+    elif len(lead) >= _FISH and (len(dated) == len(names) or (hinted and not any(names) and (lead < 1500).any())):
+        classes = False
+    else:
+        return None
+    years = {int(parse_year(names[at])[0]): at for at in dated}
+    if len(years) < len(dated):
+        raise InputError(f"{name}: two columns of lengths are for one year; keep one, or add them up")
+    if not years:
+        years = dict(enumerate(range(classes, len(names)), 1))
+        notes.append(Caution(f"{name}: the columns were taken as lengths in years 1-{len(years)}; a header names them"))
+    columns = {year: _numbers(raw, at, rows) for year, at in years.items()}
+    if classes:
+        bins = _numbers(raw, 0, rows)
+        if not _evenly_spaced(bins):
+            raise InputError(f"{name}: {shown(raw.label(0))} should hold the evenly spaced midpoints of the classes")
+        if {"lower", "min", "from", "upper", "max"} & set(said := words(names[0])):
+            bins = bins + (bins[1] - bins[0]) / (-2 if {"upper", "max"} & set(said) else 2)
+        samples = {year: np.nan_to_num(counts) for year, counts in columns.items() if not np.isnan(counts).all()}
+    else:
+        longest = float(np.nan_to_num(np.array(list(columns.values()))).max())
+        width = max(np.ceil(longest / _CLASSES), 1.0)
+        edges = width * np.arange(longest // width + 2)
+        bins = edges[1:] - width / 2
+        seen = {year: values[values > 0] for year, values in columns.items()}
+        samples = {year: np.histogram(values, edges)[0].astype(float) for year, values in seen.items() if values.size}
+        notes.append(Caution(f"{name}: each cell was taken as one fish's length, and put in a class {width:g} wide"))
+    if "mm" in words(f"{names[0]} {raw.headings[0].units}"):
+        bins = bins / 10
+        notes.append(Caution(f"{name}: lengths were changed from mm to cm"))
+    notes.append(f"{name}: catch at length in {len(bins)} classes and {len(samples)} years")
+    return Contents(raw.text_file, facts={None: {"length_bins": bins}}, samples={"lengths": samples})
