@@ -60,6 +60,8 @@ class Shortcut(Assessment):
             error = data.rng.lognormal(-(self.age_sigma**2) / 2, self.age_sigma, biology.ages).T
             numbers = numbers * np.tile(error, (biology.sexes, 1))
         seen = replace(stock, numbers=numbers, recruits=stock.recruits * factor, f=stock.f / factor)
+        if stock.f_by_fleet is not None:
+            seen = replace(seen, f_by_fleet=stock.f_by_fleet / factor)
         return Estimate(values, at_age=seen)
 
     def fit(self, data: Data) -> Fit:

@@ -16,9 +16,10 @@ class TrueStock:
 
     def __init__(self, fishery: Fishery, projection: Projection, shares: Array, years: int, count: int) -> None:
         self.projection, self.shares, self.filled = projection, shares, len(fishery.history["recruits"])
+        self.rate = "f" if "f" in fishery.history else "harvest_rate"
         self.series = {}
-        for name in ("recruits", "f" if "f" in fishery.history else "harvest_rate"):
-            self.series[name] = spread(np.nan, self.filled + years, count)
+        for name in fishery.history.keys() & {"recruits", self.rate, "f_by_fleet"}:
+            self.series[name] = spread(np.nan, self.filled + years, *fishery.history[name].shape[1:-1], count)
             self.series[name][: self.filled] = fishery.history[name]
 
     @classmethod
@@ -41,13 +42,14 @@ class TrueStock:
     def shown_in(self, data: Data) -> Data:
         """The data, with the stock as it was at the start of the year after their last."""
         year = int(data.years[-1]) + 1
-        recruits, f = (read_only(series[: len(data.years)]) for series in self.series.values())
+        past = {name: read_only(series[: len(data.years)]) for name, series in self.series.items()}
         stock = StockAtAge(
             year=year,
             numbers=np.array(self.projection.numbers(year)),
             biology=lambda wanted: self.projection.biology(min(wanted, year)),
             shares=self.shares,
-            f=f[-1],
-            recruits=recruits,
+            f=past[self.rate][-1],
+            f_by_fleet=past["f_by_fleet"][-1] if "f_by_fleet" in past else None,
+            recruits=past["recruits"],
         )
         return replace(data, truth=data.truth.including({"at_age": stock}))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mse.base.arrays import Array, spread
+from mse.base.arrays import Array, ratio, spread
 
 from .age_biology import AgeBiology, rows
 from .age_kernels import weighted_sums
@@ -29,50 +29,68 @@ class StockAtAge:
     """[fleet, 1 or replicate]: each fleet's share of F."""
     f: Array
     """[replicate]: F in the year before."""
+    f_by_fleet: Array | None = None
+    """[fleet, replicate]: the same by fleet. Default: in their `shares`."""
     recruits: Array
     """[year, replicate], through the year before."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Schedules:
-    """What a forecast assumes at age, for a total F of 1. Arrays are [class, 1 or replicate]."""
+    """What a forecast assumes at age. Arrays are [class, 1 or replicate]."""
 
     biology: AgeBiology
     """For its structure alone: sexes, ages and the kind of fishing."""
     natural_mortality: Array
     fishing: Array
-    """Mortality from all fleets."""
+    """Mortality from the managed fleets, when their F is 1."""
+    others: Array | None = None
+    """Mortality from any fleets outside the TAC, which go on as in the last year."""
+    others_f: Array | float = 0.0
+    """[replicate]: their F."""
     spawners: Array
     """Spawning biomass for each fish at the start of the year, without fishing."""
     before_spawning: Array
-    """The part of `fishing` that comes before spawning."""
+    """The share of fishing that comes before spawning."""
     landed: Array
     """Selectivity x retention x catch weight, summed over the fleets."""
     counted: Array
-    """[fleet, class, .]: the same for the catch that counts against the TAC."""
+    """[fleet, class, .]: the weight that counts against the TAC, for a managed F of 1."""
 
     @classmethod
-    def mean_of(cls, years: Sequence[AgeBiology], shares: Array, managed: Array, dead: bool) -> "Schedules":
+    def mean_of(cls, stock: StockAtAge, span: Sequence[int], managed: Array, dead: bool) -> "Schedules":
         """The mean over some years. `managed` marks the fleets under the TAC; `dead` counts their dead discards."""
-        weights = shares[:, None]
+        years, own = [stock.biology(year) for year in span], stock.shares * managed[:, None]
+        own = ratio(own, own.sum(axis=0), 1 / managed.sum())[:, None] * managed[:, None, None]
+        last = stock.shares * stock.f if stock.f_by_fleet is None else stock.f_by_fleet
+        outside = (last * ~managed[:, None])[:, None]
 
         def arrays(biology: AgeBiology) -> dict[str, Array]:
-            fishing = (weights * biology.dead).sum(axis=0)
-            return {
+            found = {
                 "natural_mortality": biology.natural_mortality,
-                "fishing": fishing,
+                "fishing": (own * biology.dead).sum(axis=0),
                 "spawners": biology.unfished(biology.spawning),
-                "before_spawning": fishing * _share_before_spawning(biology),
-                "landed": (weights * biology.landed).sum(axis=0),
-                "counted": weights * managed[:, None, None] * (biology.dead_weight if dead else biology.landed),
+                "before_spawning": np.asarray(_share_before_spawning(biology)),
+                "landed": (stock.shares[:, None] * biology.landed).sum(axis=0),
+                "counted": own * (biology.dead_weight if dead else biology.landed),
             }
+            return found if managed.all() else found | {"others": (outside * biology.dead).sum(axis=0)}
 
         each = [arrays(biology) for biology in dict.fromkeys(years)]
         times = [years.count(biology) / len(years) for biology in dict.fromkeys(years)]
         means: dict[str, Any] = {
             key: sum(share * one[key] for share, one in zip(times, each, strict=True)) for key in each[0]
         }
-        return cls(biology=years[-1], **means)
+        return cls(biology=years[-1], others_f=outside.sum(axis=0)[0], **means)
+
+    def managed_f(self, f: ArrayLike) -> Array:
+        """What the other fleets leave of a total F."""
+        return np.maximum(np.subtract(f, self.others_f), 0.0)
+
+    def mortality(self, f: ArrayLike) -> Array:
+        """Fishing mortality at age, for a total F."""
+        own = self.fishing * self.managed_f(f)
+        return own if self.others is None else own + self.others
 
 
 def _share_before_spawning(biology: AgeBiology) -> Array | float:
@@ -124,16 +142,16 @@ class ForecastYear:
         """Spawning biomass at the time of spawning."""
         own, alive = self.schedules, self.numbers
         if self.fished_before_spawning:
-            alive = alive * self._escaping(own.before_spawning * f)
+            alive = alive * self._escaping(own.before_spawning * own.mortality(f))
         return self._sums(alive, own.spawners)[0]
 
     def catch_by_fleet(self, f: ArrayLike) -> Array:
         """[fleet, replicate]: the catch that counts against the TAC."""
         own, met = self.schedules, self._exposed
         if not own.biology.pulse:
-            z = np.maximum(own.natural_mortality + own.fishing * f, 1e-300)
+            z = np.maximum(own.natural_mortality + own.mortality(f), 1e-300)
             met = met * (np.expm1(-z) / -z)
-        return self._sums(met, own.counted) * f
+        return self._sums(met, own.counted) * own.managed_f(f)
 
     def catch(self, f: ArrayLike) -> Array:
         """The same for all fleets."""
@@ -142,7 +160,7 @@ class ForecastYear:
     def following(self, f: ArrayLike) -> "ForecastYear":
         """The next year."""
         own, biology = self.schedules, self.schedules.biology
-        alive = self.numbers * (np.exp(-own.natural_mortality) * self._escaping(own.fishing * f))
+        alive = self.numbers * (np.exp(-own.natural_mortality) * self._escaping(own.mortality(f)))
         alive = alive.reshape(biology.sexes, biology.ages, -1)
         aged = np.zeros_like(alive)
         aged[:, 1:] = alive[:, :-1]

@@ -45,7 +45,7 @@ class Forecast(Settings):
         past = range(max(stock.year - self.biology_years, int(data.years[0])), stock.year) or [stock.year]
         outside = data.labels.get("unmanaged_fleet", ())
         managed = np.array([fleet not in outside for fleet in data.labels.get("fleet", "1")])
-        schedules = Schedules.mean_of([stock.biology(year) for year in past], stock.shares, managed, dead)
+        schedules = Schedules.mean_of(stock, past, managed, dead)
         year = ForecastYear(
             numbers=spread(stock.numbers, len(stock.numbers), data.replicates),
             schedules=schedules,

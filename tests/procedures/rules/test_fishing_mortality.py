@@ -31,7 +31,7 @@ DISCARDS = {"model.retention": [0.1, 0.6, 1, 1, 1], "model.discard_mortality": 0
 FLEETS = {
     "model.fleets": {"a": {}, "b": {"selectivity": [1, 1, 0.5, 0.2, 0.1]}},
     "history.f": "unset",
-    "history.fleets": {"a": {"f": 0.4}, "b": {"f": 0.1}},
+    "history.fleets": {"a": {"f": 0.4}, "b": {"f": 0.05}},
 }
 
 
@@ -51,6 +51,8 @@ def run(rule, overrides=None, replicates=6, **keys):
         (DISCARDS, {}),
         (DISCARDS, {"tac_counts": "dead_catch"}),
         (FLEETS, {"forecast": {"by_fleet": True}}),
+        (FLEETS | {"model.fleets.b.managed": False, "model.spawn_time": 0.3}, {}),
+        (STEADY | FLEETS | {"model.fleets.b.managed": False}, {"lag": 1}),
         (STEADY, {"lag": 1}),
         (STEADY | DISCARDS, {"lag": 1, "tac_counts": "dead_catch"}),
         (STEADY, {"lag": 2, "interim": [400, 300]}),
