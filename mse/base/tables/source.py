@@ -17,8 +17,8 @@ from .in_memory import csv_bytes, is_pandas
 
 def located(name: str | PathLike[str], folder: Path = Path()) -> Path:
     """Where a file is. Backslashes separate folders on every system, unless a file really has them in its name."""
-    path = folder / Path(name).expanduser()
-    return path if os.path.exists(path) else folder / Path(os.fspath(name).replace("\\", "/")).expanduser()
+    path = folder / os.path.expanduser(name)
+    return path if os.path.exists(path) else folder / os.path.expanduser(os.fspath(name).replace("\\", "/"))
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,8 @@ class Source:
 
     name: str
     content: bytes = field(repr=False)
+    outside: bool = field(default=False, repr=False, compare=False)
+    """Whether its name, or a link, led out of the folder in which it was looked for."""
 
     @cached_property
     def digest(self) -> str:
@@ -66,4 +68,4 @@ class Source:
             raise InputError(f"{name}: cannot be read ({getattr(error, 'strerror', error)})") from None
         if large or len(content) > limit:
             raise InputError(f"{path} is larger than the limit of {limit // 2**20} MB")
-        return cls(str(name), content)
+        return cls(str(name), content, not path.resolve().is_relative_to(folder.resolve()))

@@ -56,7 +56,7 @@ class Store:
             self._match = Match(folder.name, study, trials, self._metadata)
             self.schema = self._match.schema
             self._coordinates = list(self.schema.labelling())
-            self._damage = ""
+            self._said: set[str] = set()
             self.current = False
             """Whether the store already holds every result."""
             self.ledger = self._surveyed() if self._metadata else Ledger(folder, self._arrays(None))
@@ -157,6 +157,7 @@ class Store:
             if self._state() != self._seen and not linked:
                 raise InputError(f"{folder.name} has just been changed by another run; try again")
             writer = Writer(folder, token, self.arrays)
+            self._note_outside_files()
             if self._metadata:
                 self._resume(writer)
             else:
@@ -165,6 +166,19 @@ class Store:
             folder.remove([_DISCARD])
             self._absorb(writer)
             yield writer
+
+    def _say(self, message: str) -> None:
+        """Warn of something that concerns the store, and so is not kept with the results."""
+        self._said.add(message)
+        warnings.warn(message, stacklevel=1)
+
+    def _note_outside_files(self) -> None:
+        held = json.loads(self._metadata[".zattrs"]["files"]) if self._metadata else {}
+        if names := [name for name, file in self.study.files.items() if file.outside and name not in held]:
+            self._say(
+                f"{', '.join(names)}: copied into {self.folder.name} from outside the scenario's folder. "
+                "Whoever gets the store gets a copy"
+            )
 
     def _clear(self) -> None:
         """Remove an earlier store's arrays, and leave any file that the user has put beside them."""
@@ -195,8 +209,7 @@ class Store:
                 ledger.blemishes.append(str(fault))
             folder.remove([part_key(part)])
         if faults := ledger.faults + ledger.blemishes:
-            self._damage = f"{damage_in(folder.name, faults)}. Mending just that"
-            warnings.warn(self._damage, stacklevel=1)
+            self._say(f"{damage_in(folder.name, faults)}. Mending just that")
         if ledger.arrays.chunking != self.arrays.chunking:
             for cell, receipt in ledger.receipts.items():
                 with reading(folder):
@@ -265,7 +278,7 @@ class Store:
             self._blank_flags()
             ledger.save()
             attrs = attrs | status(not stopped, stopped)
-            attrs |= warned({*json.loads(attrs.get("warnings", "[]")), *heard} - {self._damage})
+            attrs |= warned({*json.loads(attrs.get("warnings", "[]")), *heard} - self._said)
             write_metadata(self.folder, self._metadata | ledger.arrays.metadata() | {".zattrs": attrs})
         if not stopped:
             self._tidy("owner")

@@ -1,6 +1,8 @@
 """Copying a bundled scenario, with its comments and every file that it needs."""
 
 import re
+from collections.abc import Mapping
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from mse.base.errors import InputError, suggest
@@ -8,6 +10,26 @@ from mse.base.errors import InputError, suggest
 from .document import bundled
 
 _EXTENDS = re.compile(r'^extends = "(.+?)"', re.MULTILINE)
+
+
+def _write_all(files: Mapping[Path, bytes]) -> None:
+    """Write every file or, if one fails, leave none of them and no new folder."""
+
+    def remove(path: Path) -> None:
+        with suppress(OSError):
+            (path.rmdir if path.is_dir() else path.unlink)()
+
+    with ExitStack() as undo:
+        for path, content in files.items():
+            try:
+                for folder in (folder for folder in reversed(path.parents) if not folder.exists()):
+                    folder.mkdir()
+                    undo.callback(remove, folder)
+                undo.callback(remove, path)
+                path.write_bytes(content)
+            except OSError as error:
+                raise OSError(f"{path} cannot be written ({error.strerror or error}), so nothing was made") from None
+        undo.pop_all()
 
 
 def copy_bundled(name: str, target: Path) -> list[Path]:
@@ -37,7 +59,5 @@ def copy_bundled(name: str, target: Path) -> list[Path]:
         source, path = source.with_name(base[1]), beside
     if taken := [path for path in files if path.exists()]:
         raise InputError(f"{taken[0]} already exists; choose another name, or move it away")
-    for path, content in files.items():
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(content)
+    _write_all(files)
     return sorted(files, key=lambda path: (path != target, len(path.parts), path))
