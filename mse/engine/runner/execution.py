@@ -55,7 +55,7 @@ def run_study(
             attrs = record(study, schema) | status(not plan.errors, sorted(plan.errors)) | warned(heard)
             results = memory.dataset(attrs)
         else:
-            store = Store(folder, study, trials, overwrite)
+            store = Store(folder, study, trials, overwrite, heard)
             if store.untouched():
                 if progress:
                     progress(1, 1)
@@ -65,7 +65,7 @@ def run_study(
                 plan = Plan(store.schema, store.ledger, parts_in(folder))
                 try:
                     _drive(study, plan, runner, writer, store, progress)
-                    store.finish(sorted(plan.errors), heard)
+                    store.finish(sorted(plan.errors))
                 except OSError as error:
                     raise OSError(f"{error}\nThe finished blocks are kept: the same command carries on.") from None
             results = open_results(out or folder.address)
@@ -82,16 +82,16 @@ def _drive(
     warned = set[str]()
 
     def accept(result: TaskResult) -> None:
-        if isinstance(kept, Store):
-            kept.accept(result.receipts)
-        else:
-            while result.pieces:
-                kept.put(*result.pieces.popitem())
         plan.accept(result)
         for message in result.warnings:
             if message not in warned:
                 warned.add(message)
                 warnings.warn(message, stacklevel=1)
+        if isinstance(kept, Store):
+            kept.accept(result.receipts)
+        else:
+            while result.pieces:
+                kept.put(*result.pieces.popitem())
         if progress:
             progress(plan.finished, plan.total)
 

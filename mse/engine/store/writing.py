@@ -11,14 +11,24 @@ from mse.base.errors import InputError
 
 from .arrays import Arrays, coordinate_files, encode, folded, placed
 from .checkpoints import PARTS, Writer, part_key, parts_in, read_part
-from .checksums import Fault, checksum, damage_in
+from .checksums import Fault, checksum, damage_in, sealed, unsealed
 from .chunking import Cell, Chunking, Extent, Span
 from .files import WORK, Folder
 from .ledger import MARKS, Ledger, Receipt, with_late_fields
 from .lock import held
 from .matching import REMEDY, Match
 from .matching import contents_of as contents_of
-from .metadata import Metadata, array_folders, consolidated, described, differing, is_wreck, salvaged, write_metadata
+from .metadata import (
+    MALFORMED,
+    Metadata,
+    array_folders,
+    consolidated,
+    described,
+    differing,
+    is_wreck,
+    salvaged,
+    write_metadata,
+)
 from .provenance import record, status, warned
 from .reading import reading
 
@@ -27,6 +37,7 @@ if TYPE_CHECKING:
     from mse.engine.study.load import Study
 
 _DISCARD = f"{WORK}/discard"  # there while an earlier store is being replaced, and until a new one has metadata
+_WARNINGS = f"{WORK}/warnings"
 
 
 def existing(folder: Folder) -> Metadata | None:
@@ -48,15 +59,20 @@ def _discarded(folder: Folder) -> bool:
 class Store:
     """A study's place in a store. Building this changes nothing, and refuses a store that the study cannot join."""
 
-    def __init__(self, folder: Folder, study: "Study", trials: Sequence["Trial"], overwrite: bool) -> None:
+    def __init__(
+        self, folder: Folder, study: "Study", trials: Sequence["Trial"], overwrite: bool, heard: Sequence[str] = ()
+    ) -> None:
         self.folder, self.study = folder, study
+        self._heard, self._said = heard, set[str]()
+        """The warnings of this run so far, and those of them that concern only the store."""
+        self._warnings: set[str] = set()
+        """Those that are kept with the results."""
         with reading(folder):
             self._seen = self._state()
             self._metadata = self._joined(overwrite)
             self._match = Match(folder.name, study, trials, self._metadata)
             self.schema = self._match.schema
             self._coordinates = list(self.schema.labelling())
-            self._said: set[str] = set()
             self.current = False
             """Whether the store already holds every result."""
             self.ledger = self._surveyed() if self._metadata else Ledger(folder, self._arrays(None))
@@ -200,6 +216,9 @@ class Store:
             folder.write(f"{WORK}/reopened", b"")  # keeps the work folder if this run is stopped early
         elif match.changed:  # parts were not checked
             folder.remove([PARTS])
+        self._warnings.update(json.loads(self._metadata[".zattrs"].get("warnings", "[]")))
+        with suppress(Fault, *MALFORMED):
+            self._warnings.update(json.loads(unsealed(_WARNINGS, folder.read(_WARNINGS))))
         for part in parts_in(folder):
             try:
                 read_part(folder, part)
@@ -265,11 +284,14 @@ class Store:
         self.accept(writer.join(parts, self.ledger.receipts.get(cell)) for cell, parts in following.items())
 
     def accept(self, receipts: Iterable[Receipt]) -> None:
-        """Take note of cells that have been written."""
+        """Take note of cells that have been written, and keep any new warning, as a resumed run would not give it."""
         for receipt in receipts:
             self.ledger.receipts[receipt.cell] = receipt
+        if new := set(self._heard) - self._said - self._warnings:
+            self._warnings |= new
+            self.folder.write(_WARNINGS, sealed(_WARNINGS, json.dumps(sorted(self._warnings)).encode()))
 
-    def finish(self, stopped: Sequence[str], heard: Iterable[str] = ()) -> None:
+    def finish(self, stopped: Sequence[str]) -> None:
         """Record that every block has been run, but for those of the procedures that `stopped`, and the warnings."""
         ledger, attrs = self.ledger, self._metadata[".zattrs"]
         if not self.current:
@@ -277,8 +299,7 @@ class Store:
             self._check_late_names()
             self._blank_flags()
             ledger.save()
-            attrs = attrs | status(not stopped, stopped)
-            attrs |= warned({*json.loads(attrs.get("warnings", "[]")), *heard} - self._said)
+            attrs = attrs | status(not stopped, stopped) | warned(self._warnings)
             write_metadata(self.folder, self._metadata | ledger.arrays.metadata() | {".zattrs": attrs})
         if not stopped:
             self._tidy("owner")

@@ -18,6 +18,7 @@ Results = xr.Dataset | str | PathLike[str]
 MAIN_DIMS = ("scenario", "procedure", "replicate", "year", "history_year")
 CHUNK_VALUES = 2**20  # of one variable, read at once
 PIECE_VALUES = 2**17  # of one yearly series, worked on at once: temporaries then stay in the processor's cache
+SLAB_VALUES = 2**21  # of one variable under all the procedures, where several scenarios are read at once
 _WITNESSES = ("depletion", "ssb", "catch", "harvest_rate", "biomass")  # never NaN in a replicate that ran
 
 
@@ -47,6 +48,7 @@ class Reader:
         self.stopped: list[str] = json.loads(data.attrs.get("stopped", "[]"))
         self.collapse: float | None = self.table("statistics").get("collapse")
         self._labels: dict[str, dict[str, int]] = {}
+        self._slabs: dict[tuple[str, int | None], tuple[Any, Array]] = {}
 
     def _by_scenario(self, name: str, default: Any) -> Array:
         found = self.data[name].values if name in self.data.variables else default
@@ -108,6 +110,36 @@ class Reader:
         stored = self.variables[yearly[0]].encoding.get("preferred_chunks", {}).get("replicate", 1) if yearly else 1
         return max(CHUNK_VALUES // (widest * len(self.years) * stored), 1) * stored
 
+    def _width(self, name: str) -> int:
+        """Scenarios to read at once, as asking xarray for a small one costs more than reading it."""
+        variable = self.variables[name]
+        stored = variable.encoding.get("preferred_chunks", {}).get("scenario", 1)
+        fitting = SLAB_VALUES * len(self.scenarios) // max(variable.size, 1)
+        return int(max(min(stored, fitting), 1))
+
+    def values(self, name: str, scenario: int, procedure: int, first: int, count: int) -> Array:
+        """[replicate, time, extra dimensions...] of one variable; time has length 1 for a variable without it."""
+        variable, width = self.variables[name], self._width(name)
+        key, start = (name, procedure if "procedure" in variable.dims else None), scenario - scenario % width
+        where = {
+            "scenario": slice(start, start + width),
+            "procedure": procedure,
+            "replicate": slice(first, first + count),
+        }
+        held, slab = self._slabs.get(key, (None, np.empty(0)))
+        if held != (start, first, count):
+            try:
+                piece: Any = variable.isel(where, missing_dims="ignore").compute(scheduler="synchronous")
+            except InputError:
+                raise
+            except (OSError, RuntimeError, ValueError, SystemError) as error:  # what the codecs and file systems raise
+                raise InputError(f"{self.origin}: '{name}' cannot be read ({error})") from None
+            time = "history_year" if "history_year" in variable.dims else "year"
+            slab = piece.set_dims(("scenario", "replicate", time, *self.extra_dims(name))).values
+            if width > 1:
+                self._slabs[key] = (start, first, count), slab
+        return np.broadcast_to(slab[(scenario - start) % len(slab)], (count, *slab.shape[2:]))
+
     def chunks(self, scenario: int, procedure: int, most: int | None = None) -> Iterator["Chunk"]:
         """The replicates of one scenario and procedure in order, or the first `most` of them."""
         count = min(most or self.replicates, self.replicates)
@@ -138,25 +170,12 @@ class Chunk:
         self.series: dict[Any, Array] = {}
         """What windows have cut from it, for other statistics to reuse."""
         self._stopped = reader.procedures[procedure] in reader.stopped
-        self._where = {"scenario": scenario, "procedure": procedure, "replicate": slice(first, first + count)}
         self._read: dict[str, Array] = {}
 
     def read(self, name: str) -> Array:
         """[replicate, time, extra dimensions...] as stored; time has length 1 for a variable without it."""
         if name not in self._read:
-            variable = self.reader.variables[name]
-            time = "history_year" if "history_year" in variable.dims else "year"
-            try:
-                piece: Any = variable.isel(self._where, missing_dims="ignore").compute(scheduler="synchronous")
-            except InputError:
-                raise
-            except (OSError, RuntimeError, ValueError, SystemError) as error:  # what the codecs and file systems raise
-                raise InputError(
-                    f"{self.reader.origin}: '{name}' cannot be read ({error}); if the store is damaged, run the study "
-                    "again with --overwrite"
-                ) from None
-            values = piece.set_dims(("replicate", time, *self.reader.extra_dims(name))).values
-            self._read[name] = np.broadcast_to(values, (self.count, *values.shape[1:]))
+            self._read[name] = self.reader.values(name, self.scenario, self.procedure, self.first, self.count)
         return self._read[name]
 
     def pieces(self) -> Iterator["Chunk"]:

@@ -44,6 +44,7 @@ def test_scenarios_share_chunks_with_the_same_bytes_for_any_workers():
     memory = mse.run(**TINY, **grid(5, 20))
     assert_same_bits(stored, memory)
     assert_same_bits(xr.open_zarr("a.zarr"), memory)
+    assert mse.summarise("a.zarr").equals(mse.summarise(memory))
     mse.run(**TINY, **grid(5, 20), out="b.zarr", scheduler="threads", workers=16)
     assert files_of("a.zarr") == files_of("b.zarr")
 
@@ -109,7 +110,13 @@ def test_labels_and_warnings_are_kept_with_no_simulation(computed):
 
     study = load_study("tiny.toml", plugins=["probe.py"], overrides={"replicates": 4})
     assert run_study(study, heard=["b", "a"]).attrs["warnings"] == '["a", "b"]'
-    run_study(study, out="a.zarr", heard=["b", "a", "b"])
+
+    def interrupt(finished, total):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        run_study(study, out="a.zarr", heard=["b"], progress=interrupt)
+    run_study(study, out="a.zarr", heard=["a", "a"])
     computed()
     attrs = mse.run(**TINY, replicates=4, out="a.zarr", overrides={"procedures.fast.label": "Quick"}).attrs
     assert not computed() and attrs["complete"] and attrs["warnings"] == '["a", "b"]'
