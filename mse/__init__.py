@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from .api.reading import data as data
     from .api.reference_points import reference_points as reference_points
     from .api.running import run as run
+    from .api.stochastic_points import stochastic_reference_points as stochastic_reference_points
     from .base.errors import InputError as InputError
     from .base.errors import MissingData as MissingData
     from .base.errors import ProcedureError as ProcedureError
@@ -69,6 +70,7 @@ _HOMES = {
     "reference_points": "api.reference_points",
     "run": "api.running",
     "standardise": "inputs.logbooks.api",
+    "stochastic_reference_points": "api.stochastic_points",
     "summarise": "outputs.statistics.summary",
     "tune": "outputs.tuning.api",
     "write_report": "outputs.report.writing",

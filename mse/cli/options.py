@@ -6,6 +6,10 @@ from typing import Annotated, Any
 
 import typer
 
+from mse.base.errors import InputError
+
+_PICTURES = (".png", ".svg", ".pdf")
+
 
 class Format(StrEnum):
     """How a table is printed."""
@@ -35,3 +39,15 @@ def overrides(assignments: list[str] | None, **flags: Any) -> dict[str, Any]:
     from mse.engine.study.keys import parse_assignments
 
     return parse_assignments(assignments or ()) | {key: value for key, value in flags.items() if value is not None}
+
+
+def check_plot(path: Path, overwrite: bool) -> None:
+    """Refuse a --plot that could not be written, before the work."""
+    if path.suffix.lower() not in _PICTURES:
+        raise InputError(f"--plot {path}: the name should end in one of {', '.join(_PICTURES)}")
+    if not path.parent.is_dir():
+        raise InputError(f"--plot {path}: there is no folder {path.parent}")
+    if path.is_dir():
+        raise InputError(f"--plot {path} is a folder, not a file")
+    if path.exists() and not overwrite:
+        raise InputError(f"--plot {path} exists; choose another name, or add --overwrite")

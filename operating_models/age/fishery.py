@@ -1,261 +1,30 @@
-"""A block of the age model: its history, and its projection under a procedure."""
+"""The age model's projection under a procedure."""
 
-import warnings
-from collections.abc import Iterable, Mapping
-from functools import cached_property
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 
-from mse.base.arrays import Array, last_nonzero, ratio, spread
+from mse.base.arrays import Array, spread
 from mse.base.errors import InputError
-from mse.base.kernels.streams import Streams
 from mse.base.settings.parameters import values
 from mse.science.biology.age_biology import AgeBiology
-from mse.science.biology.age_equilibrium import Equilibrium
-from mse.science.biology.age_population import AgePopulation
-from mse.science.biology.life_history import Survey
-from mse.science.contracts.model import Case, Control, Fishery, Layout, Projection, Strategy
+from mse.science.contracts.model import Control, Projection, Strategy
 
-from .deviations import Deviations
-from .fleets import Fleets, lands_nothing, shares_of, unlandable
-from .history import SimulatedHistory
-from .monitoring import Monitoring
-from .per_recruit import USUAL, points_at
-from .reference import reference_points
-from .settings import AgeSettings
-from .traits import traits
-from .unmanaged import WithUnmanaged
-from .yearly_biology import YearlyBiology
+from .fleets import shares_of, unlandable
+from .stock import AgeStock, against, exploitable
 
 
-class AgeFishery(Fishery):
-    """With several fleets, exploitable biomass is their mean, weighted by their shares in the reference points."""
-
-    def __init__(self, model: AgeSettings, case: Case, layout: Layout, streams: Streams) -> None:
-        self.model, self.case, self.layout, self.streams = model, case, layout, streams
-        self.last_year = int(layout.history_years[-1])
-        surveys = {f"survey_{name}": survey for name, survey in model.surveys.items()}
-        surveys |= {"total_biomass": Survey()} if "total_biomass" in layout.variables else {}
-        self.yearly_biology, self.fleets = YearlyBiology(model, self.last_year + 1, surveys), Fleets(model)
-        self.monitoring = Monitoring(model, layout, self.fleets.managed)
-        self._idle: tuple[AgeBiology, Array] | None = None
-        future = layout.projected_years(case.years)
-        years, count = layout.history_years, streams.count
-        self.yearly_biology.vary(streams, range((years if case.history.stochastic else future)[0], future[-1] + 1))
-        deviations = Deviations(model, case.history, self.yearly_biology, years, future, streams)
-        past = SimulatedHistory(model, case.history, self.yearly_biology, years, deviations.past, count, future)
-        self.past_numbers: dict[int, Array] = {}
-        """Opening numbers in the last years of the history, if a procedure will ask for them."""
-        implied = self._simulate(past)
-        if past.recruits is not None:
-            deviations.follow(implied)
-        after = deviations.future
-        self.deviation = after if after.shape[1] == count else spread(after, case.years, count)
-        self.known_recruits = None if past.recruits is None else past.recruits[len(years) :]
-        self.unfished_ssb = self._never_fished(past, implied) if model.dynamic_ssb0 else None
-
-    def recruit(self, population: AgePopulation, year: int) -> None:
-        """Open a projected year."""
-        position = year - self.last_year - 1
-        known = None if self.known_recruits is None else self.known_recruits[position]
-        stated = None if known is None or np.isnan(known).all() else known
-        population.open(self.deviation[position], self.yearly_biology.biology(year), stated)
-
-    def _never_fished(self, past: SimulatedHistory, implied: Array) -> Array:
-        """Dynamic SSB0 [projected year, replicate]: the same deviations and biology, from an unfished start."""
-
-        def spawn(population: AgePopulation) -> Array:
-            population.fish(np.full_like(population.rate, np.inf), np.zeros_like(population.rate), self.model.cap)
-            population.advance()
-            return population.ssb
-
-        twin, before, after = past.virgin.population(self.r0, past.count), [], []
-        for deviation, year in zip(implied, past.years.tolist(), strict=True):
-            twin.open(deviation, self.yearly_biology.biology(year))
-            before.append(spawn(twin))
-        self.history = {**self.history, **against(self.history["ssb"], np.array(before))}
-        twin = twin.copy(self.streams.count)
-        for year in self.layout.projected_years(self.case.years).tolist():
-            self.recruit(twin, year)
-            after.append(spawn(twin))
-        return np.array(after)
-
-    def _simulate(self, past: SimulatedHistory) -> Array:
-        """Replay the history, and return the multipliers that its recruitment had."""
-        self._check_landings(past)
-        population, level = past.start()
-        shape = (len(past.years), len(self.fleets.each), past.count)
-        several = shape[1] > 1
-        rates, exposed = np.empty((2, *shape)) if several else np.empty((2, 0))
-        history: dict[str, Array] = {}
-        implied = past.deviation if past.recruits is None else np.empty_like(past.deviation)
-        lags = [one.procedure.lag for one in self.case.strategies.values() if one.procedure.needs_numbers()]
-        for t in past.replay(population, level):
-            if past.recruits is not None:
-                implied[t] = population.deviation
-            if lags and t >= shape[0] - max(lags):
-                self.past_numbers[int(past.years[t])] = population.numbers.copy()
-            for name, value in self.outcome(population, int(past.years[t]), 1.0).items():
-                if name not in history:
-                    history[name] = np.empty((shape[0], *value.shape))
-                history[name][t] = value
-            if several:
-                rates[t], exposed[t] = population.rate, population.exposed
-        self.shares = self.tac_shares = self.effort_shares = np.ones((1, 1))
-        if several:
-            self._share_limits(history["catch_by_fleet"], rates)
-            years = self.yearly_biology.reference_years
-            recent = rates[np.clip(np.array(years) - past.years[0], 0, shape[0] - 1)].mean(axis=0)
-            recent = np.where(recent.any(axis=0), recent, last_nonzero(rates))
-            stated = self.fleets.stated("reference_share")
-            self.shares = shares_of(recent if stated is None else stated, np.ones(shape[1], dtype=bool))
-            history["biomass"] = (exposed * self.shares).sum(axis=1)
-            history["harvest_rate"] = _harvest_rate(history["catch"], history["biomass"])
-        landed = history["catch_by_fleet"] if several else history["catch"][:, None]
-        if (landed < 0.999 * past.given * ~past.by_f).any():
-            warnings.warn(
-                f"scenario '{self.case.name}': in some replicates the stock is too small to yield the historical "
-                "catch, so they took only what model.max_harvest_rate allows",
-                stacklevel=1,
-            )
-        self.history, self.population, self._virgin = history, population, past.virgin
-        self.r0 = population.r0[:1] if (population.r0 == population.r0[0]).all() else population.r0
-        return implied
-
-    def _check_landings(self, past: SimulatedHistory) -> None:
-        """Refuse a catch in the history that no rate of fishing can land."""
-        asked = (past.given * ~past.by_f).any(axis=2)
-        for t in np.flatnonzero(asked.any(axis=1)):
-            year = int(past.years[t])
-            for f in np.flatnonzero(asked[t] & self.idle(year).all(axis=1)):
-                raise InputError(
-                    f"history: there is a catch in {year}, but {unlandable(self.fleets.names[f])}; give its `f` instead"
-                )
-
-    def idle(self, year: int) -> Array:
-        """[fleet, 1 or replicate]: whether each fleet lands nothing in a year."""
-        biology = self.yearly_biology.biology(year)
-        if self._idle is None or self._idle[0] is not biology:
-            self._idle = biology, lands_nothing(biology)
-        return self._idle[1]
-
-    @cached_property
-    def never_lands(self) -> Array:
-        """[fleet]: whether each fleet lands nothing in any projected year."""
-        years = self.layout.projected_years(self.case.years).tolist()
-        return np.all([self.idle(year).all(axis=1) for year in years], axis=0)
-
-    def _share_limits(self, landed: Array, rates: Array) -> None:
-        """Shares as stated, or as in the last year in which the managed fleets fished. Both are [year, fleet, ...]."""
-        stated, managed = self.fleets.stated("share"), self.fleets.managed[:, None]
-        effort = self.fleets.effort(np.minimum(last_nonzero(rates * managed), self.model.cap))
-        self.tac_shares = shares_of(last_nonzero(landed * managed) if stated is None else stated, managed)
-        self.effort_shares = shares_of(effort if stated is None else stated, managed)
-
-    def limit_shares(self) -> Mapping[str, Array]:
-        return {"tac": self.tac_shares, "effort": self.effort_shares}
-
-    def outcome(
-        self, population: AgePopulation, year: int, power: Any, shares: Array | None = None
-    ) -> dict[str, Array]:
-        """The year's variables, between `fish` and `advance`; profit is left to the projection."""
-        wanted, single = self.layout.variables, len(population.rate) == 1
-        catch = population.landed[0] if single else population.landed.sum(axis=0)
-        biomass = exploitable(population, shares)
-        found = {
-            "ssb": population.ssb,
-            "depletion": population.ssb / population.ssb0,
-            "biomass": biomass,
-            "catch": catch,
-            "harvest_rate": _harvest_rate(catch, biomass),
-            "recruits": population.recruits,
-        }
-        found |= {name: population.measure(name) for name in population.biology.probes}
-        if "managed_catch" in wanted:
-            found["managed_catch"] = population.landed[self.fleets.managed].sum(axis=0)
-        if "f" in wanted:
-            found["f"] = population.rate.sum(axis=0)
-        if population.discards is not None and population.dead_discards is not None:
-            found["discards"] = population.discards.sum(axis=0)
-            found["dead_discards"] = population.dead_discards.sum(axis=0)
-            if "managed_dead_discards" in wanted:
-                found["managed_dead_discards"] = population.dead_discards[self.fleets.managed].sum(axis=0)
-        if "effort" in wanted:
-            found["effort"] = self.fleets.effort(population.rate, power).sum(axis=0)
-            found["cpue"] = ratio(found.get("managed_catch", catch), found["effort"], np.nan)
-        for name, value in (("catch_by_fleet", population.landed), ("f_by_fleet", population.rate)):
-            if name in wanted:
-                found[name] = value
-        return found | self.monitoring.outcome(population, year)
-
-    @cached_property
-    def _equilibrium(self) -> Equilibrium:
-        plain, managed = self.yearly_biology.reference(self.shares, self._virgin.phi0), self.fleets.managed
-        if managed.all() or not managed.any():
-            return plain
-        return WithUnmanaged(plain, self.fleets, self.population.rate, self.r0)
-
-    @cached_property
-    def _optima(self) -> tuple[dict[str, Array], dict[str, Array]]:
-        return reference_points(self.model, self._equilibrium, self.r0, self.fleets, self.case.economics)
-
-    @cached_property
-    def _points(self) -> dict[str, Array]:
-        points = self._optima[0]
-        stated = {name: values(level) for name, level in self.model.stated_points.items()}
-        return points | self._per_recruit(self.model.reference_points) | stated
-
-    def _per_recruit(self, names: Iterable[str]) -> dict[str, Array]:
-        each = (points_at(name, self.model, self._equilibrium, self.r0) for name in names)
-        return {name: value for points in each for name, value in points.items()}
-
-    def reference_points(self) -> Mapping[str, Array]:
-        return self._points
-
-    def fleet_efforts(self) -> Mapping[str, Array]:
-        return self._optima[1]
-
-    def further_points(self) -> Mapping[str, Array]:
-        return self._per_recruit(USUAL)
-
-    def harvest_rate_at(self, depletion: float) -> Array:
-        return self._equilibrium.harvest_rate(self._equilibrium.rate_at(depletion, self.model.cap)[0])
-
-    def life_history(self) -> Mapping[str, Array]:
-        return traits(self.model, self.yearly_biology.stated(self.last_year), self.last_year)
-
-    def assumed(self, strategy: Strategy) -> Mapping[str, Any]:
-        bias = {name: values(factor) for name, factor in strategy.observation.life_history.items()}
-        if others := bias.keys() - {"natural_mortality", "steepness", "linf", "k", "t0"}:
-            raise InputError(
-                f"needs the assumed schedules at age, to which observation.life_history.{min(others)} cannot be "
-                "applied; only natural_mortality, steepness, linf, k and t0 can"
-            )
-        return {"biology": self.yearly_biology.assumed(self.last_year, bias), "fleet_shares": self.shares.T.copy()}
+class AgeFishery(AgeStock):
+    """The stock, which each procedure then projects."""
 
     def project(self, strategy: Strategy) -> Projection:
         return AgeProjection(self, strategy)
 
 
-def _harvest_rate(catch: Array, biomass: Array) -> Array:
-    return catch / (biomass + 1e-300)
-
-
-def exploitable(population: AgePopulation, shares: Array | None) -> Array:
-    """The fleets' exploitable biomass, weighted by `shares`."""
-    return population.exposed[0] if shares is None or len(shares) == 1 else (population.exposed * shares).sum(axis=0)
-
-
-def against(ssb: Array, unfished: Array) -> dict[str, Array]:
-    """The variables of a dynamic SSB0."""
-    return {"dynamic_ssb0": unfished, "depletion": ratio(ssb, unfished)}
-
-
 class AgeProjection(Projection):
     """The age model under one procedure."""
 
-    def __init__(self, fishery: AgeFishery, strategy: Strategy) -> None:
+    def __init__(self, fishery: AgeStock, strategy: Strategy) -> None:
         self.fishery, self.fleets, last = fishery, fishery.fleets, fishery.population
         self.population = last.copy(fishery.streams.count)
         self.last_rate, self.last_effort = last.rate, self.fleets.effort(np.minimum(last.rate, fishery.model.cap))

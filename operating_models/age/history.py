@@ -9,6 +9,7 @@ import numpy as np
 
 from mse.base.arrays import Array, ratio, spread
 from mse.base.errors import InputError, blame, suggest
+from mse.base.kernels.streams import Streams
 from mse.base.settings.parameters import is_drawn, values
 from mse.base.settings.series import Series, history_years
 from mse.science.biology.age_equilibrium import Equilibrium
@@ -16,7 +17,9 @@ from mse.science.biology.age_population import AgePopulation
 from mse.science.biology.schedules import SEXES, Cohorts, branches, evaluate
 from mse.science.biology.search import find_root
 from mse.science.biology.stock_recruit import is_curve
+from mse.science.contracts.model import Case, Layout
 
+from .deviations import Deviations
 from .fleets import Fleets
 from .history_settings import AgeHistory, FPath, Points, Removals, f_of
 from .per_recruit import rate_of
@@ -68,6 +71,17 @@ def _yearly(key: str, fleet: Removals, years: Array, several: bool, points: Poin
         return series.over(years, f"{key}.f", points)
     fill = 0.0 if several and series.years is not None else None
     return series.over(years, f"{key}.{'catch' if fleet.f is None else 'f'}", fill)
+
+
+def prepare(
+    model: AgeSettings, case: Case, layout: Layout, yearly_biology: YearlyBiology, streams: Streams
+) -> tuple["SimulatedHistory", Deviations]:
+    """Draw what varies from year to year, and set up the history."""
+    years, future = layout.history_years, layout.projected_years(case.years)
+    yearly_biology.vary(streams, range((years if case.history.stochastic else future)[0], future[-1] + 1))
+    deviations = Deviations(model, case.history, yearly_biology, years, future, streams)
+    past = SimulatedHistory(model, case.history, yearly_biology, years, deviations.past, streams.count, future)
+    return past, deviations
 
 
 class SimulatedHistory:

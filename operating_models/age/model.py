@@ -1,8 +1,11 @@
 """The `age` model: its place in the loop."""
 
 from dataclasses import replace
-from typing import ClassVar
+from typing import ClassVar, Self
 
+import numpy as np
+
+from mse.base.arrays import Array
 from mse.base.errors import InputError
 from mse.base.kernels.streams import Streams
 from mse.base.settings.base import Settings
@@ -11,10 +14,12 @@ from mse.science.contracts.model import Case, Fishery, Layout, Model
 from mse.science.contracts.variables import Variable, standard
 
 from .fishery import AgeFishery
-from .history import checked_years
-from .history_settings import AgeHistory
+from .fitted_recruitment import Pairs, fitted, pairs_of
+from .history import SimulatedHistory, checked_years, prepare, removals
+from .history_settings import AgeHistory, FPath
 from .monitoring import monitored
-from .settings import AgeSettings
+from .recruitment_settings import AgeRecruitment, read_pairs
+from .settings import AgeSettings, Resample
 from .yearly_biology import RESAMPLED, YearlyBiology, split_by
 
 
@@ -75,11 +80,41 @@ class Age(AgeSettings, Model):
         )
 
     def start(self, case: Case, layout: Layout, streams: Streams) -> Fishery:
-        model, first = self, int(layout.history_years[0])
-        if self.recruitment.a is not None:
-            phi0 = Equilibrium(YearlyBiology(self, int(layout.history_years[-1]) + 1, {}).stated(first - 1)).phi0
-            model = self.model_copy(update={"recruitment": self.recruitment.anchored(phi0)})
-        return AgeFishery(model, case, layout, streams)
+        recruitment = self.recruitment
+        description: dict[str, Array] = {}
+        if recruitment.fit is not None:
+            if recruitment.fit.pairs is None:
+                pairs, history = pairs_of(self._as_stated(case, layout, streams))
+                case = replace(case, history=history)
+            else:
+                pairs = Pairs(*read_pairs(recruitment.fit.pairs))
+            recruitment, description = fitted(recruitment, pairs, streams)
+        return AgeFishery(self._with(recruitment, layout), case, layout, streams, description)
+
+    def _with(self, recruitment: AgeRecruitment, layout: Layout) -> Self:
+        """The model with a recruitment, in terms of steepness and R0 if it has `a` and `b`."""
+        if recruitment.a is not None:
+            first, last = layout.history_years[[0, -1]].tolist()
+            recruitment = recruitment.anchored(Equilibrium(YearlyBiology(self, last + 1, {}).stated(first - 1)).phi0)
+        return self if recruitment is self.recruitment else self.model_copy(update={"recruitment": recruitment})
+
+    def _as_stated(self, case: Case, layout: Layout, streams: Streams) -> SimulatedHistory:
+        """The history before any curve is fitted to it. One that states every recruitment needs no curve."""
+        recruitment, history, years = self.recruitment, case.history, layout.history_years
+        if not recruitment.stated:
+            relative = any(isinstance(fleet.f, FPath) for fleet in removals(self, history).values())
+            if history.initial_numbers is None or history.recruits is None or history.depletion or relative:
+                raise InputError(
+                    "model.recruitment.fit: give a table of `pairs`; or a history of initial_numbers, recruits and a "
+                    "series of catch or f; or a curve (steepness, and r0 or ssb0) under which to replay the history"
+                )
+            recruitment = AgeRecruitment(curve="constant", r0=1.0)
+        model = self._with(recruitment, layout).model_copy(update={"resample": Resample()})
+        past = prepare(model, case, layout, YearlyBiology(model, int(years[-1]) + 1, {}), streams)[0]
+        if past.recruits is not None and not self.recruitment.stated:
+            for year in years[np.isnan(past.recruits[: len(years)]).any(axis=1)]:
+                raise InputError(f"history.recruits has no value for {year}, and there is no curve to give one")
+        return past
 
     def _check_resampling(self, first: int, last: int) -> None:
         for group in RESAMPLED:

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, ValidationInfo, ValidatorFunctionWrapHandler, WrapValidator, model_validator
+from pydantic import Field, PlainValidator, ValidationInfo, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
 from mse.base.arrays import Array
 from mse.base.errors import InputError
-from mse.base.settings.base import KeyProblem
-from mse.base.settings.columns import codes
-from mse.base.settings.inputs import load_table
+from mse.base.settings.base import KeyProblem, Settings
+from mse.base.settings.columns import codes, within
+from mse.base.settings.inputs import Table, load_table
 from mse.base.settings.parameters import Drawn, DrawsColumn, Parameter, Positive, Range, values
 from mse.science.biology.recruitment import Recruitment
 from mse.science.biology.stock_recruit import CURVES, CurveChoice, from_coefficients
@@ -29,7 +29,40 @@ def _parse_curve(given: Any, named: ValidatorFunctionWrapHandler, info: Validati
     return DrawsColumn(codes(table, str(given.get("column", "curve")), CURVES).astype(float))
 
 
-CurveKey = Annotated[Literal["beverton_holt", "ricker", "segmented", "constant"], WrapValidator(_parse_curve)]
+CurveName = Literal["beverton_holt", "ricker", "segmented", "constant"]
+CurveKey = Annotated[CurveName, WrapValidator(_parse_curve)]
+FEWEST_PAIRS = 8
+
+
+def as_parameter(found: Array) -> Parameter:
+    """[1 or replicate] values, as settings hold them once drawn."""
+    return Drawn(found) if found.size > 1 else float(found[0])
+
+
+def read_pairs(table: Table) -> tuple[Array, Array]:
+    """Spawning biomass and recruits, each [pair, 1]."""
+    ssb, recruits = (within(table, column, Range(0, open_low=True))[:, None] for column in ("ssb", "recruits"))
+    if len(ssb) < FEWEST_PAIRS:
+        raise InputError(f"{table.name} has {len(ssb)} pairs, and a fit needs at least {FEWEST_PAIRS}")
+    return ssb, recruits
+
+
+def _parse_pairs(given: Any, info: ValidationInfo) -> Table:
+    read_pairs(table := load_table(given, info))
+    return table
+
+
+class RecruitmentFit(Settings):
+    """Curves fitted by maximum likelihood, with lognormal error about the median."""
+
+    curves: Annotated[list[CurveName], Field(min_length=1)] = ["ricker", "segmented", "beverton_holt"]
+    """Each replicate takes the one with the lowest AIC."""
+    pairs: Annotated[Table, PlainValidator(_parse_pairs)] | None = None
+    """A table of `ssb` and the `recruits` that came of it, in order of year. Default: those of the history."""
+    bootstrap: bool = True
+    """Each replicate fits its own sample of the pairs, drawn with replacement."""
+    autocorrelation: bool = True
+    """Whether deviations take the correlation of consecutive residuals about the replicate's curve."""
 
 
 class AgeRecruitment(Recruitment):
@@ -38,7 +71,7 @@ class AgeRecruitment(Recruitment):
     curve: CurveKey = "beverton_holt"  # type: ignore[assignment]
     """The shape of the curve, or `{ draws = FILE }` for a column of these names beside `a` and `b`."""
     steepness: Annotated[Parameter, Range(0.2, 20, open_low=True).validator] | None = None  # type: ignore[assignment]
-    """Above 0.2; at most 1 for Beverton-Holt. A segmented curve bends at 0.2 / this of SSB0. A constant ignores it."""
+    """Above 0.2, and at most 1 for Beverton-Holt. Required, unless the curve is constant, fitted or by `a` and `b`."""
     ssb0: Positive | None = None
     """Unfished spawning biomass."""
     r0: Positive | None = None
@@ -47,6 +80,8 @@ class AgeRecruitment(Recruitment):
     """With `b`, in place of steepness and size: R = a S / (b + S), a S exp(-b S), a min(S, b), or just a."""
     b: Positive | None = None
     """See `a`."""
+    fit: RecruitmentFit | None = None
+    """Replaces the curve, its size, `sigma`, `autocorrelation` and `mean_corrected` with those of a fit."""
     mean_corrected: bool = True
     """True makes the curve the mean of lognormal recruitment, and false its median."""
     clip: Annotated[float, Field(gt=0)] | None = None
@@ -66,21 +101,27 @@ class AgeRecruitment(Recruitment):
         if self.a is None and self.b is None:
             if not isinstance(self.curve, str):
                 raise KeyProblem("a", "this key is required, with `b`, when the curve is drawn")
-            if self.steepness is None and self.curve != "constant":
+            if not self.stated and self.fit is None:
                 raise KeyProblem("steepness", "this key is required")
         elif self.a is None or (self.b is None and self.curve != "constant"):
             raise KeyProblem("a" if self.a is None else "b", "give both `a` and `b`, or neither")
         elif given := [key for key in ("steepness", "ssb0", "r0") if getattr(self, key) is not None]:
             raise KeyProblem(given[0], '`a` and `b` already fix this (the value "unset" removes a key)')
-        for key, usual in (("autocorrelation", 0.0), ("clip", None), ("mean_corrected", True)):
+        for key, usual in (("autocorrelation", 0.0), ("clip", None), ("mean_corrected", True), ("fit", None)):
             if self.distribution != "lognormal" and getattr(self, key) != usual:
                 raise KeyProblem(key, "applies only to lognormal deviations")
         return self
 
     @property
+    def stated(self) -> bool:
+        """Whether the curve is given, and not left to `fit`."""
+        return self.steepness is not None or self.a is not None or self.curve == "constant"
+
+    @property
     def sized(self) -> bool:
-        """Whether the size of the stock is given."""
-        return any(size is not None for size in (self.ssb0, self.r0, self.a))
+        """Whether the size of the stock is given, or comes from the fit."""
+        by_fit = self.fit is not None and (self.fit.pairs is not None or not self.stated)
+        return by_fit or any(size is not None for size in (self.ssb0, self.r0, self.a))
 
     def shape(self) -> tuple[CurveChoice, Array]:
         """The curve and its steepness, which is 1 for a curve by `a` and `b` until it is `anchored`."""
@@ -97,5 +138,4 @@ class AgeRecruitment(Recruitment):
                 f"{', in some replicates' * (h.size > 1)}; one recruit gives {np.median(phi0):.4g} of spawning "
                 "biomass, so check their units against those of `weight`"
             )
-        found = {"r0": r0, "steepness": h}
-        return self.model_copy(update={key: Drawn(x) if x.size > 1 else float(x[0]) for key, x in found.items()})
+        return self.model_copy(update={"r0": as_parameter(r0), "steepness": as_parameter(h)})

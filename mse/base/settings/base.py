@@ -1,7 +1,8 @@
 """The base of everything that a scenario file can hold, and the wording of its errors."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from os import PathLike
 from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, model_validator
@@ -55,6 +56,15 @@ def _check_name(name: str) -> str:
 
 
 VariableName = Annotated[str, AfterValidator(_check_name)]
+
+
+def texts_in(tree: Any) -> Iterator[str]:
+    """Every text or path among the values of nested settings, tables and lists."""
+    if isinstance(tree, str | PathLike):
+        yield str(tree)
+    elif isinstance(tree, Settings | Mapping | list):
+        for item in tree if isinstance(tree, list) else dict(tree).values():
+            yield from texts_in(item)
 
 
 def kind_of(cls: type) -> str:

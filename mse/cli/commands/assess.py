@@ -7,11 +7,9 @@ import typer
 
 from mse.base.errors import InputError
 
-from ..options import Format, FormatOption, PluginOption, SetOption, overrides
+from ..options import Format, FormatOption, PluginOption, SetOption, check_plot, overrides
 from ..output import emit, note
 from ..reading import DataArgument, Reading, reads_data
-
-_PICTURES = (".png", ".svg", ".pdf")
 
 
 @reads_data
@@ -30,7 +28,7 @@ def command(
     from mse.api.assessing import Reader, fitted
 
     if plot is not None:
-        _check_plot(plot, overwrite)
+        check_plot(plot, overwrite)
     found = fitted(method, files, overrides(settings), plugins, Reader(reading.options, seed, note))
     if plot is not None and found.draw is None:
         raise InputError(f"--plot: {method} has no plot")
@@ -42,14 +40,3 @@ def command(
 
         found.plot(Figure(figsize=(10, 6.5), layout="constrained")).savefig(plot, dpi=130)
         note(f"The plot is in {plot}")
-
-
-def _check_plot(path: Path, overwrite: bool) -> None:
-    if path.suffix.lower() not in _PICTURES:
-        raise InputError(f"--plot {path}: the name should end in one of {', '.join(_PICTURES)}")
-    if not path.parent.is_dir():
-        raise InputError(f"--plot {path}: there is no folder {path.parent}")
-    if path.is_dir():
-        raise InputError(f"--plot {path} is a folder, not a file")
-    if path.exists() and not overwrite:
-        raise InputError(f"--plot {path} exists; choose another name, or add --overwrite")

@@ -1,11 +1,24 @@
 """`mse refpoints`."""
 
-from typing import TYPE_CHECKING, Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..options import Format, FormatOption, PluginOption, ScenarioArgument, SetOption, overrides
-from ..output import emit, write
+from mse.base.errors import InputError
+
+from ..options import (
+    Format,
+    FormatOption,
+    PluginOption,
+    ReplicatesOption,
+    ScenarioArgument,
+    SeedOption,
+    SetOption,
+    check_plot,
+    overrides,
+)
+from ..output import emit, note, write
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -17,11 +30,31 @@ def command(
     plugin: PluginOption = None,
     everything: Annotated[bool, typer.Option("--all", help="Show every column, as CSV and JSON always do.")] = False,
     format: FormatOption = Format.table,
+    stochastic: Annotated[
+        bool, typer.Option("--stochastic", help="Find Fp05, FMSY and its range from long runs, as EqSim does.")
+    ] = False,
+    fit: Annotated[
+        list[str] | None,
+        typer.Option(metavar="CURVE", help="Fit this stock-recruit curve to the history, by bootstrap; repeatable."),
+    ] = None,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw yield and risk: .png, .svg or .pdf.")] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the plot's file if it exists.")] = False,
+    replicates: ReplicatesOption = None,
+    seed: SeedOption = None,
 ) -> None:
-    """Show each scenario's equilibrium reference points."""
+    """Show each scenario's reference points: at equilibrium, or with --stochastic under its random variation."""
+    changes = overrides(assignments, replicates=replicates, seed=seed)
+    if fit:
+        changes["model.recruitment.fit.curves"] = [name.strip() for names in fit for name in names.split(",")]
+    if plot is not None:
+        if not stochastic:
+            raise InputError("--plot draws the runs of --stochastic; add that")
+        check_plot(plot, overwrite)
+    if stochastic:
+        return _stochastic(scenario, changes, plugin or [], everything, format, plot)
     from mse.api.reference_points import FIRST, reference_points
 
-    table = reference_points(scenario, overrides=overrides(assignments), plugins=plugin or ())
+    table = reference_points(scenario, overrides=changes, plugins=plugin or ())
     if format is not Format.table or everything:
         return emit(table, format)
     emit(table[[name for name in table if name in ("scenario", "stock", *FIRST)]], format)
@@ -29,6 +62,22 @@ def command(
         write("\n")
         emit(part, format)
     return None
+
+
+def _stochastic(
+    scenario: str, changes: dict[str, Any], plugins: list[Path], everything: bool, format: Format, plot: Path | None
+) -> None:
+    from mse.api.stochastic_points import FIRST, stochastic_reference_points
+
+    found = stochastic_reference_points(scenario, overrides=changes, plugins=plugins)
+    emit(found.table if everything or format is not Format.table else found.table[list(FIRST)], format)
+    for line in (*found.notes, *(f"warning: {warning}" for warning in found.warnings)):
+        note(line)
+    if plot is not None:
+        from matplotlib.figure import Figure
+
+        found.plot(Figure(figsize=(8, 9), layout="constrained")).savefig(plot, dpi=130)
+        note(f"The plot is in {plot}")
 
 
 def _mixed_fishery(table: "pd.DataFrame") -> "list[pd.DataFrame]":

@@ -25,7 +25,7 @@ def command(
     area: Annotated[list[str] | None, _names("--area", "NAME", "For this area")] = None,
     fleet: Annotated[list[str] | None, _names("--fleet", "NAME", "For this fleet")] = None,
     limit: Annotated[
-        float | None, typer.Option(metavar="DEPLETION", help="The limit for prob1, prob2 and prob3.")
+        str | None, typer.Option(metavar="DEPLETION", help="The limit for prob1, prob2 and prob3; or a name, as b_lim.")
     ] = None,
     pooled: Annotated[bool, typer.Option("--pooled", help="Pool each set of scenarios by weight.")] = False,
     worst: Annotated[bool, typer.Option("--worst", help="Show only the worst scenario of each set.")] = False,

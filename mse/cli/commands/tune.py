@@ -32,7 +32,7 @@ def command(
     area: Annotated[str | None, typer.Option(metavar="NAME", help="The statistic's area.")] = None,
     fleet: Annotated[str | None, typer.Option(metavar="NAME", help="The statistic's fleet.")] = None,
     limit: Annotated[
-        float | None, typer.Option(metavar="DEPLETION", help="The limit for prob1, prob2 and prob3.")
+        str | None, typer.Option(metavar="DEPLETION", help="The limit for prob1, prob2 and prob3; or a name, as b_lim.")
     ] = None,
     replicates: ReplicatesOption = None,
     seed: SeedOption = None,

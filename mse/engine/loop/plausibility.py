@@ -81,7 +81,8 @@ def doubt_targets(block: Block, statistics: StatisticsSettings) -> None:
     """Depletions that no management can hold."""
     lowest, highest = (np.asarray(end) for end in block.fishery.depletion_range())
     targets = dict(_targets(block.case))
-    levels = {f"statistics.{key} = {x:g}": x for key in ("limit", "target") if (x := getattr(statistics, key))}
+    given = {key: getattr(statistics, key) for key in ("limit", "target")}
+    levels = {f"statistics.{key} = {x:g}": x for key, x in given.items() if isinstance(x, float)}
     for what, level in (targets | levels).items():
         if (level > highest + 1e-6).any():
             doubt(f"{what} cannot be reached: the stock settles below it even if the managed fishery is closed")

@@ -9,6 +9,7 @@ import numpy as np
 from mse.base.arrays import Array, read_only, spread
 from mse.base.errors import InputError, suggest
 from mse.base.kernels.streams import Streams
+from mse.base.settings.base import texts_in
 from mse.base.settings.parameters import Parameter, values
 from mse.science.contracts.data import Data, Lookup, Rng
 from mse.science.contracts.model import Fishery, Layout, Projection, Strategy
@@ -87,6 +88,7 @@ class ProcedureData:
     def reference(self) -> dict[str, Array]:
         """As assumed, with the level of each index at the model's reference points."""
         true, bias = dict(self.fishery.reference_points()), self.strategy.observation.reference
+        true |= self.fishery.points_named([*bias, *texts_in(self.strategy.procedure)])
         for name, instrument in self.instruments.items():
             for ending in ("0", "_msy", "_mey"):
                 if instrument.expected and (point := true.get(instrument.quantity + ending)) is not None:
@@ -203,7 +205,8 @@ class ProcedureData:
             reference=fixed(
                 "reference point",
                 lambda: self.reference,
-                "effort and MEY need a catchability and [economics], and depletion needs [observation.reference]",
+                "effort and MEY need a catchability and [economics], and depletion needs [observation.reference]; "
+                "the age model adds any in model.reference_points and model.stated_points",
             ),
             harvest_rate_at=lambda depletion: scalar(self._rate_at(depletion)),
             truth=scalars("true value", lambda: truth, "ask for perfect knowledge with observation.perfect = true"),

@@ -18,6 +18,7 @@ from mse.base.tables.source import Source
 from .keys import assigned, flattened, join_key, merged, split_key
 from .label_settings import LabelSettings
 from .statistics_settings import Objective, StatisticsSettings
+from .stochastic_settings import StochasticSettings
 from .store_settings import StoreSettings
 
 _FILE_NAME = re.compile(r"""(?im)^[ \t]*(?:title|description|label)\b.*|("[^"\n]*\.(?:csv|tsv|txt|dat|xlsx|gz|sso)")""")
@@ -60,6 +61,8 @@ class Document(Settings):
     """What summaries show by default."""
     objectives: dict[str, Objective] = {}
     """Bounds that a procedure should meet, by name."""
+    stochastic_points: StochasticSettings = StochasticSettings()
+    """The runs of `mse refpoints --stochastic`."""
     labels: LabelSettings = LabelSettings()
     """What reports and plots call stocks, fleets, areas, months, statistics and the grid's keys."""
     store: StoreSettings = StoreSettings()

@@ -1,13 +1,13 @@
 """Building a study: every case validated before any work starts."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from mse.base.errors import InputError, blame, suggest
-from mse.base.settings.base import validate
+from mse.base.settings.base import texts_in, validate
 from mse.base.settings.inputs import Inputs
 from mse.base.settings.registry import Plugin, Registry
 from mse.base.tables.source import Source
@@ -68,7 +68,7 @@ def load_study(
         path = locate(scenario)
         tables, folder, name, origin = read_document(path), path.parent, path.stem, str(scenario)
     inputs = Inputs(folder, Registry(plugins), recorded)
-    inputs.typed.update(_texts(overrides))
+    inputs.typed.update(texts_in(overrides))
     with blame(f"{origin}: "):
         if procedures and isinstance(tables.setdefault("procedures", {}), Mapping):
             tables["procedures"] = {**tables["procedures"], **procedures}
@@ -96,14 +96,6 @@ def check_mappings(*, procedures: Any, overrides: Any) -> None:
     ):
         if given is not None and not (isinstance(given, Mapping) and all(isinstance(key, str) for key in given)):
             raise InputError(f"{name} should be a dict with text for keys, such as {example}")
-
-
-def _texts(value: Any) -> Iterator[str]:
-    if isinstance(value, str | PathLike):
-        yield str(value)
-    elif isinstance(value, Mapping | list):
-        for item in value.values() if isinstance(value, Mapping) else value:
-            yield from _texts(item)
 
 
 def _check_new_procedures(before: Any, after: Any) -> None:

@@ -1,9 +1,10 @@
 """The `[statistics]` and `[objectives]` tables."""
 
 import re
+from contextlib import suppress
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from mse.base.errors import InputError
 from mse.base.settings.base import KeyProblem, Settings
@@ -40,6 +41,27 @@ Years = Annotated[tuple[int, int] | Literal["last"], BeforeValidator(as_window)]
 Depletion = Annotated[float, Field(gt=0, le=1)]
 
 
+def _as_limit(given: Any) -> float | str:
+    if isinstance(given, str) and re.fullmatch(r"[A-Za-z][\w.]*", given) and given.lower() not in ("nan", "inf"):
+        return given
+    with suppress(TypeError, ValueError):
+        if not isinstance(given, bool) and 0 < float(given) <= 1:
+            return float(given)
+    raise InputError(
+        "should be greater than 0 and less than or equal to 1; or the name of an SSB, such as one in "
+        "model.stated_points"
+    )
+
+
+Limit = Annotated[float | str, PlainValidator(_as_limit)]
+"""A depletion, or the name of a reference point of SSB."""
+
+
+def limit_words(limit: float | str) -> str:
+    """What follows "below"."""
+    return limit if isinstance(limit, str) else f"{100 * limit:g}% of unfished"
+
+
 class StatisticsSettings(Settings):
     """Which statistics a study reports by default."""
 
@@ -47,8 +69,8 @@ class StatisticsSettings(Settings):
     """The statistics to report. Default: the usual ones that the model allows."""
     years: Annotated[list[Years], BeforeValidator(as_windows)] = []
     """A window ([first, last], one year or "last"), or a list of windows. Default: the whole projection."""
-    limit: Depletion = 0.2
-    """The depletion below which the stock is counted as at risk."""
+    limit: Limit = 0.2
+    """The depletion below which the stock is counted as at risk, or the name of an SSB, such as `b_lim`."""
     target: Depletion | None = None
     """The depletion at which the stock is counted as rebuilt. Default: that at MSY."""
     collapse: Depletion | None = None
@@ -74,7 +96,7 @@ class Objective(Labelled):
     """Default: all areas together."""
     fleet: str | None = None
     """Default: all fleets together."""
-    limit: Depletion | None = None
+    limit: Limit | None = None
     """Replaces `statistics.limit` for this objective."""
 
     @model_validator(mode="after")

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from mse.engine.study.statistics_settings import limit_words
 from mse.outputs.statistics.base import Better
 from mse.outputs.statistics.estimates import UNKNOWN, Z95, Estimate
 from mse.outputs.statistics.evaluate import Cell
@@ -84,7 +85,7 @@ class Score:
 
 def words_of(measure: Measure, years: bool = False, without: Sequence[str] = ()) -> str:
     """What a measure is, with its stock, area or fleet unless that is among `without`."""
-    words = measure.definition.long_name.replace("the limit", f"{100 * measure.limit:g}% of unfished")
+    words = measure.definition.long_name.replace("the limit", limit_words(measure.limit))
     parts = [words, *(label for dim, label in measure.labels.items() if dim not in without)]
     return ", ".join([*parts, *([span_text(measure.years)] if years and measure.years else [])])
 

@@ -88,8 +88,10 @@ def fans(
             past = _fan(_years(sample, before), Style(), None, rows, True)
         found[procedure] = _fan(_years(sample, joined), view.style(procedure), procedure, rows, inner)
         lowest = min(lowest, float(np.nanmin(sample.values)))
-    if variable == "depletion":
-        past = [*past, Mark("across", y=[settings_of(view.whole).limit], style=_GUIDE, label="Limit", size=1)]
+    limit = settings_of(view.whole).limit
+    if variable == ("ssb" if isinstance(limit, str) else "depletion"):
+        levels = np.unique(view.whole.data.get(limit, ())) if isinstance(limit, str) else np.array([limit])
+        past = [*past, *[Mark("across", y=levels, style=_GUIDE, label="Limit", size=1)] * (len(levels) == 1)]
     elif variable.endswith(("_msy", "_mey")) and "/" in variable:
         past = [*past, Mark("across", y=[1.0], style=_GUIDE, size=1)]
     y = Axis(with_units(_NAMES.get(variable, sample.long_name), sample.units), low=0.0 if lowest == 0 else None)

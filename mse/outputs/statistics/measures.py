@@ -43,7 +43,7 @@ class Measure:
     years: tuple[int, int] | None
     labels: Mapping[str, str]
     """Its stock, area and so on, by dimension."""
-    limit: float
+    limit: float | str
     target: float | None
     optional: bool = False
     """Nobody asked for it, so it has no row where it is undefined."""
@@ -103,7 +103,7 @@ def plan(
     stock: Any = None,
     area: Any = None,
     fleet: Any = None,
-    limit: float | None = None,
+    limit: float | str | None = None,
     plugins: Registry | Iterable[Any] = (),
     usual: Iterable[str] = FIRST + FURTHER,
 ) -> list[Measure]:

@@ -22,7 +22,10 @@ MET, NOT_MET, TOO_CLOSE, UNKNOWN = "met", "not met", "too close to call", "unkno
 
 
 def plan_objectives(
-    reader: Reader, objectives: Mapping[str, Any], plugins: Registry | Iterable[Any] = (), limit: float | None = None
+    reader: Reader,
+    objectives: Mapping[str, Any],
+    plugins: Registry | Iterable[Any] = (),
+    limit: float | str | None = None,
 ) -> dict[Measure, tuple[str, Objective]]:
     """The measures of each objective, with its name."""
     found: dict[Measure, tuple[str, Objective]] = {}

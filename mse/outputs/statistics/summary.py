@@ -31,7 +31,7 @@ def summarise(
     stock: Labels = None,
     area: Labels = None,
     fleet: Labels = None,
-    limit: float | None = None,
+    limit: float | str | None = None,
     baseline: str | None = None,
     pooled: bool = False,
     worst: bool = False,
@@ -47,7 +47,7 @@ def summarise(
     statistics: names, or instances of `mse.Statistic`. Default: those of `[statistics]`, or the usual ones.
     years: a year, (first, last), "last", or a list of such windows. Default: the whole projection.
     stock, area, fleet: one or several. Default: each stock, with all areas and fleets together.
-    limit: the depletion that prob1, prob2 and prob3 are measured against. Default: the study's, or 0.2.
+    limit: the depletion, or the name of an SSB, that prob1, prob2 and prob3 are measured against. Default: the study's.
     baseline: a procedure; values become paired differences from it.
     pooled: pool the scenarios of each set by weight; `scenario` then names the set.
     worst: keep only the worst scenario of each set, which is named in a column `set`.

@@ -84,7 +84,9 @@ def comparison(results: Results | Reader, plugins: Registry | Iterable[Any] = ()
     if risks := [name for name in ("prob1", "prob2", "prob3") if name in frame]:
         meanings = {"prob1": "in an average year", "prob2": "at least once", "prob3": "in the worst year"}
         when = ", ".join(f"{meanings[name]} ({name})" for name in risks)
-        notes.append(f"Risk of depletion below {measures[0].limit:g}: {when}.")
+        limit = measures[0].limit
+        below = f"SSB below {limit}" if isinstance(limit, str) else f"depletion below {limit:g}"
+        notes.append(f"Risk of {below}: {when}.")
     if pooled:
         notes.append(f"The {len(reader.scenarios):,} scenarios are pooled by weight; `mse summary` gives each.")
     if merge:

@@ -1,6 +1,7 @@
 """What a statistic sees: some replicates of one scenario and procedure, cut to its years, stock, area and fleet."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -41,14 +42,21 @@ class Window:
     """
 
     def __init__(
-        self, chunk: Chunk, years: tuple[int, int], labels: Mapping[str, str], limit: float, target: float | None
+        self, chunk: Chunk, years: tuple[int, int], labels: Mapping[str, str], limit: float | str, target: float | None
     ) -> None:
         self._chunk, self._reader, self._labels = chunk, chunk.reader, labels
         self._cut = slice(*np.searchsorted(self._reader.years, (years[0], years[1] + 1)))
-        self._key = (type(self), years, *labels.items())
+        self._key: tuple[Any, ...] = (type(self), years, *labels.items())
         self._used: set[str] = set()
         self.years: Array = self._reader.years[self._cut]
-        self.limit, self.target = limit, target
+        self._limit, self.target = limit, target
+
+    @property
+    def limit(self) -> float | Array:
+        """The limit on depletion. One that names an SSB may differ between replicates and years."""
+        if not isinstance(self._limit, str):
+            return self._limit
+        return self[self._limit] / self["dynamic_ssb0" if "dynamic_ssb0" in self else "ssb0"]
 
     def __contains__(self, name: str) -> bool:
         return self._stored(name) is not None
@@ -137,7 +145,7 @@ class HistoryWindow(Window):
 def undivided(window: Window) -> Window:
     """The same years and stock, over all areas and fleets."""
     labels = {dim: label for dim, label in window._labels.items() if dim == "stock"}
-    return Window(window._chunk, window._key[1], labels, window.limit, window.target)
+    return Window(window._chunk, window._key[1], labels, window._limit, window.target)
 
 
 def used_dims(window: Window) -> set[str]:

@@ -45,7 +45,7 @@ def tune(
     stock: str | None = None,
     area: str | None = None,
     fleet: str | None = None,
-    limit: float | None = None,
+    limit: float | str | None = None,
     procedures: Mapping[str, Any] | None = None,
     replicates: int | None = None,
     seed: int | None = None,

@@ -1,6 +1,7 @@
 """The age step: a block of age-structured populations, taken through a year at a time."""
 
 import math
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -63,6 +64,9 @@ class _Prepared:
         return self._counting[key]
 
 
+_latest = lru_cache(maxsize=1)(_Prepared)  # populations that go through the years side by side share each one
+
+
 class AgePopulation:
     """Each year: `open`, `fish`, read any results, then `advance`. Arrays are reused from year to year.
 
@@ -70,6 +74,8 @@ class AgePopulation:
     biomass. After `fish`, `rate`, `landed`, `discards` and `dead_discards` are [fleet, replicate], and `ssb` and
     `recruits` are final.
     """
+
+    _ssb: Array | None
 
     def __init__(self, biology: AgeBiology, r0: Any, ssb0: Any, numbers: Array, ssb: Any, count: int) -> None:
         """Start from opening `numbers`. `ssb` is last year's, which only a lagged biology uses."""
@@ -90,7 +96,7 @@ class AgePopulation:
 
     @ssb.setter
     def ssb(self, value: Array) -> None:
-        self._ssb: Array | None = value
+        self._ssb = value
 
     def _prepare(self, prepared: _Prepared) -> None:
         self._prepared, self.biology = prepared, prepared.biology
@@ -119,7 +125,7 @@ class AgePopulation:
         year's rates.
         """
         if biology is not None and biology is not self.biology:
-            self._prepare(_Prepared(biology))
+            self._prepare(_latest(biology))
         self.deviation, self._stated = np.ones(self.count) if deviation is None else deviation, recruits
         if self.biology.min_age:
             joining = self.numbers[self.biology.min_age :: self.biology.ages]

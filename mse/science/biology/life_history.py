@@ -107,7 +107,7 @@ class LifeHistory(Gear):
         """
         scale = scale or {}
         sexes = [self._one_sex(sex, year, gears or [self], surveys or {}, scale, read) for sex in SEXES[: self.sexes]]
-        joined = {key: _join([part[key] for part in sexes], np.concatenate, -2) for key in sexes[0]}
+        joined: dict[str, Any] = {key: _join([part[key] for part in sexes], np.concatenate, -2) for key in sexes[0]}
         curve, steepness = self.recruitment_shape()
         h = np.maximum(steepness * scale.get("steepness", 1.0), 0.2 + 1e-9)
         biology = AgeBiology(

@@ -5,7 +5,7 @@ quantity of a stock has a stock axis just before the replicate; otherwise there 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -189,6 +189,10 @@ class Fishery(ABC):
         At least `ssb0`, `msy`, `f_msy` and `ssb_msy`. `f_msy` is in the terms of the variable `f` if the model has
         one, and of `harvest_rate` if not.
         """
+
+    def points_named(self, names: Iterable[str]) -> Mapping[str, Array]:
+        """Reference points that are found only on request, for those of `names` that are such."""
+        return {}
 
     def further_points(self) -> Mapping[str, Array]:
         """Reference points too slow to find for every block; `mse refpoints` shows them."""

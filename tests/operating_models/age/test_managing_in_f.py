@@ -163,3 +163,9 @@ def test_a_table_may_start_at_the_first_age_or_before(tmp_path):
 def test_refusals(keys, message):
     with pytest.raises(InputError, match=message):
         block(keys)
+
+
+def test_a_procedure_can_name_a_point_that_is_not_stored():
+    found = results({"procedures.x.f": {"reference": "f_spr45", "multiplier": 0.5}}, 1)
+    assert_allclose(per_recruit(2 * float(found.f[0, 0]))[1] / PHI0, 0.45, rtol=1e-6)
+    assert "f_spr45" not in found
