@@ -38,11 +38,11 @@ class AgeProjection(Projection):
         self.power = 1.0 if fishery.case.economics is None else fishery.case.economics.fishing_power(self.years_on)
         fishery.recruit(self.population, year)
 
-    def numbers(self, year: int) -> Array:
+    def numbers_in(self, year: int) -> Array:
         numbers = self.population.numbers if year == self.year else self._numbers[year]
         return spread(numbers, *self.population.numbers.shape)
 
-    def biology(self, year: int) -> AgeBiology:
+    def biology_in(self, year: int) -> AgeBiology:
         return self.fishery.yearly_biology.biology(year)
 
     def truth(self) -> Mapping[str, Array]:

@@ -29,7 +29,7 @@ class TrueStock:
         """None if the procedure has no use for it or no right to it, or if the model has no ages."""
         if not (strategy.procedure.needs_numbers() and strategy.observation.perfect):
             return None
-        if type(projection).numbers is Projection.numbers:
+        if type(projection).numbers_in is Projection.numbers_in:
             return None
         return cls(fishery, projection, fishery.assumed(strategy)["fleet_shares"].T, years, count)
 
@@ -45,8 +45,8 @@ class TrueStock:
         past = {name: read_only(series[: len(data.years)]) for name, series in self.series.items()}
         stock = StockAtAge(
             year=year,
-            numbers=np.array(self.projection.numbers(year)),
-            biology=lambda wanted: self.projection.biology(min(wanted, year)),
+            numbers=np.array(self.projection.numbers_in(year)),
+            biology=lambda wanted: self.projection.biology_in(min(wanted, year)),
             shares=self.shares,
             f=past[self.rate][-1],
             f_by_fleet=past["f_by_fleet"][-1] if "f_by_fleet" in past else None,

@@ -141,14 +141,14 @@ class Projection(ABC):
     def close_year(self) -> Mapping[str, Array]:
         """The year's value of each of the layout's variables. The loop copies them, so buffers may be reused."""
 
-    def numbers(self, year: int) -> Array:
+    def numbers_in(self, year: int) -> Array:
         """True numbers at the start of a year, [class, replicate], with its recruits.
 
         Asked only if the procedure `needs_numbers()`, for the open year or one up to its `lag` years before.
         """
         raise MissingData("needs numbers at age, which only the age model has")
 
-    def biology(self, year: int) -> Any:
+    def biology_in(self, year: int) -> Any:
         """The true schedules at age of the open year or any before it, as an `AgeBiology`."""
         raise MissingData("needs schedules at age, which only the age model has")
 
