@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ..options import PluginOption, StoreArgument
+from ..options import PluginOption, StoreArgument, overrides
 from ..output import note
 
 
@@ -15,8 +15,13 @@ def command(
         Path | None, typer.Option(metavar="FILE.html", help="Where to write it. Default: beside the store.")
     ] = None,
     plugin: PluginOption = None,
+    set: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Change a label, objective or statistic here; repeatable."),
+    ] = None,
 ) -> None:
     """Write one self-contained page that compares the procedures, for decision makers."""
     from mse.outputs.report.writing import write_report
 
-    note(f"The report is in {write_report(store, out, plugins=plugin or ())}. Open it in a browser.")
+    path = write_report(store, out, plugins=plugin or (), overrides=overrides(set))
+    note(f"The report is in {path}. Open it in a browser.")

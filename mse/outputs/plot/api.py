@@ -99,7 +99,8 @@ def fan(
     charts = time_series.fans(view, variable, history, replicates, apart=False, area=area, fleet=fleet)
     if not charts:
         raise InputError(f"there is no '{variable}' to plot for {', '.join(view.procedures)}")
-    return draw(replace(charts[0], title=", ".join(filter(None, [view.title, area, fleet]))), ax)
+    parts = [view.title, view.labels.of("area", area), view.labels.of("fleet", fleet)]
+    return draw(replace(charts[0], title=", ".join(filter(None, parts))), ax)
 
 
 def box(
@@ -242,7 +243,7 @@ def sensitivity(
         members = view.members if scenario is not None else range(len(view.whole.scenarios))
         levels = {view.whole.scenarios[at]: scores_of(view.part([at]).cells(measures)) for at in members}
     elif key in (keys := comparisons.grid_axes(view)):
-        levels = comparisons.by_level(view, key, measures)
+        levels = {level: scores_of(own.cells(measures)) for level, own in comparisons.by_level(view, key).items()}
     else:
         raise InputError(f"no key '{key}' of the grid varies among these scenarios; {suggest(key, keys)}")
     like = _one(max(levels.values(), key=lambda scores: sum(len(score.ranked()) for score in scores)), statistic)
@@ -266,7 +267,7 @@ def convergence(
     view = _view(results, scenario, procedures, stock, plugins)
     measures = _measures(view, statistic, years, area=area, fleet=fleet)
     _one(scores_of(view.cells(measures)), statistic)
-    return draw(comparisons.convergence(view, measures)[0], ax)
+    return draw(comparisons.convergence(view, lambda count: scores_of(view.cells(measures, count)))[0], ax)
 
 
 def estimates(

@@ -20,6 +20,7 @@ RAMPS = {
     "blue": ("#f7fbff", "#c6dbef", "#6baed6"),
     "orange": ("#fffaf3", "#fdd0a2", "#f1883f"),
     "diverging": ("#ee9645", "#fee0b6", "#f7f7f7", "#c6dbef", "#6baed6"),
+    "verdict": ("#f6b98d", "#fdf6d3", "#d3e8f6"),
     "viridis": ("#440154", "#414487", "#2a788e", "#22a884", "#7ad151", "#fde725"),
 }
 

@@ -1,7 +1,7 @@
 """Charts that set procedures side by side on their statistics."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +12,7 @@ from mse.outputs.statistics.measures import Measure
 from mse.outputs.statistics.series import replicate_values
 
 from .chart import INK, Axis, Chart, Grid, Mark, Style, bars, brief, capital
-from .scores import Score, scores_of, words_of
+from .scores import Score, words_of
 from .time_series import LEVELS
 from .view import POOL, View
 
@@ -64,15 +64,21 @@ def _bounds(view: View, score: Score) -> list[float]:
     return found
 
 
-def trade_off(view: View, x: Score, y: Score) -> Chart:
-    """One score against another with 95% intervals. Procedures off the Pareto front are hollow."""
-    front, marks = pareto_front(x, y), []
+def _thresholds(view: View, score: Score, on_x: bool) -> list[Mark]:
+    """A line at each of those bounds."""
+    guide = Mark("across", style=Style(INK, dash=(4, 3)), label="Objective", size=1)
+    bounds = score.bounds or _bounds(view, score)
+    return [replace(guide, kind="upright", x=[at]) if on_x else replace(guide, y=[at]) for at in bounds]
+
+
+def trade_off(view: View, x: Score, y: Score, among: Sequence[str] | None = None) -> Chart:
+    """One score against another with 95% intervals. Those off the Pareto front, of all or `among` some, are hollow."""
+    among = view.candidates if among is None else among
+    front, marks = pareto_front(x.among(among), y.among(among)), []
     if len(front) > 1:
         path = [x.value(name) for name in front], [y.value(name) for name in front]
         marks.append(Mark("line", *path, label="Pareto front", alpha=0.6, size=1.2))
-    guide = Style(INK, dash=(4, 3))
-    marks += [Mark("upright", [at], style=guide, label="Objective", size=1) for at in _bounds(view, x)]
-    marks += [Mark("across", y=[at], style=guide, label="Objective", size=1) for at in _bounds(view, y)]
+    marks += _thresholds(view, x, True) + _thresholds(view, y, False)
     for name in view.procedures:
         across, up, style = x.value(name), y.value(name), replace(view.style(name), dash=())
         if math.isfinite(across + up):
@@ -85,9 +91,10 @@ def trade_off(view: View, x: Score, y: Score) -> Chart:
     return Chart(_directed(x), _directed(y), marks, view.title)
 
 
-def standing(score: Score, procedures: Sequence[str]) -> Array:
-    """[procedure]: 0 for the worst and 1 for the best. NaN without a value, a better direction or any difference."""
-    values, ranked = np.array([score.value(name) for name in procedures]), score.ranked()
+def standing(score: Score, view: View) -> Array:
+    """[procedure]: 0 for the worst and 1 for the best. NaN for yardsticks, and where there is no order."""
+    score = score.among(view.candidates)
+    values, ranked = np.array([score.value(name) for name in view.procedures]), score.ranked()
     if not (score.better and score.differs()):
         return values * np.nan
     return (values - score.value(ranked[-1])) / (score.value(ranked[0]) - score.value(ranked[-1]))
@@ -95,14 +102,14 @@ def standing(score: Score, procedures: Sequence[str]) -> Array:
 
 def quilt(view: View, scores: Sequence[Score]) -> Grid:
     """Every score of every procedure, darker where it is better."""
-    shade = np.array([standing(score, view.procedures) for score in scores]).reshape(-1, len(view.procedures)).T
+    shade = np.array([standing(score, view) for score in scores]).reshape(-1, len(view.procedures)).T
     text = [[score.text(name) for score in scores] for name in view.procedures]
     return Grid(view.procedures, [score.label for score in scores], text, shade, title=view.title)
 
 
 def spokes(view: View, scores: Sequence[Score]) -> list[Score]:
     """The scores on which the procedures can be ranked."""
-    return [score for score in scores if not np.isnan(standing(score, view.procedures)).all()]
+    return [score for score in scores if not np.isnan(standing(score, view)).all()]
 
 
 def spider(view: View, scores: Sequence[Score]) -> Chart:
@@ -114,8 +121,10 @@ def spider(view: View, scores: Sequence[Score]) -> Chart:
         words = ("low " if score.better == "lower" else "") + score.words.replace("highest yearly", "worst-year")
         marks.append(Mark("line", [0, across], [0, up], style=faint, size=0.8))
         marks.append(Mark("text", [1.08 * across], [1.08 * up], style=Style(INK), label=capital(words)))
-    radii = inner + (1 - inner) * np.array([standing(score, view.procedures) for score in (*scores, scores[0])]).T
+    radii = inner + (1 - inner) * np.array([standing(score, view) for score in (*scores, scores[0])]).T
     for name, radius in zip(view.procedures, radii, strict=True):
+        if name in view.labels.yardsticks:
+            continue
         style = view.style(name)
         marks.append(Mark("line", radius * x, radius * y, (), style, name, name, name))
         marks.append(Mark("points", radius * x, radius * y, (), style, name, name, size=5))
@@ -129,14 +138,14 @@ def grid_axes(view: View) -> list[str]:
     return [key for key in keys if coords[key].dims == ("scenario",) and len(set(map(str, coords[key].values))) > 1]
 
 
-def by_level(view: View, key: str, measures: Sequence[Measure]) -> dict[str, list[Score]]:
-    """The scores at each level of one axis of the grid, pooled over the other axes."""
+def by_level(view: View, key: str) -> dict[str, View]:
+    """A view of each level of one axis of the grid, pooled over the other axes."""
     values = view.whole.data[key].values
     levels: dict[str, list[int]] = {}
     order = view.members if values.dtype.kind not in "fiu" else sorted(view.members, key=lambda at: values[at])
     for at in order:
         levels.setdefault(f"{values[at]:.12g}" if values.dtype.kind == "f" else str(values[at]), []).append(at)
-    return {level: scores_of(view.part(members).cells(measures)) for level, members in levels.items()}
+    return {level: view.part(members) for level, members in levels.items()}
 
 
 def sensitivity(view: View, like: Score, levels: Mapping[str, Sequence[Score]], key: str | None) -> Chart:
@@ -151,28 +160,32 @@ def sensitivity(view: View, like: Score, levels: Mapping[str, Sequence[Score]], 
         marks += [Mark("line", at, values, (), style, name, name, size=1.2)] * bool(key)
         marks.append(Mark("points", at, values, (), style, name, name, name, size=6))
     if key:
-        return Chart(Axis(key, names=list(levels)), Axis(like.label), marks, view.title)
-    return Chart(Axis(like.label), Axis(names=list(levels)), [replace(mark, x=mark.y, y=mark.x) for mark in marks])
+        x = Axis(capital(view.labels.of_key(key) or "") or key, names=list(levels))
+        return Chart(x, Axis(like.label), marks + _thresholds(view, like, False), view.title)
+    marks = [replace(mark, x=mark.y, y=mark.x) for mark in marks]
+    return Chart(Axis(like.label), Axis(names=list(levels)), marks + _thresholds(view, like, True))
 
 
 def same(one: Score, other: Score) -> bool:
     """Whether two scores are of one statistic, window and place."""
-    return (one.name, one.measure.years, one.measure.labels) == (other.name, other.measure.years, other.measure.labels)
+    keys = [(own.name, own.measure.years, own.measure.labels, own.measure.limit, own.bounds) for own in (one, other)]
+    return keys[0] == keys[1]
 
 
-def convergence(view: View, measures: Sequence[Measure], steps: int = 12) -> list[Chart]:
-    """For each score, its estimate and 95% interval from the first n replicates."""
+def convergence(view: View, scores: Callable[[int], Sequence[Score]], steps: int = 12) -> list[Chart]:
+    """For each score, its estimate and 95% interval as `scores` gives them for the first n replicates."""
     total = view.reader.replicates
     counts = np.unique(np.geomspace(min(max(total / 20, 2), 10, total), total, steps).round().astype(int))
-    stages = [scores_of(view.cells(measures, int(count))) for count in counts]
+    stages = [scores(int(count)) for count in counts]
     charts = []
     for final in stages[-1]:
-        found = [next((s for s in scores if same(s, final)), Score(final.measure, "")) for scores in stages]
+        found = [next((s for s in stage if same(s, final)), Score(final.measure, "")) for stage in stages]
         marks = []
         for name in view.procedures:
             values, low, high = np.array([(score.value(name), *score.interval(name)) for score in found]).T
             marks.append(Mark("band", counts, low, high, view.style(name), name, alpha=0.12))
             marks.append(Mark("line", counts, values, (), view.style(name), name, name, name))
             marks.append(Mark("points", counts[-1:], values[-1:], (), view.style(name), name, name, name, size=5))
+        marks += _thresholds(view, final, False)
         charts.append(Chart(Axis("Replicates", log=True), Axis(final.label), marks, view.title))
     return charts

@@ -58,7 +58,7 @@ def _data(view: View | None, change: Array, indices: tuple[str, ...]) -> Data:
         last_effort=effort[:, -1],
         last_history_year=int(years[-1]),
         reference=Lookup("reference point", {name: np.full(POINTS, at) for name, at in points.items()}, _REMEDY),
-        stock=view.stock if view else None,
+        stock=view.labels.name("stock", view.stock) if view else None,
         rng=Rng(Streams(1, 0, POINTS), 0),
     )
 

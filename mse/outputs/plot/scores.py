@@ -1,8 +1,8 @@
 """Statistics arranged for comparing procedures, and worded for people who do not know their short names."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
 
 from mse.engine.study.statistics_settings import limit_words
 from mse.outputs.statistics.base import Better
@@ -14,7 +14,7 @@ from mse.outputs.statistics.table import ADDITIVE, over_stocks, with_error
 from .chart import with_units
 
 USUAL = ("mean_catch", "aav", "final_depletion", "prob1", "prob3", "kobe_green", "npv", "prob_closed", "prob_failed")
-_BENEFITS = ("mean_catch", "npv", "catch", "profit")
+_BENEFITS = ("npv", "mean_catch", "catch", "profit")
 _STATUS = ("final_depletion", "depletion", "prob1", "prob3", "ssb", "biomass")
 
 
@@ -25,6 +25,12 @@ class Score:
     measure: Measure
     words: str
     estimates: dict[str, Estimate] = field(default_factory=dict)
+    bounds: Sequence[float] = ()
+    """Those that an objective sets on it, as shown."""
+
+    def among(self, procedures: Collection[str]) -> "Score":
+        """The same for only these procedures."""
+        return replace(self, estimates={name: own for name, own in self.estimates.items() if name in procedures})
 
     @property
     def name(self) -> str:
@@ -128,7 +134,7 @@ def leading(scores: Sequence[Score]) -> list[Score]:
     known = [score for score in scores if score.ranked()]
     rest = [score for score in known if score.differs()] or known
     alike = [score for score in known if all(score is not other for other in rest)]
-    rest.sort(key=lambda score: score.better is None)
+    rest.sort(key=lambda score: (score.better is None, score.name == "prob_failed"))
     first = []
     for wanted in (_BENEFITS, _STATUS):
         if found := [score for part in wanted for score in rest if part in score.name and score.better]:

@@ -14,6 +14,7 @@ from .chart import GREY, INK, KOBE, Axis, Chart, Mark, Style, bars, with_units
 from .view import POOL, View
 
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
+KOBE_EDGE = 4.0  # a collapsed stock's F/FMSY would otherwise squeeze the quadrants into a corner
 _YEAR = Axis("Year", years=True)
 _GUIDE = Style(INK, dash=(4, 3))
 _NAMES = {"depletion": "depletion (SSB/SSB0)", "vessels": "fleet size"}
@@ -69,6 +70,16 @@ def _fan(sample: Sample, style: Style, procedure: str | None, worms: Array, inne
     return marks
 
 
+def _target(view: View) -> list[Mark]:
+    """A line at the study's target depletion, or else at the median depletion at MSY."""
+    level, label = settings_of(view.whole).target, "Target"
+    if level is None and view.has("ssb_msy", "ssb0"):
+        at_msy = view.sample.data["ssb_msy"] / view.sample.data["ssb0"]
+        values = (at_msy.sel(stock=view.stock) if "stock" in at_msy.dims else at_msy).to_numpy()
+        level, label = float(np.nanmedian(values)) if np.isfinite(values).any() else None, "Stock at MSY"
+    return [] if level is None else [Mark("across", y=[level], style=Style(KOBE["green"], dash=(2, 2)), label=label)]
+
+
 def fans(
     view: View, variable: str, history: int | None = None, worms: int = 3, apart: bool = True, **labels: Any
 ) -> list[Chart]:
@@ -92,6 +103,8 @@ def fans(
     if variable == ("ssb" if isinstance(limit, str) else "depletion"):
         levels = np.unique(view.whole.data.get(limit, ())) if isinstance(limit, str) else np.array([limit])
         past = [*past, *[Mark("across", y=levels, style=_GUIDE, label="Limit", size=1)] * (len(levels) == 1)]
+    if variable == "depletion":
+        past = [*past, *_target(view)]
     elif variable.endswith(("_msy", "_mey")) and "/" in variable:
         past = [*past, Mark("across", y=[1.0], style=_GUIDE, size=1)]
     y = Axis(with_units(_NAMES.get(variable, sample.long_name), sample.units), low=0.0 if lowest == 0 else None)
@@ -134,7 +147,15 @@ def kobe_phase(view: View) -> Chart:
             Mark("points", x[1, -1:], y[1, -1:], (), style, procedure, procedure, tip, size=7),
         ]
     marks.append(Mark("points", [1.5], [1.5], alpha=0.0))  # so that all four quadrants show
-    return Chart(Axis("SSB/SSBMSY", low=0), Axis("F/FMSY", low=0), [] if first else marks, view.title)
+    axes = []
+    for key, words in (("x", "SSB/SSBMSY"), ("y", "F/FMSY")):
+        beyond = any(np.any(np.asarray(getattr(mark, key)) > KOBE_EDGE) for mark in marks if not mark.backdrop)
+        axes.append(Axis(words + f" (capped at {KOBE_EDGE:g})" * beyond, low=0))
+    marks = [
+        mark if mark.kind == "area" else replace(mark, x=np.minimum(mark.x, KOBE_EDGE), y=np.minimum(mark.y, KOBE_EDGE))
+        for mark in marks
+    ]
+    return Chart(axes[0], axes[1], [] if first else marks, view.title)
 
 
 def kobe_time(view: View, procedure: str) -> Chart:

@@ -13,14 +13,15 @@ from mse.outputs.statistics.chunks import Reader, Results, opened
 from mse.outputs.statistics.evaluate import Cell, evaluate
 from mse.outputs.statistics.measures import Measure, check_labels, plan
 
-from .chart import Style, counted, style_at
+from .chart import INK, Style, counted, style_at
+from .labels import Labels
 
 POOL = "pool"  # what a view's own reader calls its one set; its scenarios are numbered, so no name can clash
 
 
 @dataclass(frozen=True)
 class View:
-    """Scenarios pooled by weight. All numbers come from `mse.outputs.statistics`."""
+    """Scenarios pooled by weight. Its readers have labels in place of names."""
 
     whole: Reader
     members: Sequence[int]
@@ -32,7 +33,15 @@ class View:
     """Just these scenarios and procedures."""
     sample: Reader
     """The replicates that quantiles and single trajectories are taken from."""
+    labels: Labels
     stock: str | None = None
+    first: Sequence[str] = ()
+    """The procedures that take the first colours. Default: those that come first."""
+
+    @property
+    def candidates(self) -> list[str]:
+        """The procedures that may be ranked."""
+        return [name for name in self.procedures if name not in self.labels.yardsticks]
 
     @property
     def title(self) -> str:
@@ -40,8 +49,9 @@ class View:
         return ", ".join([self.name] * (len(self.whole.scenarios) > 1) + [self.stock or ""] * bool(self.stock))
 
     def style(self, procedure: str) -> Style:
-        """A procedure's colour, marker and dashes."""
-        return style_at(self.whole.position("procedure", procedure))
+        """A procedure's colour, marker and dashes. Yardsticks are black."""
+        style = style_at(list(dict.fromkeys([*self.first, *self.whole.procedures])).index(procedure))
+        return replace(style, colour=INK) if procedure in self.labels.yardsticks else style
 
     def has(self, *names: str) -> bool:
         """Whether these variables were all kept."""
@@ -49,11 +59,13 @@ class View:
 
     def part(self, members: Sequence[int], name: str = "") -> "View":
         """The same procedures and stock in other scenarios."""
-        return replace(pool(self.whole, members, name, self.procedures, self.registry), stock=self.stock)
+        reader = _pooled(self.whole, members, self.procedures)
+        return replace(self, members=members, name=name, reader=reader, sample=reader)
 
     def plan(self, statistics: Any, **request: Any) -> list[Measure]:
         """The measures of some statistics."""
-        return plan(self.whole, statistics, stock=self.stock, plugins=self.registry, **request)
+        request = {key: self.labels.of(key, value) for key, value in request.items()}
+        return self.labels.named(plan(self.whole, statistics, stock=self.stock, plugins=self.registry, **request))
 
     def cells(self, measures: Sequence[Measure], replicates: int | None = None) -> list[Cell]:
         """Each measure of each procedure, from all the replicates or the first so many."""
@@ -64,16 +76,16 @@ class View:
 
     def trajectories(self, variable: str, procedure: str, history: bool = True, **labels: Any) -> series.Sample:
         """[replicate, year]."""
+        labels = {dim: self.labels.of(dim, name) for dim, name in labels.items()}
         return series.trajectories(self.sample, variable, POOL, procedure, history=history, stock=self.stock, **labels)
 
 
-def pool(whole: Reader, members: Sequence[int], name: str, procedures: Sequence[str], registry: Registry) -> View:
-    """A view of the scenarios at these positions."""
+def _pooled(whole: Reader, members: Sequence[int], procedures: Sequence[str]) -> Reader:
+    """The scenarios at these positions, as one set."""
     chosen = {"scenario": members, "procedure": [whole.position("procedure", label) for label in procedures]}
     data = whole.data.isel({dim: _indexer(positions) for dim, positions in chosen.items()})
     count = len(members)
-    reader = Reader(data.assign_coords(scenario=np.arange(count), set=("scenario", np.full(count, POOL))))
-    return View(whole, members, name, procedures, registry, reader, reader)
+    return Reader(data.assign_coords(scenario=np.arange(count), set=("scenario", np.full(count, POOL))))
 
 
 def _indexer(positions: Sequence[int]) -> slice | list[int]:
@@ -102,17 +114,21 @@ def choose(
     stock: str | None = None,
     plugins: Registry | Iterable[Any] = (),
 ) -> View:
-    """The view that a user asks for. The default is the reference set, and every procedure that did not stop."""
+    """The view that a user asks for, by names or labels. Default: the reference set, and all that did not stop."""
     reader = opened(results)
     registry, sets = plugins if isinstance(plugins, Registry) else Registry(plugins), sets_of(reader)
-    if scenario is not None and str(scenario) in reader.scenarios:
-        members, name = [reader.position("scenario", str(scenario))], str(scenario)
+    labels = Labels(reader)
+    whole = labels.applied(reader)
+    if scenario is not None and (own := labels.name("scenario", str(scenario))) in reader.scenarios:
+        members, name = [reader.position("scenario", own)], labels.of("scenario", own)
     elif scenario is None or scenario in sets:
         members = sets[next(iter(sets)) if scenario is None else scenario]
-        name = set_name(reader, members)
+        name = set_name(whole, members)
     else:
         raise InputError(f"there is no scenario or set '{scenario}'; {suggest(scenario, [*reader.scenarios, *sets])}")
     finished = [label for label in reader.procedures if label not in reader.stopped]
-    labels = check_labels(reader, "procedure", procedures) or finished or reader.procedures
-    stocks = check_labels(reader, "stock", stock) or reader.labels("stock")
-    return replace(pool(reader, members, name, labels, registry), stock=stocks[0] if len(stocks) == 1 else None)
+    asked = check_labels(reader, "procedure", labels.name("procedure", procedures))
+    shown = labels.of("procedure", asked or finished or reader.procedures)
+    stocks = labels.of("stock", check_labels(reader, "stock", labels.name("stock", stock)) or reader.labels("stock"))
+    pool = _pooled(whole, members, shown)
+    return View(whole, members, name, shown, registry, pool, pool, labels, stocks[0] if len(stocks) == 1 else None)

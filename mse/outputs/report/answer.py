@@ -1,21 +1,21 @@
-"""The answer, in plain words. Sentences are HTML in which every name and label has been escaped."""
+"""The answer, in plain words, in the order in which the choice is made."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import accumulate
 
 from markupsafe import Markup
 
 from mse.outputs.plot.chart import capital, counted
 from mse.outputs.plot.scores import Score
-from mse.outputs.statistics.estimates import Z95
+from mse.outputs.statistics.measures import settings_of
 from mse.outputs.statistics.objectives import MET, NOT_MET, TOO_CLOSE, UNKNOWN
-from mse.outputs.statistics.table import with_error
 
-from .findings import Findings, Goal, amount
+from .choice import Choice, Reading
+from .failures import common, failing, place, scenario_name
+from .wording import amount, listed, names, rounded, say, sentences, share, spanned, verb
 
-_MOST_LETTERS = 110  # of a list of names
+_SOME_RISK = 0.01
+_MOST_GROUPS = 3  # of procedures that fail alike; the table has the rest
 
 
 @dataclass(frozen=True)
@@ -23,164 +23,230 @@ class Answer:
     """The opening of the report."""
 
     headline: Markup
-    details: Sequence[Markup]
-    best: Sequence[tuple[str, Markup]]
-    """A statistic, and a sentence on which procedure does best on it."""
+    points: Sequence[tuple[str, Markup]] = ()
+    """A heading, and what there is to say under it."""
 
 
-def _say(template: str, *parts: object) -> Markup:
-    return Markup(template).format(*parts)
+def _every(choice: Choice) -> str:
+    return {1: "the objective", 2: "both objectives"}.get(len(choice.goals), f"all {len(choice.goals)} objectives")
 
 
-def _names(names: Sequence[str]) -> Markup:
-    parts = [_say("<b>{}</b>", name) for name in names]
-    fit = max(sum(length <= _MOST_LETTERS for length in accumulate(len(name) + 2 for name in names)), 1)
-    if len(parts) > fit + 1:
-        parts[fit:] = [_say("{} others", len(parts) - fit)]
-    return Markup(" and ").join(filter(None, [Markup(", ").join(parts[:-1]), parts[-1]]))
+def _traded(choice: Choice) -> Markup:
+    return say("trades {} against {}", *(score.words for score in choice.trade)) if choice.trade else Markup()
 
 
-def _verb(names: Sequence[str], one: str, several: str) -> str:
-    return one if len(names) == 1 else several
+def _subject(choice: Choice, procedures: Sequence[str]) -> tuple[Markup, bool]:
+    """Who they are, and whether that is singular."""
+    if len(procedures) == len(choice.candidates) > 1:
+        return say("Every procedure{}", " that finished" * bool(choice.main.view.whole.stopped)), True
+    return names(procedures), len(procedures) == 1
 
 
-def _every(goals: Sequence[Goal]) -> str:
-    return {1: "the objective", 2: "both objectives"}.get(len(goals), f"all {len(goals)} objectives")
+def _acceptable(choice: Choice) -> Markup:
+    """The headline where some procedure meets the objectives."""
+    (who, one), count = _subject(choice, choice.always or choice.passed), len(choice.own)
+    meets = say("{} {} {}", who, "meets" if one else "meet", _every(choice))
+    if not choice.always:
+        certain = all(any(found.overall(name) == NOT_MET for found in choice.own) for name in choice.candidates)
+        template = "{} over the {} scenarios pooled, but none {} in every one."
+        return say(template, meets, f"{count:,}", "does so" if certain else "is shown to do so")
+    others = [name for name in choice.candidates if name not in choice.always]
+    out = all(any(found.overall(name) == NOT_MET for found in [choice.main, *choice.own]) for name in others)
+    noun = f"{choice.main.set} scenario" if choice.tests else "scenario"
+    scope = f" in every {noun}" if count > 1 else f" in the {noun}" * bool(choice.tests)
+    headline = say("{}{}{}.", "Only " * (out and bool(others) and len(choice.always) == 1), meets, scope)
+    if fragile := [name for name in choice.always if any(found.overall(name) == NOT_MET for found in choice.tests)]:
+        where = [scenario_name(found) for found in choice.tests if NOT_MET in map(found.overall, fragile)]
+        who = names(fragile) if fragile != choice.always else Markup(verb(fragile, "It", "They"))
+        headline += say(" {} {} under {}.", who, verb(fragile, "fails", "fail"), listed(where, 60))
+    return headline
 
 
-def _which(found: Findings, goals: Sequence[Goal], procedure: str, word: str) -> list[str]:
-    return [goal.name for goal, own in zip(goals, found.judgements[procedure], strict=True) if own.verdict == word]
-
-
-def _headline(found: Findings, goals: Sequence[Goal]) -> Markup:
-    passed, procedures = found.with_verdict(MET), found.view.procedures
-    if len(passed) == len(procedures) > 1:
-        return _say("Every procedure {}meets {}.", "that finished " * bool(found.view.whole.stopped), _every(goals))
-    if passed:
-        only = (
-            "Only "
-            if len(passed) == 1 < len(procedures) and len(found.with_verdict(NOT_MET)) == len(procedures) - 1
-            else ""
+def _headline(choice: Choice) -> Markup:
+    candidates = choice.candidates
+    if not choice.goals:
+        if len(candidates) == 1:
+            done = "finished" if choice.main.view.whole.stopped else "was tested"
+            return say("One procedure {}, {}, with no objectives to judge it by.", done, names(candidates))
+        trade = say(" The choice {}.", _traded(choice)) if choice.trade else ""
+        return say("No objectives are set, so no procedure is named best.{}", trade)
+    if choice.passed:
+        return _acceptable(choice)
+    certain = choice.with_verdict(NOT_MET) == candidates
+    if len(candidates) == 1:
+        return say(
+            "{} {} {}.", names(candidates), "does not meet" if certain else "is not shown to meet", _every(choice)
         )
-        return _say("{}{} {} {}.", only, _names(passed), _verb(passed, "meets", "meet"), _every(goals))
-    certain = len(found.with_verdict(NOT_MET)) == len(procedures)
-    if len(procedures) == 1:
-        return _say(
-            "{} {} {}.", _names(procedures), "does not meet" if certain else "is not shown to meet", _every(goals)
+    verdicts = [{choice.main.judgements[name][at].verdict for name in candidates} for at in range(len(choice.goals))]
+    if choice.trade and certain and common(choice) and not any({MET, NOT_MET} <= own for own in verdicts):
+        template = "The objectives do not tell the procedures apart, and none meets {}. The choice {}."
+        return say(template, _every(choice), _traded(choice))
+    return say("No procedure {} {}.", "meets" if certain else "is shown to meet", _every(choice))
+
+
+def _shortfalls(choice: Choice) -> Markup:
+    """What fails and where, then what is still open."""
+    found, groups = [], dict[Markup, list[str]]()
+    if shared := common(choice):
+        scope = " in every scenario" * (len(choice.each) > 1)
+        found.append(
+            say("Every procedure fails {}{}.", listed([choice.goals[at].name for at in shared], 200, "“{}”"), scope)
         )
-    return _say("No procedure {} {}.", "meets" if certain else "is shown to meet", _every(goals))
-
-
-def _shortfalls(found: Findings, goals: Sequence[Goal]) -> list[Markup]:
-    sentences, procedures = [], found.view.procedures
-    if close := found.with_verdict(TOO_CLOSE):
-        doubtful = list(dict.fromkeys(goal for name in close for goal in _which(found, goals, name, TOO_CLOSE)))
+    for name in sorted(choice.candidates, key=lambda name: (name not in choice.always, name not in choice.passed)):
+        if text := failing(choice, name):
+            groups.setdefault(text, []).append(name)
+    for text, own in list(groups.items())[:_MOST_GROUPS]:
+        found.append(say("{} {} {}.", names(own), verb(own, "fails", "fail"), text))
+    if rest := sum(map(len, list(groups.values())[_MOST_GROUPS:])):
+        found.append(say("The table shows where {} {}.", counted(rest, "other"), "fails" if rest == 1 else "fail"))
+    views = [choice.main, *choice.own]
+    standing = [name for name in choice.candidates if all(view.overall(name) != NOT_MET for view in views)]
+    if unknown := [name for name in standing if any(view.overall(name) == UNKNOWN for view in views)]:
+        found.append(say("{} cannot be judged on every objective, for lack of results.", names(unknown)))
+    if close := [name for name in standing if name not in choice.always + unknown]:
+        judged = (enumerate(view.judgements[name]) for view in views for name in close)
+        goals = dict.fromkeys(choice.goals[at].name for own in judged for at, one in own if one.verdict == TOO_CLOSE)
         template = "For {} it is too close to call on {}; more replicates may settle it."
-        sentences.append(_say(template, _names(close), _names(doubtful)))
-    if unknown := found.with_verdict(UNKNOWN):
-        sentences.append(_say("{} cannot be judged on every objective, for lack of results.", _names(unknown)))
-    missed: dict[tuple[str, ...], list[str]] = {}
-    for name in found.with_verdict(NOT_MET):
-        missed.setdefault(tuple(_which(found, goals, name, NOT_MET)), []).append(name)
-    groups = sorted(missed.items(), key=lambda group: len(group[0]))
-    for failed, names in groups[: 3 if len(groups) <= 3 else 1]:
-        who = _say("{} {}", _names(names), _verb(names, "misses", "miss"))
-        everyone = len(names) == len(procedures) > 1
-        sentences.append(_say("{} {}.", "Every procedure misses" if everyone else who, _names(failed)))
-    if len(groups) > 3:
-        rest, fewest = sum(len(names) for _, names in groups[1:]), counted(len(groups[1][0]), "objective")
-        sentences.append(_say("Another {} each miss at least {}.", counted(rest, "procedure"), fewest))
-    return sentences
+        found.append(say(template, names(close), listed(list(goals), template="“{}”")))
+    return sentences(found)
 
 
-def _robustness(
-    main: Findings, sets: Sequence[Findings], each: Sequence[Findings], goals: Sequence[Goal]
-) -> list[Markup]:
-    sentences = []
-    if len(main.view.members) > 1 and (passed := main.with_verdict(MET)):
-        own = [found for found in each if found.view.members[0] in main.view.members]
-        always = [name for name in passed if all(found.overall(name) == MET for found in own)]
-        lead = f"Taking the {len(own):,} scenarios one at a time"
-        if always:
-            template = "{}, {} {} {} in every one."
-            sentences.append(_say(template, lead, _names(always), _verb(always, "meets", "meet"), _every(goals)))
-        else:
-            sentences.append(_say("{}, no procedure is shown to meet {} in every one.", lead, _every(goals)))
-    for found in sets:
-        name = found.view.whole.sets[found.view.members[0]]
-        sentences.append(_say("In the {} set: {}", name, _headline(found, goals)))
-    return sentences
+def _end(choice: Choice, best: Score, cost: Score) -> Markup:
+    """One end of the trade-off, with what it costs."""
+    top = choice.top(best, choice.front)
+    tie = ", with no clear difference between them" * (len(top) > 1)
+    side, own = "highest" if best.better == "higher" else "lowest", (spanned(score, top) for score in (best, cost))
+    text = say(
+        "{} is {} under {} ({}{}), where {} is {}",
+        capital(best.words),
+        side,
+        names(top, 80),
+        next(own),
+        tie,
+        cost.words,
+        next(own),
+    )
+    risk = choice.worst("risk", top[:1])
+    if risk and risk.value >= 0.1 and (risk.stock or not {best.name, cost.name} & {"prob1", "prob3"}):
+        text += say("; {} leaves {}", "it" if len(top) == 1 else names(top[:1]), _at_risk(risk))
+    return text + "."
 
 
-def lead_of(score: Score, first: str, second: str) -> Markup:
-    """By how much one procedure is ahead of another, paired replicate by replicate, and whether that is noise."""
-    difference = score.estimates[first] - score.estimates[second]
-    gap, se = score.factor * abs(difference.value), score.factor * difference.se
-    size = with_error(gap, se) + " percentage points" if score.units == "%" else amount(score, with_error(gap, se))
-    if score.units != "%" and score.value(second) > 0 and (share := 100 * gap / score.value(second)) >= 0.1:
-        size += f" ({share:,.0f}%)" if share >= 10 else f" ({share:.1f}%)"
-    if math.isnan(se):
-        noise = Markup("one replicate cannot show whether that is simulation noise")
-    else:
-        noise = _say("the gap is <em>{}</em> simulation noise", "more than" if gap > Z95 * se else "within")
-    return _say("{} {} than {}; {}.", size, score.better, _names([second]), noise)
-
-
-def _best(score: Score, found: Findings, judged: bool) -> Markup:
-    ranked = score.ranked()
-    value = amount(score, score.text(ranked[0]))
-    if len(found.view.procedures) == 1:
-        return _say("{}", value)
-    tied = [name for name in ranked if math.isclose(score.value(name), score.value(ranked[0]), rel_tol=1e-6)]
-    if len(tied) == len(found.view.procedures):
-        return _say("The same for every procedure: {}.", value)
-    sentence = _say("{} {} best, at {}", _names(tied), _verb(tied, "is", "are equal"), value)
-    sentence += _say(". That is {}", lead_of(score, ranked[0], ranked[len(tied)])) if len(ranked) > len(tied) else "."
-    passing = [name for name in ranked if found.overall(name) == MET]
-    if judged and passing and passing[0] not in tied:
-        template = " Of those that meet the objectives, {} is best, at {}."
-        sentence += _say(template, _names(passing[:1]), amount(score, score.text(passing[0])))
-    return sentence
-
-
-def _without_objectives(found: Findings, ranked: Sequence[Score]) -> Markup:
-    procedures = found.view.procedures
-    if len(procedures) == 1:
-        done = "finished" if found.view.whole.stopped else "was tested"
-        return _say("One procedure {}, {}, with no objectives to judge it by.", done, _names(procedures))
-    for name in procedures:
-        if len(ranked) > 1 and all(name in found.beaten_by.get(other, ()) for other in procedures if other != name):
-            return _say("{} does best, or as well as any other, on every statistic that can be ranked.", _names([name]))
-    leaders: dict[str, str] = {}
-    for score in ranked:
-        first, *others = score.ranked()
-        if others and first not in leaders:
-            difference = score.estimates[first] - score.estimates[others[0]]
-            if abs(difference.value) > Z95 * difference.se + 1e-6 * abs(score.estimates[first].value):
-                leaders[first] = score.words
-    if not leaders:
-        return Markup("No procedure leads all the others on any statistic by more than simulation noise.")
-    parts = [_say("{} leads on {}", _names([name]), words) for name, words in list(leaders.items())[:2]]
-    return Markup("; ").join(parts) + "."
-
-
-def answer(
-    main: Findings, sets: Sequence[Findings], each: Sequence[Findings], goals: Sequence[Goal], order: Sequence[Score]
-) -> Answer:
-    """What the main set shows, then the other `sets` and `each` scenario. `order` holds its scores with a value."""
-    several = len(main.view.procedures) > 1
-    ranked = [score for score in order if score.better or not several]
-    if not order:
-        return Answer(Markup("There are not yet enough results to compare procedures."), [], [])
-    if goals:
-        headline, details = _headline(main, goals), _shortfalls(main, goals) + _robustness(main, sets, each, goals)
-    else:
-        headline = _without_objectives(main, ranked)
-        details = [Markup("The study sets no objectives, so no procedure passes or fails.")] * several
-    beaten = [name for name, rivals in main.beaten_by.items() if rivals]
-    if beaten and len(ranked) > 1:
-        template = (
-            "{} {} dominated: another procedure is no worse on any of these statistics, and clearly better on one."
+def _trade_off(choice: Choice) -> Markup:
+    found, front = [], choice.front
+    if len(choice.contenders) < 2:
+        return Markup()
+    if len(choice.contenders) < len(choice.candidates):
+        found.append(
+            say(
+                "This is among the {} that {} the objectives.",
+                len(choice.contenders),
+                "meet" if choice.passed else "may meet",
+            )
         )
-        details.append(_say(template, _names(beaten), _verb(beaten, "is", "are")))
-    return Answer(headline, details, [(capital(score.words), _best(score, main, bool(goals))) for score in ranked])
+    if beaten := list(choice.beaten_by):
+        by = (
+            names(list(dict.fromkeys(choice.beaten_by.values())))
+            if len(set(choice.beaten_by.values())) == 1
+            else "another"
+        )
+        template = "{} {} dominated: {} is clearly better on some statistic, and about as good on the rest."
+        found.append(say(template, names(beaten, 80), verb(beaten, "is", "are"), by))
+    if choice.trade:
+        found += [_end(choice, *choice.trade), _end(choice, *choice.trade[::-1])]
+    elif len(front) > 1:
+        alike = all(len(choice.top(score, front)) == len(front) for score in choice.scores if score.better)
+        found.append(say("There is no clear {} between {}.", "difference" if alike else "trade-off", names(front)))
+    return sentences(found)
+
+
+def _at_risk(risk: Reading) -> Markup:
+    return say("{} below its limit in {} of years{}", risk.stock or "the stock", share(risk.value), place(risk.found))
+
+
+def _risks(choice: Choice) -> Markup:
+    found, contenders = [], choice.contenders
+    limit = f"The limit is {100 * settings_of(choice.main.view.whole).limit:g}% of the unfished stock."
+    risks = sorted(filter(None, (choice.worst("risk", [name]) for name in contenders)), key=lambda risk: risk.value)
+    who = "any procedure" if contenders == choice.candidates and len(contenders) > 1 else names(contenders)
+    if risks and risks[-1].value < _SOME_RISK:
+        stock = "No stock is" if risks[-1].stock else "The stock is not"
+        scope = ", in any scenario" * (len(choice.main.view.whole.scenarios) > 1)
+        found.append(say("{} below its limit in as many as 1% of years under {}{}. {}", stock, who, scope, limit))
+    elif risks:
+        safest, worst = risks[0], risks[-1]
+        if len(risks) > 1 and worst.value - safest.value < _SOME_RISK:
+            found.append(
+                say("All of {} leave {}.", "them" if contenders == choice.candidates else who, _at_risk(worst))
+            )
+        else:
+            found.append(say("{} leaves {}.", names([worst.procedure]), _at_risk(worst)))
+            if len(risks) > 1:
+                low = [risk.procedure for risk in risks if risk.value - safest.value < _SOME_RISK]
+                found.append(
+                    say("The worst case is mildest under {}, at about {}.", names(low, 60), share(safest.value))
+                )
+        found.append(say("{}", limit))
+    losing = [name for name in contenders if min(choice.main.checks.get(("npv", name), {}).values(), default=0) < 0]
+    if losing:
+        found.append(say("{} {} money: net present value is negative.", names(losing), verb(losing, "loses", "lose")))
+    losses = [one for one in choice.readings("npv", contenders) if one.value < 0 and one.procedure not in losing]
+    if losses:
+        own, where = (
+            list(dict.fromkeys(items))
+            for items in zip(*((one.procedure, scenario_name(one.found)) for one in losses), strict=True)
+        )
+        found.append(say("{} {} money under {}.", names(own), verb(own, "loses", "lose"), listed(where, 60)))
+    return sentences(found)
+
+
+def answer(choice: Choice) -> Answer:
+    """Which procedures are acceptable, what is traded for what, and the main risk."""
+    main = choice.main
+    if not any(score.ranked() for score in main.scores):
+        return Answer(Markup("There are not yet enough results to compare procedures."))
+    yardsticks = [name for name in main.view.procedures if name not in choice.candidates]
+    if not choice.candidates:
+        remedy = Markup("To rank one that could be adopted, give it <code>yardstick = false</code>.")
+        return Answer(Markup("Every procedure here is a yardstick, so none is ranked."), [("For reference", remedy)])
+    shown = (
+        say("{} {} shown for comparison, and never ranked.", names(yardsticks), verb(yardsticks, "is", "are"))
+        if yardsticks
+        else Markup()
+    )
+    points = [
+        ("What fails, and where", _shortfalls(choice) if choice.goals else Markup()),
+        ("The trade-off", _trade_off(choice)),
+        ("The main risk", _risks(choice)),
+        ("For reference", shown),
+    ]
+    return Answer(_headline(choice), [point for point in points if point[1]])
+
+
+def differences(choice: Choice) -> list[tuple[str, Markup]]:
+    """For each statistic that can be ranked, whether any contender is clearly ahead."""
+    found = []
+    for score in choice.scores:
+        ranked, top = score.among(choice.contenders).ranked(), choice.top(score, choice.contenders)
+        if len(ranked) < 2 or not score.better:
+            continue
+        if top == ranked:
+            text = say("No clear difference: {}.", spanned(score, top))
+        else:
+            following = next(name for name in ranked if name not in top)
+            side, tie = (
+                "Highest" if score.better == "higher" else "Lowest",
+                ", with no clear difference" * (len(top) > 1),
+            )
+            value = amount(score, rounded(score, score.value(following)))
+            text = say(
+                "{} under {}{}: {}. Next is {}, at {}.",
+                side,
+                names(top),
+                tie,
+                spanned(score, top),
+                names([following]),
+                value,
+            )
+        found.append((capital(score.words), text))
+    return found

@@ -1,4 +1,4 @@
-// Draws the charts that mse/plot/chart.py describes, as SVG. Text is only ever set as text, never parsed as markup.
+// Draws the charts that plot/chart.py describes, as SVG. Text is only ever set as text, never parsed as markup.
 
 function fill(node, attributes, children) {
   for (const [key, value] of Object.entries(attributes)) if (value != null) node.setAttribute(key, value);
@@ -132,7 +132,7 @@ function drawMark(mark, X, Y, ramp) {
 
 // Names beside single points, wherever one fits without covering another name or point.
 function nameLabels(marks, X, Y, box) {
-  const points = marks.filter((mark) => mark.kind === "points" && mark.procedure != null && mark.size >= 8);
+  const points = marks.filter((mark) => mark.kind === "points" && mark.procedure != null && mark.label && mark.size >= 8);
   const taken = points.map((mark) => [X(mark.x[0]) - 5, Y(mark.y[0]) - 5, 10, 10]);
   const free = ([x, y, w, h]) => x >= box.left && x + w <= box.right && y >= box.top && y + h <= box.bottom &&
     taken.every(([a, b, c, d]) => x >= a + c || a >= x + w || y >= b + d || b >= y + h);

@@ -1,6 +1,6 @@
 """The figures of the report. Each appears when the results have its variables."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -9,12 +9,11 @@ import numpy as np
 from mse.base.errors import InputError, MissingData
 from mse.outputs.plot import breakdowns, comparisons, time_series
 from mse.outputs.plot.chart import Chart, Grid, counted
-from mse.outputs.plot.scores import USUAL, Score, leading
+from mse.outputs.plot.scores import USUAL, Score
 from mse.outputs.plot.view import View
 from mse.outputs.statistics.chunks import Reader
 from mse.outputs.statistics.measures import Measure
 
-from .cache import held, read_by
 from .findings import Findings, Plan
 
 _FANS = ("depletion", "catch", "effort", "profit", "vessels", "discards")
@@ -59,11 +58,12 @@ def variables(reader: Reader) -> set[str]:
     """The variables that figures read again and again."""
     yearly = (*_FANS, "ssb", "f", "harvest_rate")
     names = {*yearly, *(f"history_{name}" for name in yearly), "ssb_msy", "f_msy", "harvest_rate_msy", "choke"}
+    names |= {"tac", "managed_catch", "failed", "advised", "ssb0"}
     pairs = [name.removeprefix("true_") for name in reader.variables if name.startswith("true_")]
     return (names | {f"{kind}_{name}" for name in pairs for kind in ("true", "estimate")}) & reader.variables.keys()
 
 
-def _kept(sections: Iterator[Section]) -> list[Section]:
+def kept(sections: Iterable[Section]) -> list[Section]:
     """Without empty figures, or sections that have none."""
     found = []
     for section in sections:
@@ -80,22 +80,26 @@ def _sampled(view: View) -> str:
     return f" From the first {counted(view.sample.replicates, 'replicate')}."
 
 
-def comparison(found: Findings) -> list[Section]:
-    """The scores of a view, side by side."""
-    return _kept(_comparison(found.view, found.scores))
+def comparison(found: Findings, axes: Sequence[Score]) -> list[Section]:
+    """The scores of a view, side by side. Trade-offs are drawn in the order of `axes`."""
+    return kept(_comparison(found, axes))
 
 
-def _comparison(view: View, scores: Sequence[Score]) -> Iterator[Section]:
+def _comparison(found: Findings, axes: Sequence[Score]) -> Iterator[Section]:
+    view, scores = found.view, found.scores
     caption = "Each value ± its standard error. In each column, the darker the cell, the better the procedure."
     caption += " Grey columns cannot be ranked." * any(score.better is None for score in scores)
     yield Section("Performance", caption, [replace(comparisons.quilt(view, scores), title="")])
-    order = leading(scores)
+    if found.terms:
+        caption = "The first and the last years of the projection. Darker is better."
+        yield Section("Short and long term", caption, [replace(comparisons.quilt(view, found.terms), title="")])
+    order = [score for like in axes for score in scores if comparisons.same(score, like) and score.ranked()]
     if len(view.procedures) > 1 and len(order) > 1:
         others = [score for score in order[1:] if score.differs()] or order[1:]
         charts = [comparisons.trade_off(view, order[0], other) for other in others[: 4 if len(others) > 3 else 2]]
         caption = (
             "Bars are 95% intervals of simulation noise. The Pareto front joins the procedures, of all those tested, "
-            "that no other improves on without giving something up; the rest are hollow."
+            "that no other improves on without giving something up; the rest, and yardsticks, are hollow."
         )
         yield Section("Trade-offs", caption, charts, "pair")
     if len(spokes := comparisons.spokes(view, scores)[:10]) > 2:
@@ -118,7 +122,7 @@ def _fans(view: View, by_stock: bool) -> Iterator[Section]:
 
 def of_stock(view: View, planned: Plan) -> list[Section]:
     """What is shown for one stock at a time."""
-    return _kept(_of_stock(view, planned))
+    return kept(_of_stock(view, planned))
 
 
 def _boxes(view: View, measures: Sequence[Measure]) -> Iterator[Section]:
@@ -141,17 +145,11 @@ def _of_stock(view: View, planned: Plan) -> Iterator[Section]:
         charts = [time_series.kobe_time(view, name) for name in view.procedures]
         caption = "Overfished means SSB below SSBMSY, and overfishing means F above FMSY."
         yield Section("Kobe status over time", caption + _sampled(view), charts, "panels")
-    names, charts = time_series.estimated(view), []
-    for procedure in view.procedures:
-        options = (time_series.against_truth(view, name, procedure, 150 if view.stock else 400) for name in names)
-        charts += [chart for chart in [next((chart for chart in options if chart.marks), None)] if chart]
-    caption = "Each dot is one assessment, from a random sample. Above the line, it overestimated the stock."
-    yield Section("Estimated against true biomass", caption, charts, "panels")
 
 
 def of_fishery(view: View, planned: Plan) -> list[Section]:
     """What is shown for the whole fishery, and by stock, region and fleet."""
-    return _kept(_of_fishery(view, planned))
+    return kept(_of_fishery(view, planned))
 
 
 def _breakdowns(
@@ -187,34 +185,3 @@ def _of_fishery(view: View, planned: Plan) -> Iterator[Section]:
     if view.has("depletion_by_reef", "reef_longitude", "reef_latitude"):
         charts = [breakdowns.reef_map(view, name) for name in view.procedures]
         yield Section("Map of depletion", "Each reef's mean over replicates." + _sampled(view), charts, "panels")
-
-
-def across(main: Findings, each: Sequence[Findings], planned: Plan) -> list[Section]:
-    """How the two leading scores change between scenarios, and with the number of replicates."""
-    return _kept(_across(main.view, leading(main.scores)[:2], each, planned))
-
-
-def _across(view: View, scores: Sequence[Score], each: Sequence[Findings], planned: Plan) -> Iterator[Section]:
-    wanted = {(score.name, score.measure.years) for score in scores}
-    measures = [measure for measure in planned.measures if (measure.definition.name, measure.years) in wanted]
-    if not measures:
-        return
-    whole = held(view.whole, read_by(view.whole, measures))  # the passes below read only a few variables
-    view = replace(view, whole=whole).part(view.members, view.name)
-    keys, charts = comparisons.grid_axes(view), []
-    for key in keys:
-        levels = comparisons.by_level(view, key, measures)
-        charts += [comparisons.sensitivity(view, score, levels, key) for score in scores]
-    caption = f"One assumption at a time, pooled over the others in the {view.name}. Bars are 95% intervals."
-    yield Section("Sensitivity to assumptions", caption, charts, "pair")
-    if 1 < len(each) <= MOST_SCENARIO_ROWS:
-        levels = {found.view.name: list(found.scores) for found in each}
-        charts = [comparisons.sensitivity(view, score, levels, None) for score in scores]
-        yield Section("Scenario by scenario", "Bars are 95% intervals.", charts)
-    if view.reader.replicates >= 10:
-        charts = comparisons.convergence(view, measures, 7)
-        charts = [chart for chart in charts if chart.y.label in {score.label for score in scores}]
-        caption = "The estimate and its 95% interval as replicates are added" + (
-            f": {view.title}." if view.title else "."
-        )
-        yield Section("Are there enough replicates?", caption, charts, "pair")

@@ -1,9 +1,12 @@
-// Unpacks the figures (see packing.py), lays them out, and answers the controls.
+// Unpacks the figures (see chart_json.py), lays them out, and answers the controls.
 
 const data = JSON.parse(document.getElementById("data").textContent);
 const names = data.procedures.map((procedure) => procedure.name);
 const byId = (id) => document.getElementById(id);
 const boxes = [...document.querySelectorAll("#procedures input")];
+
+let printing = false;
+const narrow = () => !printing && innerWidth <= 700;
 
 const ALIKE = "The same for every procedure shown";
 const allSame = (items) => new Set(items.map((item) => JSON.stringify(item))).size === 1;
@@ -47,19 +50,25 @@ function drawGrid(grid, chosen) {
   })]);
   const turned = count > 12 && grid.columns.some((text) => text.length > 4);
   const kind = `shaded${count > 8 ? " dense" : ""}${turned ? " turned" : ""}`;
-  const shown = rows.filter(([name]) => grid.procedure != null || chosen.has(name));
-  const alike = grid.procedure == null && shown.length > 1 && allSame(grid.tips.filter((_, row) => chosen.has(grid.rows[row])));
+  const byProcedure = grid.corner === "Procedure";
+  const shown = rows.filter(([name]) => !byProcedure || chosen.has(name));
+  const alike = byProcedure && shown.length > 1 && grid.tips.length && allSame(grid.tips.filter((_, row) => chosen.has(grid.rows[row])));
   return table(kind, grid.corner, grid.columns, alike ? [[ALIKE, shown[0][1]]] : shown);
 }
 
-function legend(charts, panels) {
+// The marks behind each entry of a legend.
+function legendEntries(charts, panels) {
   const entries = new Map();
   for (const mark of charts.flatMap((chart) => chart.marks)) {
     if (!mark.label || mark.kind === "text" || (panels && mark.procedure != null)) continue;
     const key = `${mark.procedure != null}${mark.label}`;
     entries.set(key, (entries.get(key) ?? new Map()).set(mark.kind, mark));
   }
-  const items = [...entries.values()].map((kinds) => [...kinds.values()]).map((marks) => html("span", {}, swatch(marks), marks[0].label));
+  return [...entries.values()].map((kinds) => [...kinds.values()]);
+}
+
+function legend(charts, panels) {
+  const items = legendEntries(charts, panels).map((marks) => html("span", {}, swatch(marks), marks[0].label));
   if (charts[0]?.scale) {
     const bar = html("span", { class: "ramp", style: `background:linear-gradient(to right,${data.ramps.viridis})` });
     items.push(html("span", {}, `${charts[0].scale}: 0`, bar, "1 or more"));
@@ -72,7 +81,8 @@ function block(heading, caption, short, ...content) {
   return html("div", look, html("h3", {}, heading), html("p", { class: "caption" }, caption), ...content);
 }
 
-function drawSection([text, ...positions], chosen) {
+// `context` names the scenario and stock on a saved figure.
+function drawSection([text, ...positions], chosen, context) {
   const [heading, caption, layout] = data.pool[text], panels = layout === "panels";
   let packed = positions.map((at) => data.pool[at]).filter((figure) => figure.procedure == null || chosen.has(figure.procedure));
   if (panels && packed.length > 1 && packed.length === chosen.size && allSame(packed.map((chart) => chart.marks.map((mark) => mark.slice(1)))))
@@ -80,61 +90,88 @@ function drawSection([text, ...positions], chosen) {
   const figures = packed.map((figure) => (figure.marks ? unpackChart(figure, chosen) : figure));
   if (!figures.length) return null;
   const count = figures.length, charts = figures.filter((figure) => figure.marks);
-  const across = !panels ? (layout === "pair" ? 2 : 1) : count <= 4 ? Math.max(count, 2) : count <= 6 ? 3 : count <= 8 ? 4 : 5;
+  const across = !panels ? (layout === "pair" ? 2 : 1) : count <= 2 ? 2 : count <= 6 && count !== 4 ? 3 : count <= 8 ? 4 : 5;
   // Many small panels share one line that names their axes.
   const axes = new Set(charts.map(({ x, y }) => `${y.label} ${x.years ? "by year" : `against ${x.label[0]?.toLowerCase()}${x.label.slice(1)}`}`));
   const shared = across > 3 && axes.size === 1 ? html("p", { class: "axes" }, ...axes) : null;
   const drawn = figures.map((figure) => {
     const title = figure.title ? html("figcaption", {}, figure.title) : null;
     if (!figure.marks) return html("figure", {}, title, drawGrid(figure, chosen));
-    const peers = panels ? charts.filter((chart) => chart.y.label === figure.y.label) : [figure];
-    const width = across > 1 ? 1000 / across : figure.y.names.length ? 900 : 660;
-    return html("figure", {}, title, drawChart(figure, peers, width, data.ramps.viridis, !shared));
+    const peers = panels ? charts.filter((chart) => chart.y.label === figure.y.label && chart.x.label === figure.x.label) : [figure];
+    const width = narrow() ? (panels ? 210 : 390) : across > 1 ? 1000 / across : figure.y.names.length ? 900 : 660;
+    const picture = () => standalone(
+      drawChart(figure, peers, figure.y.names.length ? 900 : 660, data.ramps.viridis, true),
+      [heading, figure.title, context].filter(Boolean).join(": "), legendEntries([figure], panels));
+    const name = [heading, figure.title].filter(Boolean).join(" ");
+    return html("figure", {}, title, drawChart(figure, peers, width, data.ramps.viridis, !shared), chartButtons(picture, name));
   });
   const grid = html("div", { class: `figures ${layout}`, style: `--across:${across}` }, ...drawn);
   return block(heading, caption, count <= 2 * across, shared, legend(charts, panels), grid);
 }
 
 function drawVerdicts(view, chosen) {
-  const cell = ([verdict, detail]) =>
-    html("td", { class: verdict.split(" ")[0] }, html("span", { class: "verdict" }, verdict), " ", html("span", {}, detail));
+  const cell = ([verdict, value, stocks]) => html("td", { class: verdict.split(" ")[0] },
+    html("span", { class: "verdict" }, verdict), " ", html("span", {}, value), " ", html("small", {}, stocks));
   const rows = names.map((name, at) => [name, view.verdicts[at].map(cell)]).filter(([name]) => chosen.has(name));
   const kind = `objectives${data.goals.length > 5 ? " dense" : ""}`;
-  return block("Objectives", view.name, true, table(kind, "Procedure", data.goals.map(([name]) => name), rows));
+  return block("Objectives", data.views.length > 1 ? view.name : "", true, table(kind, "Procedure", data.goals, rows));
 }
 
 function draw() {
-  const at = Number(byId("scenario").value), view = data.views[at], stock = byId("stock");
+  const view = data.views[Number(byId("scenario").value)], stock = byId("stock");
   const chosen = new Set(names.filter((_, position) => boxes[position].checked));
-  const sections = (list) => (list ?? []).map((section) => drawSection(section, chosen)).filter(Boolean);
+  const scenario = data.views.length > 1 ? view.name : "", stockName = stock?.selectedOptions[0].textContent;
+  const sections = (list, ...context) =>
+    (list ?? []).map((section) => drawSection(section, chosen, context.filter(Boolean).join(", "))).filter(Boolean);
   const part = (title, list) => (list.length && title ? [html("h3", { class: "part" }, title), ...list] : list);
-  const own = part(stock && `Stock: ${stock.selectedOptions[0].textContent}`, sections(view.stocks?.[stock?.value ?? 0]));
+  const ofStock = (lists) => part(stock && `Stock: ${stockName}`, sections(lists?.[stock?.value ?? 0], scenario, stockName));
+  const [own, fishery] = [ofStock(view.stocks), sections(view.fishery, scenario)];
   const content = !chosen.size ? [html("p", { class: "notice" }, "Tick at least one procedure.")] : [
-    ...(at && data.goals.length ? [drawVerdicts(view, chosen)] : []),
-    ...sections(view.compare),
-    ...(stock ? [...sections(view.fishery), ...own] : [...own, ...sections(view.fishery)]),
+    ...(data.goals.length ? [drawVerdicts(view, chosen)] : []),
+    ...sections(view.compare, scenario),
+    ...sections(data.sections.rules),
+    ...(stock ? [...fishery, ...own] : [...own, ...fishery]),
     ...(view.stocks ? [] : [html("p", { class: "notice" }, "In a study this large, only pooled sets have plots over time; mse.plot draws any scenario.")]),
-    ...part("How firm the results are", sections(data.across)),
+    ...part("How the assumptions matter", sections(data.sections.sensitivity)),
   ];
   const place = scrollY;
   byId("figures").replaceChildren(...content);
-  const headings = [...byId("figures").querySelectorAll(".block > h3")];
+  byId("diagnostics").replaceChildren(...(chosen.size ? [...sections(data.sections.convergence), ...ofStock(view.trust)] : []));
+  const headings = [...byId("explorer").querySelectorAll(".block > h3")];
   headings.forEach((heading, n) => (heading.id = `figure-${n}`));
   byId("contents").replaceChildren(...headings.map((heading) => html("a", { href: `#${heading.id}` }, heading.textContent)));
-  document.documentElement.style.scrollPaddingTop = `${byId("controls").offsetHeight + 8}px`;
-  byId("showing").textContent = `Showing ${data.views.length > 1 ? `${view.name}, with ` : ""}${chosen.size} of ${names.length} procedure${names.length > 1 ? "s" : ""}.`;
+  document.documentElement.style.scrollPaddingTop = `${narrow() ? 8 : byId("controls").offsetHeight + 8}px`;
+  const shortlist = chosen.size < names.length && boxes.every((box) => box.checked === box.defaultChecked);
+  const count = `${shortlist ? "a shortlist of " : ""}${chosen.size} of ${names.length} procedure${names.length > 1 ? "s" : ""}`;
+  byId("showing").textContent = `Showing ${scenario && `${scenario}, with `}${count}.`;
+  addTableButtons();
   scrollTo(scrollX, place);
+}
+
+// The first figures show every procedure, whichever are ticked.
+function drawAll() {
+  for (const id of ["overview", "heat-maps"])
+    byId(id)?.replaceChildren(...data.sections[id].map((section) => drawSection(section, new Set(names), "")));
+  draw();
 }
 
 boxes.forEach((box, at) => box.after(swatch(["line", "points"].map((kind) => ({ ...data.procedures[at], kind })))));
 byId("controls").addEventListener("change", draw);
-for (const id of ["all", "none"]) {
+for (const id of ["all", "none", "shortlist"]) {
   byId(id).addEventListener("click", () => {
-    for (const box of boxes) box.checked = id === "all";
+    for (const box of boxes) box.checked = id === "shortlist" ? box.defaultChecked : id === "all";
     draw();
   });
 }
 let folded = [];
-addEventListener("beforeprint", () => (folded = [...document.querySelectorAll("details:not([open])")]).forEach((one) => (one.open = true)));
-addEventListener("afterprint", () => folded.forEach((one) => (one.open = false)));
-draw();
+function setPrinting(now) {
+  if (now) folded = [...document.querySelectorAll("details:not([open])")];
+  for (const one of folded) one.open = now;
+  const was = narrow();
+  printing = now;
+  if (was !== narrow()) drawAll();
+}
+addEventListener("beforeprint", () => setPrinting(true));
+addEventListener("afterprint", () => setPrinting(false));
+matchMedia("screen and (max-width: 700px)").addEventListener("change", drawAll);
+drawAll();

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,21 +10,31 @@ from urllib.parse import urlsplit
 
 from mse.base.errors import InputError
 from mse.base.settings.registry import Registry
+from mse.engine.study.load import check_mappings
 from mse.outputs.statistics.chunks import Results, opened
 
 from .page import render
+from .record import with_overrides
 
 SIGNATURE = b'<meta name="generator" content="fisheries-mse report'
 
 
-def write_report(results: Results, out: str | PathLike[str] | None = None, *, plugins: Iterable[Any] = ()) -> Path:
+def write_report(
+    results: Results,
+    out: str | PathLike[str] | None = None,
+    *,
+    plugins: Iterable[Any] = (),
+    overrides: Mapping[str, Any] | None = None,
+) -> Path:
     """Write one self-contained HTML page that compares the procedures, and return its path.
 
     results: the dataset from `mse.run`, or the path of a store.
     out: the file. Default: the store's name, ending in .html. An earlier report is replaced; no other file is.
     plugins: files or classes that define the study's own statistics.
+    overrides: labels, descriptions, yardsticks, objectives or statistics by dotted key, for this report alone.
     """
-    reader = opened(results)
+    check_mappings(procedures=None, overrides=overrides)
+    reader = with_overrides(opened(results), overrides) if overrides else opened(results)
     store = _without_secrets(os.fspath(results)) if isinstance(results, str | PathLike) else None
     path = _default(store, str(reader.data.attrs.get("name") or "report")) if out is None else Path(out)
     if "://" in str(out):

@@ -1,0 +1,95 @@
+"""What each procedure does: a sentence from its class and settings, and the shape of its rule."""
+
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from mse.base.errors import InputError
+from mse.base.settings.inputs import Inputs
+from mse.engine.store.provenance import recorded_files
+from mse.engine.study.load import build
+from mse.outputs.plot.chart import Chart, capital
+from mse.outputs.plot.view import View
+from mse.science.contracts.assessment import Composed
+from mse.science.contracts.procedure import Procedure
+
+from .figures import Section
+
+
+def rebuilt(view: View) -> dict[str, Procedure]:
+    """By label, the procedures that the store's record can build; one from a plug-in needs that plug-in."""
+    attrs, found = view.whole.data.attrs, {}
+    inputs = Inputs(registry=view.registry, recorded=recorded_files(attrs) if "files" in attrs else {})
+    for label in view.procedures:
+        with suppress(InputError), warnings.catch_warnings(action="ignore"):
+            found[label] = build("procedures", view.labels.tables.get(view.labels.name("procedure", label)), "", inputs)
+    return found
+
+
+def _summary(cls: type) -> str:
+    """The first line of a class's docstring, without its equation or remarks on keys. A preset follows its family."""
+    line = " ".join((cls.__doc__ or "").strip().partition("\n\n")[0].split())
+    line = re.split(r": (?=\w+ = )|; (?=[^;]*`)", line)[0].rstrip(".").replace("`", "")
+    if preset := re.fullmatch(r"(\S+) preset of \w+: (.*)", line):
+        family = next(base for base in cls.__mro__ if " preset" not in (base.__doc__ or ""))
+        return f"{_summary(family)} As {preset[1]} sets it: {preset[2]}."
+    return f"{line}." if line else ""
+
+
+def _limits(procedure: Procedure) -> Iterator[str]:
+    if procedure.interval > 1:
+        yield f"it decides every {procedure.interval} years"
+    if procedure.lag:
+        yield f"its data are {procedure.lag + 1} years old"
+    rise, fall = (
+        procedure.max_change if own is None else own for own in (procedure.max_increase, procedure.max_decrease)
+    )
+    for words, most in {"changes": rise}.items() if rise == fall else {"rises": rise, "falls": fall}.items():
+        if most is not None:
+            yield f"advice {words} by at most {100 * most:g}% at a time"
+    for words, tac in (("at least", procedure.min_tac), ("at most", procedure.max_tac)):
+        if tac is not None:
+            yield f"the TAC is {words} {tac:,g}"
+
+
+def describe(procedure: Procedure) -> str:
+    """A procedure in plain words."""
+    if isinstance(procedure, Composed):
+        parts = [_summary(type(procedure.rule))]
+        if procedure.assessment and (words := _summary(type(procedure.assessment))):
+            parts.append(f"Assessment: {words if words[1:2].isupper() else words[0].lower() + words[1:]}")
+    else:
+        parts = [_summary(type(procedure))]
+    limits = "; ".join(_limits(procedure))
+    return " ".join(filter(None, [*parts, capital(limits) + "." * bool(limits)]))
+
+
+def _is_built_in(procedure: Procedure) -> bool:
+    """Only these are asked for advice: any other might run a program that the store names."""
+    rule = procedure.rule if type(procedure) is Composed else procedure
+    return type(rule).__module__.startswith("mse.procedures.") and "command" not in type(rule).model_fields
+
+
+def shapes(view: View, procedures: dict[str, Procedure]) -> list[Section]:
+    """The advice of each built-in rule against what it follows; nothing if none of them responds."""
+    from mse.outputs.plot.rules import shape
+
+    charts: list[Chart] = []
+    for label, procedure in procedures.items():
+        managed = procedure.stocks is None or view.labels.name("stock", view.stock) in procedure.stocks
+        if managed and _is_built_in(procedure):
+            # Made-up data cannot serve every rule, and one that they do not serve goes without a figure.
+            with suppress(Exception), warnings.catch_warnings(action="ignore"):
+                chart = shape(procedure, view)
+                marks = [replace(mark, style=replace(view.style(label), dash=())) for mark in chart.marks]
+                if np.isfinite(marks[0].y).any():
+                    charts.append(replace(chart, marks=marks, title=label, procedure=label))
+    levels = [np.asarray(chart.marks[0].y) for chart in charts]
+    if all(np.isclose(np.nanmin(own), np.nanmax(own)) for own in levels):
+        return []
+    caption = "The first advice that each rule would give" + f" for {view.stock}" * bool(view.stock)
+    return [Section("The shape of each rule", caption + ", as the stock or its index varies.", charts, "panels")]
