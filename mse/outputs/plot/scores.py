@@ -14,7 +14,7 @@ from mse.outputs.statistics.table import ADDITIVE, over_stocks, with_error
 from .chart import with_units
 
 USUAL = ("mean_catch", "aav", "final_depletion", "prob1", "prob3", "kobe_green", "npv", "prob_closed", "prob_failed")
-_BENEFITS = ("npv", "mean_catch", "catch", "profit")
+_BENEFITS = ("npv", "managed_catch", "mean_catch", "catch", "profit")
 _STATUS = ("final_depletion", "depletion", "prob1", "prob3", "ssb", "biomass")
 
 

@@ -58,7 +58,7 @@ def _acceptable(choice: Choice) -> Markup:
     if fragile := [name for name in choice.always if any(found.overall(name) == NOT_MET for found in choice.tests)]:
         where = [scenario_name(found) for found in choice.tests if NOT_MET in map(found.overall, fragile)]
         who = names(fragile) if fragile != choice.always else Markup(verb(fragile, "It", "They"))
-        headline += say(" {} {} under {}.", who, verb(fragile, "fails", "fail"), listed(where, 60))
+        headline += say(" {} {} in {}.", who, verb(fragile, "fails", "fail"), listed(where, 60))
     return headline
 
 
@@ -78,9 +78,13 @@ def _headline(choice: Choice) -> Markup:
             "{} {} {}.", names(candidates), "does not meet" if certain else "is not shown to meet", _every(choice)
         )
     verdicts = [{choice.main.judgements[name][at].verdict for name in candidates} for at in range(len(choice.goals))]
-    if choice.trade and certain and common(choice) and not any({MET, NOT_MET} <= own for own in verdicts):
-        template = "The objectives do not tell the procedures apart, and none meets {}. The choice {}."
-        return say(template, _every(choice), _traded(choice))
+    if certain and common(choice) and not any({MET, NOT_MET} <= own for own in verdicts):
+        clear = [
+            own.words for own in choice.scores if own.better and len(choice.top(own, candidates)) < len(candidates)
+        ]
+        rest = say(" They differ in {}.", listed(clear)) if clear else ""
+        rest = say(" The choice {}.", _traded(choice)) if choice.trade else rest
+        return say("The objectives do not tell the procedures apart, and none meets {}.{}", _every(choice), rest)
     return say("No procedure {} {}.", "meets" if certain else "is shown to meet", _every(choice))
 
 
@@ -155,8 +159,15 @@ def _trade_off(choice: Choice) -> Markup:
     if choice.trade:
         found += [_end(choice, *choice.trade), _end(choice, *choice.trade[::-1])]
     elif len(front) > 1:
-        alike = all(len(choice.top(score, front)) == len(front) for score in choice.scores if score.better)
-        found.append(say("There is no clear {} between {}.", "difference" if alike else "trade-off", names(front)))
+        tops = [(score.words, choice.top(score, front)) for score in choice.scores if score.better]
+        clear = [words for words, top in tops if len(top) < len(front)]
+        if not clear:
+            found.append(say("There is no clear difference between {}.", names(front)))
+        elif level := [name for name in front if all(name in top for _, top in tops)]:
+            template = "No trade-off is clear: {} {} ahead on {}, and clearly behind on nothing."
+            found.append(say(template, names(level), verb(level, "is", "are"), listed(clear)))
+        else:
+            found.append(say("{} differ in {}, and none is ahead on all of these.", names(front), listed(clear)))
     return sentences(found)
 
 
@@ -168,16 +179,16 @@ def _risks(choice: Choice) -> Markup:
     found, contenders = [], choice.contenders
     limit = f"The limit is {100 * settings_of(choice.main.view.whole).limit:g}% of the unfished stock."
     risks = sorted(filter(None, (choice.worst("risk", [name]) for name in contenders)), key=lambda risk: risk.value)
-    who = "any procedure" if contenders == choice.candidates and len(contenders) > 1 else names(contenders)
+    who = "every procedure" if contenders == choice.candidates and len(contenders) > 1 else names(contenders)
     if risks and risks[-1].value < _SOME_RISK:
-        stock = "No stock is" if risks[-1].stock else "The stock is not"
-        scope = ", in any scenario" * (len(choice.main.view.whole.scenarios) > 1)
-        found.append(say("{} below its limit in as many as 1% of years under {}{}. {}", stock, who, scope, limit))
+        stock = "each stock" if risks[-1].stock else "the stock"
+        scope = " in every scenario" * (len(choice.main.view.whole.scenarios) > 1)
+        found.append(say("Under {}, {} is below its limit in fewer than 1% of years{}. {}", who, stock, scope, limit))
     elif risks:
         safest, worst = risks[0], risks[-1]
         if len(risks) > 1 and worst.value - safest.value < _SOME_RISK:
             found.append(
-                say("All of {} leave {}.", "them" if contenders == choice.candidates else who, _at_risk(worst))
+                say("The procedures are about equally risky: {} leaves {}.", names([worst.procedure]), _at_risk(worst))
             )
         else:
             found.append(say("{} leaves {}.", names([worst.procedure]), _at_risk(worst)))
@@ -196,7 +207,7 @@ def _risks(choice: Choice) -> Markup:
             list(dict.fromkeys(items))
             for items in zip(*((one.procedure, scenario_name(one.found)) for one in losses), strict=True)
         )
-        found.append(say("{} {} money under {}.", names(own), verb(own, "loses", "lose"), listed(where, 60)))
+        found.append(say("{} {} money in {}.", names(own), verb(own, "loses", "lose"), listed(where, 60)))
     return sentences(found)
 
 

@@ -65,6 +65,11 @@ class Choice:
         largest = max((abs(score.value(name)) for name in score.ranked() if name in self.candidates), default=0)
         return max(self._negligible, 1e-6) * max(largest, _LEAST_PERCENT * (score.units == "%"))
 
+    def matters(self, score: Score) -> bool:
+        """Whether the best and the worst candidate are far enough apart to matter, noise aside."""
+        ranked = score.among(self.candidates).ranked()
+        return bool(ranked) and self.gain(score, ranked[0], ranked[-1]) > self.least(score)
+
     def leads(self, score: Score, one: str, other: str) -> bool:
         """Whether one is better by enough to matter, and by more than noise in a paired t test at 5%."""
         if not (gain := self.gain(score, one, other)) > self.least(score):
@@ -82,6 +87,7 @@ class Choice:
         """The dominated contenders, each with one that is not.
 
         That one leads on a statistic, is worse on none by enough to matter, and fails nothing that this one does not.
+        Nor is it riskier in the worst case, which pooled statistics would hide.
         """
         scores = [score for score in [*self.scores, *self.main.goal_scores.values()] if score.better]
         known, least = [set(score.ranked()) for score in scores], [self.least(score) for score in scores]
@@ -90,7 +96,11 @@ class Choice:
             for name in self.contenders
         }
 
+        risks = {name: worst.value if (worst := self.worst("risk", [name])) else 0.0 for name in self.contenders}
+
         def beats(one: str, other: str) -> bool:
+            if 100 * (risks[one] - risks[other]) > self._negligible * _LEAST_PERCENT:
+                return False
             if not fails[one] <= fails[other] or any((one in own) != (other in own) for own in known):
                 return False
             if any(self.gain(score, other, one) > floor for score, floor in zip(scores, least, strict=True)):
@@ -116,7 +126,8 @@ class Choice:
     def axes(self) -> list[Score]:
         """The statistics in the order in which to show them, with the yardsticks' values."""
         whole = {id(score.measure): score for score in self.main.scores}
-        order = [*(self.trade or ()), *self.scores, *leading(self.main.scores)]
+        telling = [score for score in self.scores if score.better and self.matters(score)]
+        order = [*(self.trade or ()), *telling, *self.scores, *leading(self.main.scores)]
         return [whole[key] for key in dict.fromkeys(id(score.measure) for score in order)]
 
     @cached_property

@@ -21,8 +21,9 @@ def scenario_name(found: Findings) -> str:
 
 
 def place(found: Findings) -> str:
-    """`, under SCENARIO`; nothing if the study has only one."""
-    return f", under {scenario_name(found)}" * (len(found.view.whole.scenarios) > 1)
+    """` in scenario NAME`; nothing if the study has only one."""
+    noun = "scenario" if len(found.view.members) == 1 else "the"
+    return f" in {noun} {scenario_name(found)}" * (len(found.view.whole.scenarios) > 1)
 
 
 def common(choice: Choice) -> list[int]:
@@ -50,7 +51,7 @@ def _scenarios(choice: Choice, failed: list[Findings]) -> Markup:
     else:
         count = "all" if len(own) == len(choice.own) else f"{len(own):,} of"
         parts.insert(0, f"{count} {len(choice.own):,} {f'{choice.main.set} ' * bool(choice.tests)}scenarios")
-    return say(" under {}", listed(parts)) if parts else Markup(" over the scenarios pooled")
+    return say(" in {}", listed(parts)) if parts else Markup(" over the scenarios pooled")
 
 
 def failing(choice: Choice, procedure: str) -> Markup:

@@ -82,12 +82,15 @@ def _uptake(choice: Choice) -> Iterator[Check]:
 
     found = list(filter(None, (choice.worst("uptake", [name], gap) for name in choice.candidates)))
     if off := sorted((one for one in found if gap(one.value) > UPTAKE), key=lambda one: -gap(one.value)):
-        parts = [
-            say("{} catches {} of its TAC{}.", names([one.procedure]), share(one.value), _where(one))
-            for one in off[:_MOST_NAMED]
-        ]
+        parts = []
+        for one in off[:_MOST_NAMED]:
+            pooled = choice.main.checks.get(("uptake", one.procedure), {}).get(one.stock)
+            overall = f" ({share(pooled)} pooled)" if pooled is not None and len(choice.main.view.members) > 1 else ""
+            parts.append(
+                say("{} catches {} of its TAC{}{}.", names([one.procedure]), share(one.value), _where(one), overall)
+            )
         if rest := [f"{one.procedure} ({share(one.value)})" for one in off[_MOST_NAMED:]]:
-            parts.append(say("So, at their furthest, do {}.", listed(rest, 600)))
+            parts.append(say("Others, at their furthest from it: {}.", listed(rest, 600)))
         parts.append(Markup("Where catch does not follow the TAC, the results are not the rule's doing alone."))
         yield Check("Advised and realised catch", True, sentences(parts))
     elif found:
@@ -145,7 +148,7 @@ def _replicates(choice: Choice) -> Check:
     for score in choice.scores[:1]:
         if errors := [score.se(name) for name in score.ranked() if math.isfinite(score.se(name))]:
             units = " points" if score.units == "%" else f" {score.units}".rstrip()
-            parts.append(say("The standard error of {} is at most {}{}.", score.words, brief(max(errors)), units))
+            parts.append(say("For {}, the standard error is at most {}{}.", score.words, brief(max(errors)), units))
     undecided = bool(choice.goals) and choice.contenders == choice.with_verdict(TOO_CLOSE)
     return Check("Replicates", count < FEW_REPLICATES or undecided, sentences(parts))
 
