@@ -28,6 +28,8 @@ class Instrument:
     """From the position of a projected year and the true value to the observation."""
     expected: Callable[[Array], Array] | None = None
     """For an index: its error-free value at a given true value, at the end of the history."""
+    fitted: Array | None = None
+    """For an index with real values: the error-free value in each year of the history."""
 
 
 class ObservationModel:
@@ -230,11 +232,16 @@ class ObservationModel:
                 history[-1], old(self.history[was][-1]) * (1 if old_drift is None else old_drift[split - 1])
             )
         past, future = self._errors(name, before, after, self.history[quantity], residual)
+        fitted = None
         if history is None:
             history = old(self.history[was]) * (past if old_drift is None else past * old_drift[:split])
+        else:
+            fitted = old(self.history[was]) * values(first.bias) * (1.0 if old_drift is None else old_drift[:split])
         factor = future if drift is None else future * drift[split:]
         level = values(first.bias) * (1.0 if old_drift is None else old_drift[split - 1])
-        return Instrument(quantity, history, lambda t, true: new(true) * factor[t], lambda true: old(true) * level)
+        return Instrument(
+            quantity, history, lambda t, true: new(true) * factor[t], lambda true: old(true) * level, fitted
+        )
 
     def _index_at_age(self, name: str, before: Index | None, after: Index | None) -> Instrument:
         """The error-free index, shared out among ages as the survey's quantity is, times an error for each age."""

@@ -4,7 +4,7 @@ import base64
 import io
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from os import PathLike
 from pathlib import Path
@@ -129,6 +129,9 @@ def condition(
     notes += [label + one.summary() for label, one in labels.items()]
     doubts = [label + warning for label, one in labels.items() for warning in one.warnings()]
     result = ConditionedScenario(out, table.reset_index(drop=True), notes, doubts, replays)
+    if doubts:  # so that the study's report has them too
+        last = replace(fits[-1], description=f"{fits[-1].description} The conditioning warned: {'; '.join(doubts)}.")
+        contents = scenario_files([*fits[:-1], last], out)
     contents = {plot_name(out): result._png()} | contents
     check_destination(out, contents, files, overwrite)
     write_files(out.parent, contents)

@@ -10,9 +10,9 @@ from .contract import Conditioned
 YEARS = 30
 _LIMITS = {"max_change": 0.2}
 OBJECTIVES = {
-    "safe": {"statistic": "q05_final_depletion", "min": 0.2},
-    "green": {"statistic": "kobe_green", "min": 0.6},
-    "stable": {"statistic": "aav", "max": 0.15},
+    "safe": {"label": "Safe stock", "statistic": "q05_final_depletion", "min": 0.2},
+    "green": {"label": "Sustainable fishing", "statistic": "kobe_green", "min": 0.6},
+    "stable": {"label": "Stable catch", "statistic": "aav", "max": 0.15},
 }
 COMMENTS = {
     ("procedures",): "Starting points, not recommendations: `mse list` has more, and `mse tune` sets their parameters.",

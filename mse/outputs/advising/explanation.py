@@ -56,6 +56,8 @@ def _settings(settings: Settings, prefix: str = "") -> Iterator[str]:
     """Every key that has a value, except the common ones left at their defaults."""
     for key, value in settings:
         common = isinstance(settings, Procedure) and key in Procedure.model_fields
+        if common and key in ("label", "description", "yardstick"):
+            continue
         if value is None or (isinstance(value, list | dict) and not value):
             continue
         if isinstance(value, Settings):

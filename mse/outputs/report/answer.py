@@ -138,9 +138,7 @@ def _end(choice: Choice, best: Score, cost: Score) -> Markup:
 
 def _trade_off(choice: Choice) -> Markup:
     found, front = [], choice.front
-    if len(choice.contenders) < 2:
-        return Markup()
-    if len(choice.contenders) < len(choice.candidates):
+    if 1 < len(choice.contenders) < len(choice.candidates):
         found.append(
             say(
                 "This is among the {} that {} the objectives.",
@@ -168,7 +166,31 @@ def _trade_off(choice: Choice) -> Markup:
             found.append(say(template, names(level), verb(level, "is", "are"), listed(clear)))
         else:
             found.append(say("{} differ in {}, and none is ahead on all of these.", names(front), listed(clear)))
-    return sentences(found)
+    return sentences([*found, _forgone(choice)])
+
+
+def _forgone(choice: Choice) -> Markup:
+    """What is given up by keeping to the objectives."""
+    for score in choice.scores:
+        if score.better and (inside := choice.top(score, choice.contenders)):
+            if (best := score.ranked()[0]) not in choice.contenders and choice.leads(score, best, inside[0]):
+                status = (
+                    "is not shown to meet" if best in choice.passed or choice.main.overall(best) != NOT_MET else "fails"
+                )
+                template = "{} would give a {} {} ({}, against {} under {}), but {} {}{}."
+                values = (spanned(score, [name]) for name in (best, inside[0]))
+                scope = " in every scenario" * (best in choice.passed)
+                goals = "the objective" + "s" * (len(choice.goals) > 1)
+                return say(
+                    template, names([best]), score.better, score.words, *values, names(inside[:1]), status, goals, scope
+                )
+    return Markup()
+
+
+def _performance(choice: Choice) -> Markup:
+    """With one candidate there is nothing to trade."""
+    parts = [f"{score.words} is {spanned(score, choice.candidates)}" for score in choice.scores[:3]]
+    return say("{}.", capital("; ".join(parts))) if parts else Markup()
 
 
 def _at_risk(risk: Reading) -> Markup:
@@ -227,7 +249,9 @@ def answer(choice: Choice) -> Answer:
     )
     points = [
         ("What fails, and where", _shortfalls(choice) if choice.goals else Markup()),
-        ("The trade-off", _trade_off(choice)),
+        ("The trade-off", _trade_off(choice))
+        if len(choice.candidates) > 1
+        else ("How it performs", _performance(choice)),
         ("The main risk", _risks(choice)),
         ("For reference", shown),
     ]

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
+from mse.outputs.plot.comparisons import pareto_front
 from mse.outputs.plot.scores import Score, leading
 from mse.outputs.statistics.measures import settings_of
 from mse.outputs.statistics.objectives import MET, NOT_MET, TOO_CLOSE
@@ -135,10 +136,11 @@ class Choice:
         """Of many candidates: both ends of the trade-off and some evenly between, then the next in line."""
         if len(self.candidates) <= MANY or not self.scores:
             return self.candidates
-        order = [name for name in self.axes[0].ranked() if name in self.front] or self.front
+        best = pareto_front(*(score.among(self.front) for score in self.trade)) if self.trade else []
+        order = best or [name for name in self.axes[0].ranked() if name in self.front] or self.front
         ends = [self.top(score, self.front)[0] for score in self.trade or ()]
         between = [order[at] for at in np.linspace(0, len(order) - 1, SHORTLIST).round().astype(int)]
-        picked = list(dict.fromkeys([*ends, *between, *order, *self.contenders, *self.candidates]))[:SHORTLIST]
+        picked = list(dict.fromkeys([*ends, *between, *self.front, *self.contenders, *self.candidates]))[:SHORTLIST]
         return [name for name in self.candidates if name in picked]
 
     def readings(self, check: str, procedures: Sequence[str]) -> Iterator[Reading]:

@@ -106,7 +106,7 @@ function drawSection([text, ...positions], chosen, context) {
     return html("figure", {}, title, drawChart(figure, peers, width, data.ramps.viridis, !shared), chartButtons(picture, name));
   });
   const grid = html("div", { class: `figures ${layout}`, style: `--across:${across}` }, ...drawn);
-  return block(heading, caption, count <= 2 * across, shared, legend(charts, panels), grid);
+  return block(heading, caption, count <= (panels ? 2 : 1) * across, shared, legend(charts, panels), grid);
 }
 
 function drawVerdicts(view, chosen) {
@@ -163,12 +163,14 @@ for (const id of ["all", "none", "shortlist"]) {
     draw();
   });
 }
-let folded = [];
+byId("print-summary").addEventListener("click", () => {
+  document.body.classList.add("brief");
+  print();
+});
 function setPrinting(now) {
-  if (now) folded = [...document.querySelectorAll("details:not([open])")];
-  for (const one of folded) one.open = now;
   const was = narrow();
   printing = now;
+  if (!now) document.body.classList.remove("brief");
   if (was !== narrow()) drawAll();
 }
 addEventListener("beforeprint", () => setPrinting(true));

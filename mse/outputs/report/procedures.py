@@ -64,14 +64,18 @@ def describe(procedure: Procedure) -> str:
             parts.append(f"Assessment: {words if words[1:2].isupper() else words[0].lower() + words[1:]}")
     else:
         parts = [_summary(type(procedure))]
+    own = procedure.rule if isinstance(procedure, Composed) else procedure
+    given = [(key, value) for key, value in own if key in own.model_fields_set and key not in Procedure.model_fields]
+    if numbers := [f"{key.replace('_', ' ')} {value:,g}" for key, value in given if type(value) in (int, float)]:
+        parts.insert(1, f"Its settings: {', '.join(numbers).replace('tac ', 'TAC ')}.")
     limits = "; ".join(_limits(procedure))
     return " ".join(filter(None, [*parts, capital(limits) + "." * bool(limits)]))
 
 
 def _is_built_in(procedure: Procedure) -> bool:
-    """Only these are asked for advice: any other might run a program that the store names."""
+    """Only these are asked for advice: a report runs nobody else's procedure."""
     rule = procedure.rule if type(procedure) is Composed else procedure
-    return type(rule).__module__.startswith("mse.procedures.") and "command" not in type(rule).model_fields
+    return type(rule).__module__.startswith("mse.procedures.")
 
 
 def shapes(view: View, procedures: dict[str, Procedure]) -> list[Section]:
@@ -84,7 +88,7 @@ def shapes(view: View, procedures: dict[str, Procedure]) -> list[Section]:
         if managed and _is_built_in(procedure):
             # Made-up data cannot serve every rule, and one that they do not serve goes without a figure.
             with suppress(Exception), warnings.catch_warnings(action="ignore"):
-                chart = shape(procedure, view)
+                chart = shape(procedure.model_copy(update={"exceptional_circumstances": None}), view)
                 marks = [replace(mark, style=replace(view.style(label), dash=())) for mark in chart.marks]
                 if np.isfinite(marks[0].y).any():
                     charts.append(replace(chart, marks=marks, title=label, procedure=label))
