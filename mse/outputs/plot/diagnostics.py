@@ -19,9 +19,9 @@ def _band(sample: Sample, style: Style, label: str) -> list[Mark]:
     low, median, high = sample.quantiles((0.05, 0.5, 0.95))
     if not (known := np.isfinite(median)).any():
         return []
-    years = sample.years[known]
+    years, wild = sample.years[known], bool(high[known].max() > 3 * median[known].max())
     return [
-        Mark("band", years, low[known], high[known], replace(style, dash=()), alpha=0.15, backdrop=style is _BELIEVED),
+        Mark("band", years, low[known], high[known], replace(style, dash=()), alpha=0.15, backdrop=wild),
         Mark("line" if known.sum() > 1 else "points", years, median[known], (), style, label=label, size=2),
     ]
 

@@ -98,7 +98,7 @@ function drawSection([text, ...positions], chosen, context) {
     const title = figure.title ? html("figcaption", {}, figure.title) : null;
     if (!figure.marks) return html("figure", {}, title, drawGrid(figure, chosen));
     const peers = panels ? charts.filter((chart) => chart.y.label === figure.y.label && chart.x.label === figure.x.label) : [figure];
-    const width = narrow() ? (panels ? 210 : 390) : across > 1 ? 1000 / across : figure.y.names.length ? 900 : 660;
+    const width = narrow() && !figure.bare ? (panels ? 210 : 390) : across > 1 ? 1000 / across : figure.y.names.length ? 900 : 660;
     const picture = () => standalone(
       drawChart(figure, peers, figure.y.names.length ? 900 : 660, data.ramps.viridis, true),
       [heading, figure.title, context].filter(Boolean).join(": "), legendEntries([figure], panels));

@@ -153,7 +153,7 @@ def render(reader: Reader, registry: Registry, store: str | None) -> str:
         negligible=f"{100 * settings_of(reader).negligible:g}%",
         described={
             name: view.labels.description("procedure", name)
-            or (procedures.describe(built[name]) if name in built else "")
+            or (procedures.describe(built[name], view.labels) if name in built else "")
             for name in view.procedures
         },
         statistics={

@@ -13,6 +13,7 @@ from mse.base.settings.inputs import Inputs
 from mse.engine.store.provenance import recorded_files
 from mse.engine.study.load import build
 from mse.outputs.plot.chart import Chart, capital
+from mse.outputs.plot.labels import Labels
 from mse.outputs.plot.view import View
 from mse.science.contracts.assessment import Composed
 from mse.science.contracts.procedure import Procedure
@@ -40,7 +41,11 @@ def _summary(cls: type) -> str:
     return f"{line}." if line else ""
 
 
-def _limits(procedure: Procedure) -> Iterator[str]:
+def _limits(procedure: Procedure, labels: Labels) -> Iterator[str]:
+    if procedure.stocks:
+        yield f"the stocks under quota are {', '.join(labels.of('stock', procedure.stocks))}"
+    if procedure.decision_years:
+        yield f"it decides in {', '.join(map(str, procedure.decision_years))}"
     if procedure.interval > 1:
         yield f"it decides every {procedure.interval} years"
     if procedure.lag:
@@ -51,12 +56,14 @@ def _limits(procedure: Procedure) -> Iterator[str]:
     for words, most in {"changes": rise}.items() if rise == fall else {"rises": rise, "falls": fall}.items():
         if most is not None:
             yield f"advice {words} by at most {100 * most:g}% at a time"
+    if procedure.exceptional_circumstances:
+        yield "a fallback takes over in exceptional circumstances"
     for words, tac in (("at least", procedure.min_tac), ("at most", procedure.max_tac)):
         if tac is not None:
             yield f"the TAC is {words} {tac:,g}"
 
 
-def describe(procedure: Procedure) -> str:
+def describe(procedure: Procedure, labels: Labels) -> str:
     """A procedure in plain words."""
     if isinstance(procedure, Composed):
         parts = [_summary(type(procedure.rule))]
@@ -68,7 +75,7 @@ def describe(procedure: Procedure) -> str:
     given = [(key, value) for key, value in own if key in own.model_fields_set and key not in Procedure.model_fields]
     if numbers := [f"{key.replace('_', ' ')} {value:,g}" for key, value in given if type(value) in (int, float)]:
         parts.insert(1, f"Its settings: {', '.join(numbers).replace('tac ', 'TAC ')}.")
-    limits = "; ".join(_limits(procedure))
+    limits = "; ".join(_limits(procedure, labels))
     return " ".join(filter(None, [*parts, capital(limits) + "." * bool(limits)]))
 
 

@@ -113,7 +113,7 @@ class Focus:
         if 1 < len(each) <= MOST_SCENARIO_ROWS:
             levels = {_marked(found): [*found.goal_scores.values(), *found.scores] for found in each}
             charts = [comparisons.sensitivity(view, score, levels, None) for score in self.scores]
-            yield Section("Scenario by scenario", "Bars are 95% intervals.", charts)
+            yield Section("Each scenario, with its noise", "Bars are 95% intervals.", charts)
 
     def convergence(self) -> list[Section]:
         """As replicates are added."""

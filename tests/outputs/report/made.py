@@ -83,20 +83,45 @@ def on_grid(data, key="model.m", levels=(0.2, 0.3)):
     return data.assign_coords({key: ("scenario", list(levels), {"long_name": f"grid value of {key}"})})
 
 
+def outcomes(catch, depletion, **attrs):
+    """One scenario, in which each procedure has the catch and depletion given for its name."""
+    data = fishery(list(catch), ["base"], **attrs)
+    for name, given in (("catch", catch), ("depletion", depletion)):
+        noise = data[name].values[0, 0] / data[name].values[0, 0].mean()
+        data[name][0] = np.array([given[key] for key in catch])[:, None, None] * (1 + (noise - 1) / 10)
+    data["ssb"][:], data["harvest_rate"][:] = 1000 * data["depletion"].values, 0.1
+    return data
+
+
+def _text(source, start, end):
+    part = re.search(f"{start}(.*?){end}", source, re.S)[1]
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", re.sub(r"</?(b|em|wbr)>", "", part))).split())
+
+
 class Page:
     """A report, read without a browser."""
 
     def __init__(self, path):
         self.source = path.read_text("utf-8")
         self.data = json.loads(re.search(r'id="data">(.*?)</script>', self.source, re.S)[1])
-        body = re.search(r"<body>(.*)</main>", self.source, re.S)[1]
-        self.text = " ".join(html.unescape(re.sub(r"</?(b|em|wbr)>", "", body).replace("<", " <")).split())
-        self.text = " ".join(re.sub(r"<[^>]*>", "", self.text).split())
+        self.text = _text(self.source, "<body>", "</main>")
+        self.headline = _text(self.source, '<p class="headline">', "</p>")
+        self.answer = _text(self.source, '<div class="verdict-box">', "</div>")
+        self.summary = _text(self.source, '<div id="summary">', "<noscript>")
+        self.ticked = [int(at) for at in re.findall(r'value="(\d+)" checked', self.source)]
 
     def headings(self, view=0):
         own = self.data["views"][view]
-        sections = [*own["compare"], *own.get("fishery", []), *own.get("stocks", [[]])[0], *self.data["across"]]
+        groups = [own["compare"], own.get("fishery", []), *own.get("stocks", [])[:1], *own.get("trust", [])[:1]]
+        sections = [section for group in [*groups, *self.data["sections"].values()] for section in group]
         return [self.data["pool"][section[0]][0] for section in sections]
+
+    def figures(self, key):
+        return [self.data["pool"][at] for section in self.data["sections"][key] for at in section[1:]]
+
+    def marks(self, key, kind):
+        looks = [self.data["pool"][mark[0]] for chart in self.figures(key) for mark in chart["marks"]]
+        return [look for look in looks if look["kind"] == kind]
 
 
 def page_of(data, folder, **options):

@@ -1,6 +1,9 @@
 """The report in headless Chromium."""
 
+import csv
+import re
 import shutil
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -39,7 +42,7 @@ def visit(browser, tmp_path):
     page.on("console", lambda message: events.append(message.text))
     page.on("pageerror", events.append)
     page.on("dialog", lambda dialog: (events.append(dialog.message), dialog.dismiss()))
-    page.on("request", lambda request: request.url == path.as_uri() or events.append(request.url))
+    page.on("request", lambda request: request.url.startswith((path.as_uri(), "blob:")) or events.append(request.url))
 
     def open_report(data):
         page.goto(mse.write_report(data, path).as_uri())
@@ -97,7 +100,7 @@ def test_names_stay_text(visit):
     page = visit(on_grid(with_places(data, AWKWARD[:2]), script, AWKWARD[:2]))
     page.select_option("#scenario", label=AWKWARD[3])
     assert page.title() == page.locator("h1").text_content() == script
-    assert texts(page.locator("#procedures span")) == texts(page.locator("#objectives tbody th")) == AWKWARD
+    assert texts(page.locator("#procedures span")) == texts(page.locator("#figures .objectives tbody th")) == AWKWARD
     assert texts(block(page, "Catch over time").locator("figcaption")) == AWKWARD
     assert set(AWKWARD[:3]) <= set(texts(block(page, "Range of outcomes").locator("svg text")))
     assert page.locator("script").count() == 2
@@ -109,8 +112,9 @@ def test_the_stock_control(visit):
     page = visit(with_stocks(fishery(scenarios=["base"], replicates=8)))
     assert texts(block(page, "Which stocks choke").locator("td")) == ["1.00", "0"]  # the same under every procedure
     before = block(page, "Catch over time").text_content()
-    page.select_option("#stock", label="ling")
-    assert "Stock: ling" in texts(page.locator(".part"))
+    assert "Stock: ling" in texts(page.locator(".part"))  # the one most at risk
+    page.select_option("#stock", label="cod")
+    assert "Stock: cod" in texts(page.locator(".part"))
     assert block(page, "Catch over time").text_content() != before
 
 
@@ -124,4 +128,23 @@ def test_twenty_procedures_fit_the_screen_and_the_paper(visit):
         page.set_viewport_size({"width": width, "height": 800})
         assert page.evaluate("document.documentElement.scrollWidth") <= width
     assert page.locator("#controls").is_hidden()
-    assert page.locator("#showing").text_content() == "Showing 20 of 20 procedures."
+    assert page.locator("#showing").text_content() == "Showing a shortlist of 6 of 20 procedures."
+    page.evaluate("document.body.classList.add('brief')")  # as the button for the summary does
+    assert len(re.findall(rb"/Type\s*/Page\b", page.pdf(format="A4"))) <= 2
+
+
+def test_every_figure_and_table_can_be_saved(visit):
+    page = visit(fishery(["=1+1", AWKWARD[3]], ["base"], 4))
+    assert page.locator("svg.chart").count() == page.get_by_role("button", name="PNG").count() > 5
+    assert page.locator("table").count() == page.locator(".save button", has_text="CSV").count() > 2
+
+    def saved(place, format):
+        with page.expect_download() as download:
+            page.locator(place).get_by_role("button", name=format).click()
+        return download.value.path().read_bytes()
+
+    rows = list(csv.reader(saved("#glance", "CSV").decode("utf-8-sig").splitlines()))
+    assert [row[:2] for row in rows] == [["Procedure", "Mean catch (t)"], ["'=1+1", "100"], [AWKWARD[3], "200"]]
+    words = list(ElementTree.fromstring(saved("#overview", "SVG")).itertext())
+    assert {"What is traded for what", "=1+1", AWKWARD[3]} <= set(words)
+    assert saved("#overview", "PNG").startswith(b"\x89PNG")

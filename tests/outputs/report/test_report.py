@@ -11,69 +11,19 @@ from mse.outputs.report.chart_json import ChartEncoder
 from .made import SAFE, Page, fishery, on_grid, page_of, with_places, with_stocks
 
 
-def test_the_answer_names_who_passes_who_is_best_and_by_how_much(tmp_path):
-    text = page_of(fishery(objectives=SAFE), tmp_path).text
-    assert "careful and middling meet the objective. greedy misses safe." in text
-    assert "Taking the 2 scenarios one at a time, careful and middling meet the objective in every one." in text
-    assert (
-        "greedy is best, at 325.0 ± 0.6 t. That is 100.0 ± 0 t (44%) higher than middling; the gap is more than" in text
-    )
-    assert "Of those that meet the objectives, middling is best, at 225.0 ± 0.6 t." in text
-    assert "Mean yearly risk of being below 20% of unfished: at most 10%" in text
-    assert "not met 100 ± 0% not met in 2 of 2 scenarios" in text
-    order = [
-        text.index(part) for part in ("meet the objective", "Objectives", "in detail", "Assumptions", "How to rerun")
-    ]
-    assert order == sorted(order)
-
-
-def test_a_gap_within_noise_is_called_noise(tmp_path):
-    data = fishery(["a", "b"], ["only"])[["catch"]]
-    data["catch"][0, 1] = data["catch"].values[0, 0, ::-1] + 0.1
-    text = page_of(data, tmp_path).text
-    assert "higher than a; the gap is within simulation noise" in text
-    assert "No procedure leads all the others on any statistic by more than simulation noise." in text
-
-
-@pytest.mark.parametrize(
-    ("options", "sentence"),
-    [
-        ({}, "greedy leads on mean catch; careful leads on final depletion. The study sets no objectives"),
-        ({"procedures": ["one"]}, "One procedure was tested, one, with no objectives"),
-        ({"procedures": ["one"], "objectives": SAFE}, "one meets the objective."),
-        ({"procedures": "ab", "objectives": SAFE}, "Every procedure meets the objective."),
-        ({"objectives": {"big": {"statistic": "mean_catch", "min": 280}}}, "Only greedy meets the objective."),
-        ({"objectives": {"big": {"statistic": "mean_catch", "min": 900}}}, "Every procedure misses big."),
-        (
-            {"objectives": SAFE, "replicates": 5},
-            "is shown to meet the objective. For careful and middling it is too close",
-        ),
-        ({"replicates": 1, "years": 1}, "one replicate cannot show whether that is simulation noise"),
-        (
-            {"objectives": SAFE | {"own": {"statistic": "mine", "min": 1}}},
-            "No procedure is shown to meet both objectives",
-        ),
-        ({"statistics": {"names": ["mean_catch"]}}, "careful leads on final depletion"),
-    ],
-)
-def test_the_answer_fits_the_study(options, sentence, tmp_path):
-    assert sentence in page_of(fishery(scenarios=["base"], **options), tmp_path).text
-
-
 def test_robustness_sets_are_kept_apart(tmp_path):
     data = fishery(scenarios="abc", objectives={"big": {"statistic": "mean_catch", "min": 260}})
     page = page_of(data.assign_coords(set=("scenario", ["robustness", "reference", "reference"])), tmp_path)
-    assert "middling and greedy meet the objective." in page.text
-    assert "one at a time, greedy meets the objective in every one. In the robustness set: Only greedy" in page.text
+    assert page.headline == "Only greedy meets the objective in every reference scenario."
     assert [view["name"] for view in page.data["views"]] == ["reference set (2 scenarios pooled)", "a", "b", "c"]
 
 
 @pytest.mark.parametrize(
     ("missing", "attrs", "sentences"),
     [
-        ({"replicate": slice(30, None)}, {}, ["only the replicates done so far", "greedy is best"]),
+        ({"replicate": slice(30, None)}, {}, ["only the replicates done so far", "highest under middling"]),
         ({"procedure": "greedy"}, {"stopped": '["greedy"]'}, ["an exception stopped greedy", "that finished meets"]),
-        ({"procedure": "careful"}, {}, ["careful cannot be judged", "middling meets the objective"]),
+        ({"procedure": "careful"}, {}, ["careful cannot be judged", "middling meets the objective in every scenario"]),
         ({}, {}, ["not yet enough results"]),
     ],
 )
@@ -90,10 +40,10 @@ def test_unfinished_results_say_so(missing, attrs, sentences, tmp_path):
 def test_sections_follow_the_variables(tmp_path):
     base = fishery(scenarios=["base"], replicates=8)
     plain = set(page_of(base, tmp_path).headings())
-    assert {"Performance", "Trade-offs", "Stock status over time", "Kobe plot", "Range of outcomes"} <= plain
+    assert {"Performance", "Trade-offs", "Stock status over time", "Kobe plot", "Short and long term"} <= plain
     assert set(page_of(with_places(base), tmp_path).headings()) - plain == {
         "Closures by region and month",
-        "Estimated against true biomass",
+        "Estimates against the truth",
         "Results by region",
         "Map of depletion",
     }
@@ -116,9 +66,9 @@ def test_scenarios_may_differ_in_years_and_stocks(tmp_path):
     for name in (name for name in data.data_vars if "stock" in data[name].dims):
         data[name].loc[{"scenario": "low", "stock": "ling"}] = np.nan
     page = page_of(data, tmp_path)
-    assert "Only careful meets the objective." in page.text
+    assert "Only careful meets the objective in every scenario." in page.text
     assert [bool(sections) for sections in page.data["views"][1]["stocks"]] == [True, False]
-    assert page.data["views"][2]["verdicts"][1] == [["not met", "ling"]]
+    assert page.data["views"][2]["verdicts"][1][0][::2] == ["not met", "ling"]
 
 
 def test_a_large_study_keeps_its_plots_over_time_for_the_pool(tmp_path, monkeypatch):
@@ -128,7 +78,7 @@ def test_a_large_study_keeps_its_plots_over_time_for_the_pool(tmp_path, monkeypa
     monkeypatch.setattr(assembly, "MOST_COMPARED", 5)
     page = page_of(fishery(objectives=SAFE), tmp_path)
     assert len(page.data["views"]) == 1
-    assert "not met in 2 of 2 scenarios" in page.text
+    assert "greedy fails “safe” in every scenario" in page.text
 
 
 @pytest.mark.parametrize("values", [[1951, 1952, np.nan, 2050], [-3e9, 5e8], [1e-7, 3.3e-7], [0, 0], [145.12, 145.98]])
@@ -168,7 +118,7 @@ def test_command_on_a_store(cli, tmp_path):
     assert "mse run 'my runs.zarr/' --out again.zarr --plugin own.py" in text
     assert "natural_mortality 0.27" in text
     assert cli("report", "my runs.zarr", "--plugin", "own.py").status == 0
-    assert "gradient meets the objective" in Page(tmp_path / "my runs.html").text
+    assert "Catch-rate trend meets the objective" in Page(tmp_path / "my runs.html").text
     assert cli("run", "my runs.zarr/", "--out", "again.zarr", "--plugin", "own.py").status == 0
     assert cli("report", "nothing.zarr").status == 2
 
