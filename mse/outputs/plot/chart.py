@@ -140,7 +140,7 @@ def brief(value: float) -> str:
         return f"{value / 1e6:,.3g}M" if abs(value) < 1e9 else f"{value:.3g}"
     if abs(value) < 0.005:
         return f"{value:z.2g}" if abs(value) >= 1e-4 else f"{value:z.0e}" if value else "0"
-    return f"{value:z,.0f}" if abs(value) >= 100 else f"{value:z.{1 if abs(value) >= 10 else 2}f}"
+    return f"{value:z,.0f}" if abs(value) >= 99.95 else f"{value:z.{1 if abs(value) >= 9.995 else 2}f}"
 
 
 def bars(centre: float, low: float, high: float) -> tuple[Array, Array]:

@@ -35,7 +35,7 @@ def _summary(cls: type) -> str:
     """The first line of a class's docstring, without its equation or remarks on keys. A preset follows its family."""
     line = " ".join((cls.__doc__ or "").strip().partition("\n\n")[0].split())
     line = re.split(r": (?=\w+ = )|; (?=[^;]*`)", line)[0].rstrip(".").replace("`", "")
-    if preset := re.fullmatch(r"(\S+) preset of \w+: (.*)", line):
+    if preset := re.fullmatch(r"(\S+) preset(?: of \w+)?: (.*)", line):
         family = next(base for base in cls.__mro__ if " preset" not in (base.__doc__ or ""))
         return f"{_summary(family)} As {preset[1]} sets it: {preset[2]}."
     return f"{line}." if line else ""
