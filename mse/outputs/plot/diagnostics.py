@@ -39,9 +39,9 @@ def failures(view: View) -> Chart:
     marks = []
     for name in view.procedures:
         failed, advised = (view.trajectories(variable, name, False) for variable in ("failed", "advised"))
-        shares = ratio(*(one.weights @ np.nan_to_num(one.values) for one in (failed, advised)), np.nan)
+        shares = ratio(failed.weights @ np.nan_to_num(failed.values), advised.weights @ np.nan_to_num(advised.values))
         if np.any(shares > 0):
-            years, known = failed.years, np.isfinite(shares)
+            years, known = failed.years, np.any(advised.values > 0, axis=0)
             marks.append(Mark("line", years[known], 100 * shares[known], (), view.style(name), name, name, name))
     return Chart(_YEAR, Axis("Decisions that failed (%)", low=0), marks)
 

@@ -172,18 +172,13 @@ def _trade_off(choice: Choice) -> Markup:
 def _forgone(choice: Choice) -> Markup:
     """What is given up by keeping to the objectives."""
     for score in choice.scores:
-        if score.better and (inside := choice.top(score, choice.contenders)):
-            if (best := score.ranked()[0]) not in choice.contenders and choice.leads(score, best, inside[0]):
-                status = (
-                    "is not shown to meet" if best in choice.passed or choice.main.overall(best) != NOT_MET else "fails"
-                )
-                template = "{} would give a {} {} ({}, against {} under {}), but {} {}{}."
-                values = (spanned(score, [name]) for name in (best, inside[0]))
-                scope = " in every scenario" * (best in choice.passed)
-                goals = "the objective" + "s" * (len(choice.goals) > 1)
-                return say(
-                    template, names([best]), score.better, score.words, *values, names(inside[:1]), status, goals, scope
-                )
+        best, inside = score.ranked()[0], choice.top(score, choice.contenders)
+        if score.better and inside and best not in choice.contenders and choice.leads(score, best, inside[0]):
+            status = "fails" if choice.main.overall(best) == NOT_MET else "is not shown to meet"
+            status += " the objective" + "s" * (len(choice.goals) > 1) + " in every scenario" * (best in choice.passed)
+            values = (spanned(score, [name]) for name in (best, inside[0]))
+            template = "{} would give a {} {} ({}, against {} under {}), but {}."
+            return say(template, names([best]), score.better, score.words, *values, names(inside[:1]), status)
     return Markup()
 
 

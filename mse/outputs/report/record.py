@@ -21,7 +21,8 @@ _WORDS = {"procedures": ("label", "description", "yardstick"), "scenarios": ("la
 
 def with_overrides(reader: Reader, overrides: Mapping[str, Any]) -> Reader:
     """The same results under other labels, objectives or statistics. The store is not changed."""
-    study = {"model": {}} | reader.table("study") | {key: reader.table(key) for key in ("objectives", "statistics")}
+    study: dict[str, Any] = {"model": {}, **reader.table("study")}
+    study |= {key: reader.table(key) for key in ("objectives", "statistics")}
     study |= {key: reader.data.attrs.get(key) or "" for key in ("title", "description")}
     for key, value in flattened(overrides).items():
         head, *rest = split_key(key)
