@@ -112,6 +112,10 @@ def _shortfalls(choice: Choice) -> Markup:
         goals = dict.fromkeys(choice.goals[at].name for own in judged for at, one in own if one.verdict == TOO_CLOSE)
         template = "For {} it is too close to call on {}; more replicates may settle it."
         found.append(say(template, names(close), listed(list(goals), template="“{}”")))
+    if doubtful := [test for test in choice.tests if TOO_CLOSE in map(test.overall, choice.always)]:
+        own = [name for name in choice.always if any(test.overall(name) == TOO_CLOSE for test in doubtful)]
+        where = listed([scenario_name(test) for test in doubtful], 60)
+        found.append(say("In {} it is too close to call for {}.", where, names(own)))
     return sentences(found)
 
 

@@ -64,4 +64,4 @@ def failing(choice: Choice, procedure: str) -> Markup:
             stocks = list(dict.fromkeys(stock for own in judgements for stock in own.places))
             where = (say(" for {}", listed(stocks, 50)) if stocks else Markup()) + _scenarios(choice, failed)
             groups.setdefault(where, []).append(goal.name)
-    return Markup("; ").join(listed(goals, template="“{}”") + where for where, goals in groups.items())
+    return Markup(", and ").join(listed(goals, template="“{}”") + where for where, goals in groups.items())

@@ -43,8 +43,8 @@ def _standing(choice: Choice, name: str) -> tuple[str, str]:
         return "", ""
     verdicts = {found.overall(name) for found in [choice.main, *choice.own]}
     if name in choice.always:
-        fragile = any(found.overall(name) == NOT_MET for found in choice.tests)
-        return (TOO_CLOSE, "Meets, but not in every test") if fragile else (MET, "Meets")
+        fragile = any(found.overall(name) != MET for found in choice.tests)
+        return (TOO_CLOSE, "Meets, but is not shown to in every test") if fragile else (MET, "Meets")
     if name in choice.passed:
         return TOO_CLOSE, "Meets when pooled"
     if NOT_MET in verdicts:
