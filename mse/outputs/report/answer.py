@@ -14,7 +14,7 @@ from .choice import Choice, Reading
 from .failures import common, failing, place, scenario_name
 from .wording import amount, listed, names, rounded, say, sentences, share, spanned, verb
 
-_SOME_RISK = 0.01
+_SOME_RISK, _HIGH_RISK = 0.01, 0.1  # shares of years below the limit
 _MOST_GROUPS = 3  # of procedures that fail alike; the table has the rest
 
 
@@ -78,14 +78,12 @@ def _headline(choice: Choice) -> Markup:
             "{} {} {}.", names(candidates), "does not meet" if certain else "is not shown to meet", _every(choice)
         )
     verdicts = [{choice.main.judgements[name][at].verdict for name in candidates} for at in range(len(choice.goals))]
-    if certain and common(choice) and not any({MET, NOT_MET} <= own for own in verdicts):
-        clear = [
-            own.words for own in choice.scores if own.better and len(choice.top(own, candidates)) < len(candidates)
-        ]
-        rest = say(" They differ in {}.", listed(clear)) if clear else ""
-        rest = say(" The choice {}.", _traded(choice)) if choice.trade else rest
-        return say("The objectives do not tell the procedures apart, and none meets {}.{}", _every(choice), rest)
-    return say("No procedure {} {}.", "meets" if certain else "is shown to meet", _every(choice))
+    trade = say(" The choice {}.", _traded(choice)) if choice.trade else Markup()
+    if not (certain and common(choice)) or any({MET, NOT_MET} <= own for own in verdicts):
+        return say("No procedure {} {}.{}", "meets" if certain else "is shown to meet", _every(choice), trade)
+    clear = [own.words for own in choice.scores if own.better and len(choice.top(own, candidates)) < len(candidates)]
+    rest = trade or (say(" They differ in {}.", listed(clear)) if clear else "")
+    return say("No procedure meets {}, and the verdicts do not tell them apart.{}", _every(choice), rest)
 
 
 def _shortfalls(choice: Choice) -> Markup:
@@ -120,22 +118,13 @@ def _shortfalls(choice: Choice) -> Markup:
 
 
 def _end(choice: Choice, best: Score, cost: Score) -> Markup:
-    """One end of the trade-off, with what it costs."""
-    top = choice.top(best, choice.front)
-    tie = ", with no clear difference between them" * (len(top) > 1)
-    side, own = "highest" if best.better == "higher" else "lowest", (spanned(score, top) for score in (best, cost))
-    text = say(
-        "{} is {} under {} ({}{}), where {} is {}",
-        capital(best.words),
-        side,
-        names(top, 80),
-        next(own),
-        tie,
-        cost.words,
-        next(own),
-    )
+    """One end of the trade-off, with what it costs. Dominated procedures are named too if they are level with it."""
+    top, side = choice.top(best, choice.contenders), "highest" if best.better == "higher" else "lowest"
+    gain = spanned(best, top) + ", with no clear difference between them" * (len(top) > 1)
+    text = say("{} is {} under {} ({})", capital(best.words), side, names(top), gain)
+    text += say(", where {} is {}", cost.words, spanned(cost, top))
     risk = choice.worst("risk", top[:1])
-    if risk and risk.value >= 0.1 and (risk.stock or not {best.name, cost.name} & {"prob1", "prob3"}):
+    if risk and risk.value >= _HIGH_RISK and (risk.stock or not {best.name, cost.name} & {"prob1", "prob3"}):
         text += say("; {} leaves {}", "it" if len(top) == 1 else names(top[:1]), _at_risk(risk))
     return text + "."
 

@@ -56,7 +56,7 @@ def test_an_assessment_with_error_is_no_yardstick_and_the_default_can_be_overrul
 
 def test_no_fishing_does_not_count_as_meeting_the_objectives(tmp_path):
     data = outcomes({"shut": 0, "a": 200, "b": 300}, {"shut": 0.9, "a": 0.15, "b": 0.1}, objectives=SAFE)
-    assert page_of(data, tmp_path).headline.startswith("The objectives do not tell the procedures apart, and none")
+    assert page_of(data, tmp_path).headline.startswith("No procedure meets the objective")
     assert page_of(data.sel(procedure=["shut"]), tmp_path).headline.startswith("Every procedure here is a yardstick")
     data["catch"][0, 0, -1, -1] = 1.0
     assert page_of(data, tmp_path).headline == "Only shut meets the objective."
@@ -64,7 +64,7 @@ def test_no_fishing_does_not_count_as_meeting_the_objectives(tmp_path):
 
 def test_a_tiny_lead_is_none_and_a_loss_is_named(tmp_path):
     data = outcomes({"P1": 1000, "P2": 1004, "P5": 400}, {"P1": 0.5, "P2": 0.5, "P5": 0.8})
-    data["profit"] = 0 * data["catch"] + np.array([-10.0, -10.0, 30.0])[:, None, None]
+    data["profit"] = 0 * data["catch"] + np.array([-12.0, -10.0, 30.0])[:, None, None]
     data = data.assign(discount_rate=0.05 + 0 * data["catch"][:, 0, :, 0].drop_vars(["procedure", "year"]))
     page = page_of(data.assign(terminal_value=0 * data["discount_rate"]), tmp_path)
     assert page.headline.endswith("no procedure is named best. The choice trades net present value against mean catch.")
@@ -122,7 +122,7 @@ def test_objectives_that_all_fail_alike_give_way_to_the_trade_off(tmp_path):
     data["monitoring_cost"] = 0 * data["catch"] + np.array([300, 200, 100])[:, None, None]
     page = page_of(data, tmp_path)
     assert page.headline == (
-        "The objectives do not tell the procedures apart, and none meets the objective. The choice trades mean "
+        "No procedure meets the objective, and the verdicts do not tell them apart. The choice trades mean "
         "absolute relative error in estimated biomass against mean monitoring cost."
     )
     assert page.summary.count("“big”") == 1
