@@ -3,8 +3,8 @@
 import math
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import nullcontext
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +17,8 @@ from mse.engine.runner.recorded_study import is_store, recorded_study
 from mse.engine.runner.startup import KERNELS
 from mse.engine.store.files import folder_at
 from mse.engine.store.schema import Schema
-from mse.engine.store.writing import contents_of, existing
+from mse.engine.store.matching import contents_of
+from mse.engine.store.writing import existing
 from mse.engine.study.document import locate
 from mse.engine.study.load import Study, check_mappings, load_study
 from mse.outputs.statistics.check import check_statistics
@@ -98,6 +99,25 @@ def load_options(procedures: Any, overrides: Any, plugins: Any, replicates: Any,
     return {"procedures": procedures, "overrides": {**(overrides or {}), **given}, "plugins": plugins}
 
 
+@contextmanager
+def _overheard() -> Iterator[list[str]]:
+    """Note each warning for the user as it is shown, so that the results can keep it."""
+    heard, show = list[str](), warnings.showwarning
+
+    def note(message: Warning | str, category: type[Warning], *where: Any, **how: Any) -> None:
+        if category is UserWarning and str(message) not in heard:
+            heard.append(str(message))
+        show(message, category, *where, **how)
+
+    with warnings.catch_warnings():  # Python then forgets which warnings an earlier run has shown
+        pass
+    warnings.showwarning = note
+    try:
+        yield heard
+    finally:
+        warnings.showwarning = show
+
+
 def run_rounds(
     asked: Study,
     whole: Study,
@@ -111,11 +131,11 @@ def run_rounds(
     """Run the study, with more replicates until `targets` are met. Returns the results, and the study as it ended."""
     if targets and not asked.procedures:
         raise InputError(f"--precision: {asked.origin} has no procedures")
-    with progress_bar(whole) if bar else nullcontext() as progress:
+    with progress_bar(whole) if bar else nullcontext() as progress, _overheard() as heard:
         preload(KERNELS)
         trials = run_checks(whole, list(targets), options["out"])
-        preload("zarr", "dask.array")  # xarray reads the results with them
-        results = run_study(whole, progress=progress, trials=trials, **options)
+        preload("dask.array")  # xarray reads the results with it
+        results = run_study(whole, progress=progress, trials=trials, heard=heard, **options)
     while targets:
         asked = with_replicates(asked, count := results.sizes["replicate"])
         errors = largest_errors(part_of(results, asked), asked, targets)
@@ -128,8 +148,8 @@ def run_rounds(
                 tell(Caution(f"{name} has no standard error in these results, so its precision is unknown"))
             break
         whole, options = with_replicates(whole, min(needed, most)), {**options, "overwrite": False}
-        with progress_bar(whole) if bar else nullcontext() as progress:
-            results = run_study(whole, progress=progress, trials=trials, **options)
+        with progress_bar(whole) if bar else nullcontext() as progress, _overheard() as heard:
+            results = run_study(whole, progress=progress, trials=trials, heard=heard, **options)
     return results, asked
 
 

@@ -67,6 +67,9 @@ class Block:
         ).items():
             if name.startswith("index_"):
                 found[f"history_{name}"] = output(instrument.history, ("history_year", *stock), count, _index(name))
+            if instrument.fitted is not None:
+                fitted = Variable(f"fitted index {name.removeprefix('index_')}", "index units")
+                found[f"history_fitted_{name}"] = output(instrument.fitted, ("history_year",), count, fitted)
         for name, value in self.fishery.reference_points().items():
             meaning = known[0] if (known := describe_point(name)) else name.replace("_", " ")
             found[name] = output(value, stock[: value.ndim - 1], count, Variable(meaning, units_of(name, layout)))

@@ -68,8 +68,9 @@ class Labels:
         self._names = {dim: {label: name for name, label in own.items()} for dim, own in self._labels.items()}
         self.yardsticks: Collection[str] = {self.of("procedure", name) for name in yardsticks}
         """The labels of the procedures that are never ranked."""
-        self._descriptions = {("procedure", name): _text(own, "description") for name, own in self.tables.items()}
-        self._descriptions |= {("scenario", point.label): point.variant.description for point in scenarios}
+        described = [point for point in scenarios if point.variant.description]
+        self.variants = {point.variant.label or point.origin: point.variant.description for point in described}
+        """The description of each `[scenarios.NAME]` that has one, by its label."""
 
     def of(self, dim: str, name: Any) -> Any:
         """The label of a name, or the labels of a list of them. Anything else is returned as it is."""
@@ -79,9 +80,9 @@ class Labels:
         """The reverse of `of`."""
         return _looked_up(self._names.get(dim, {}), label)
 
-    def description(self, dim: str, label: str) -> str:
-        """What the study says of a procedure or scenario."""
-        return self._descriptions.get((dim, self.name(dim, label)), "")
+    def description(self, procedure: str) -> str:
+        """What the study says of the procedure with this label."""
+        return _text(self.tables.get(self.name("procedure", procedure)), "description")
 
     def of_key(self, key: str) -> str | None:
         """The label of one of the grid's keys, if it has one."""

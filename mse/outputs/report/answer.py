@@ -67,6 +67,7 @@ def _headline(choice: Choice) -> Markup:
     if not choice.goals:
         if len(candidates) == 1:
             done = "finished" if choice.main.view.whole.stopped else "was tested"
+            done = done if candidates == list(choice.main.view.procedures) else "is not a yardstick"
             return say("One procedure {}, {}, with no objectives to judge it by.", done, names(candidates))
         trade = say(" The choice {}.", _traded(choice)) if choice.trade else ""
         return say("No objectives are set, so no procedure is named best.{}", trade)

@@ -137,10 +137,10 @@ function nameLabels(marks, X, Y, box) {
   const free = ([x, y, w, h]) => x >= box.left && x + w <= box.right && y >= box.top && y + h <= box.bottom &&
     taken.every(([a, b, c, d]) => x >= a + c || a >= x + w || y >= b + d || b >= y + h);
   return points.flatMap((mark) => {
-    const text = compact(mark.label, 170), w = widthOf(text), x = X(mark.x[0]), y = Y(mark.y[0]);
+    const text = compact(mark.label, 240), w = widthOf(text), x = X(mark.x[0]), y = Y(mark.y[0]);
     const spots = [[6, -17], [6, 5], [-6 - w, -17], [-6 - w, 5], [8, -6], [-8 - w, -6]];
     const spot = spots.map(([dx, dy]) => [x + dx, y + dy, w, 12]).find(free);
-    if (!spot || w > 170) return [];
+    if (!spot || w > 240) return [];
     taken.push(spot);
     return [svg("text", { x: spot[0], y: spot[1] + 10, class: "name" }, text)];
   });

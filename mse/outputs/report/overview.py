@@ -11,7 +11,7 @@ from mse.outputs.plot.scores import Score
 from mse.outputs.statistics.objectives import MET, NOT_MET, TOO_CLOSE, UNKNOWN
 
 from .choice import Choice
-from .failures import failing
+from .failures import common, failing
 from .figures import Section
 from .wording import rounded, say, sentences, share
 
@@ -39,7 +39,7 @@ def columns(choice: Choice) -> list[Score]:
 
 
 def _standing(choice: Choice, name: str) -> tuple[str, str]:
-    if name not in choice.candidates or not choice.goals:
+    if name not in choice.candidates or not choice.goals or common(choice):
         return "", ""
     verdicts = {found.overall(name) for found in [choice.main, *choice.own]}
     if name in choice.always:
@@ -60,7 +60,7 @@ def rows(choice: Choice) -> list[Row]:
     tiers = (choice.candidates, choice.passed, choice.contenders, choice.front)
     for name in sorted(shown, key=lambda name: [name not in tier for tier in tiers]):
         fails = failing(choice, name) if name in choice.candidates else ""
-        notes = [say("Fails {}.", fails)] if fails else []
+        notes = [say("{} {}.", "Also fails" if common(choice) else "Fails", fails)] if fails else []
         notes += [say("Dominated by {}.", choice.beaten_by[name])] if name in choice.beaten_by else []
         values = [rounded(score, score.value(name)) for score in columns(choice)]
         risk = choice.worst("risk", [name])

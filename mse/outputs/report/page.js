@@ -49,7 +49,7 @@ function drawGrid(grid, chosen) {
     return html("td", { style, title: grid.tips[row]?.[column] }, text);
   })]);
   const turned = count > 12 && grid.columns.some((text) => text.length > 4);
-  const kind = `shaded${count > 8 ? " dense" : ""}${turned ? " turned" : ""}`;
+  const kind = `shaded${count > 8 ? " dense" : ""}${turned ? " turned" : ""}${count <= 3 ? " few" : ""}`;
   const byProcedure = grid.corner === "Procedure";
   const shown = rows.filter(([name]) => !byProcedure || chosen.has(name));
   const alike = byProcedure && shown.length > 1 && grid.tips.length && allSame(grid.tips.filter((_, row) => chosen.has(grid.rows[row])));

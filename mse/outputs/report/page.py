@@ -21,7 +21,7 @@ from .answer import answer, differences
 from .cache import held, read_by, with_sample
 from .chart_json import ChartEncoder
 from .choice import Choice
-from .failures import set_words
+from .failures import common, set_words
 from .findings import Findings, Judgement, Plan, find, plan_report
 from .record import listing
 
@@ -149,10 +149,11 @@ def render(reader: Reader, registry: Registry, store: str | None) -> str:
         answer=answer(choice),
         columns=overview.columns(choice),
         rows=overview.rows(choice),
+        failed_by_all=counted(len(common(choice)), "objective") * bool(common(choice)),
         differences=differences(choice),
         negligible=f"{100 * settings_of(reader).negligible:g}%",
         described={
-            name: view.labels.description("procedure", name)
+            name: view.labels.description(name)
             or (procedures.describe(built[name], view.labels) if name in built else "")
             for name in view.procedures
         },

@@ -65,11 +65,10 @@ def listing(view: View, store: str | None) -> dict[str, Any]:
     shown = ("model", "history", "observation", "implementation", "economics", "grid", "scenarios", "statistics")
     named = "".join(f" --plugin {shlex.quote(name)}" for name in plugins)
     source = "STORE" if store is None else shlex.quote(store)
-    described = [view.labels.description("scenario", name) for name in reader.scenarios]
     return {
         "settings": {key: rows[:_MOST_LINES] for key in shown if study.get(key) and (rows := _flat(study[key]))},
         "procedures": {name: _flat(table) for name, table in study.get("procedures", {}).items()},
-        "scenarios": list(zip(reader.scenarios, described, reader.sets, reader.weights, strict=True)),
+        "scenarios": list(zip(reader.scenarios, reader.sets, reader.weights, strict=True)),
         "files": {name: entry.get("sha256", "") for name, entry in reader.table("files").items()} | plugins,
         "versions": reader.table("versions"),
         "commands": [f"mse run {source} --out again.zarr{named}", f"mse report again.zarr{named}"],

@@ -9,7 +9,7 @@ import numpy as np
 from markupsafe import Markup
 
 from mse.outputs.plot import diagnostics
-from mse.outputs.plot.chart import brief, counted
+from mse.outputs.plot.chart import brief, capital, counted
 from mse.outputs.plot.scores import span_text
 from mse.outputs.plot.time_series import estimated
 from mse.outputs.plot.view import View
@@ -156,9 +156,9 @@ def _replicates(choice: Choice) -> Check:
 def checks(choice: Choice, planned: Plan) -> list[Check]:
     """Every check that the results allow, those that ask for attention first."""
     found = [*_estimates(choice, planned), *_failures(choice), *_uptake(choice), *_indices(choice), _replicates(choice)]
-    if (recorded := choice.main.view.whole.data.attrs.get("warnings")) is not None:
-        heard = [say("{}.", text[:1].upper() + text[1:].rstrip(".")) for text in json.loads(recorded)]
-        found.append(Check("The run's warnings", bool(heard), Markup("<br>").join(heard) or Markup("There were none.")))
+    if heard := json.loads(choice.main.view.whole.data.attrs.get("warnings") or "[]"):
+        lines = [say("{}.", capital(text).rstrip(".")) for text in heard]
+        found.append(Check("The run's warnings", True, Markup("<br>").join(lines)))
     return sorted(found, key=lambda check: not check.concern)
 
 

@@ -1,4 +1,10 @@
 import json
+import warnings
+
+import numpy as np
+import pytest
+
+import mse
 
 from .made import fishery, page_of
 
@@ -28,3 +34,36 @@ def test_uncaught_quota_a_blind_assessment_failures_and_warnings_are_all_told(tm
     assert "The target &lt;b&gt; cannot be reached." in page.source
     assert "on: estimates; failed decisions; advised and realised catch; the run's warnings." in page.answer
     assert {"Estimates against the truth", "Failed decisions", "Advised and realised catch"} <= set(page.headings())
+
+
+def test_the_fit_to_a_real_index_is_stored_and_judged(tmp_path):
+    def run(observed):
+        changes = {"history.stochastic": False, "observation.index.cpue": {"observed": observed, "sigma": 0.01}}
+        return mse.run("reference", replicates=4, overrides=changes | {"years": 8})
+
+    years = np.arange(1981, 2001)
+    biomass = run(dict.fromkeys(map(str, years), 1.0))["history_biomass"].sel(history_year=years).values[0, 0]
+    errors = np.resize([0.2, -0.2], 20)
+    results = run(dict(zip(map(str, years), (1e-3 * biomass * np.exp(errors)).tolist(), strict=True)))
+    fitted = results["history_fitted_index_cpue"].sel(history_year=years).values[0, 0]
+    np.testing.assert_allclose(fitted, 1e-3 * biomass, rtol=1e-3)
+    page = page_of(results, tmp_path)
+    assert "with a typical error of 20% over 20 years, and an autocorrelation of -0.95." in page.text
+    assert "the real index cpue moves by 40%" in page.text
+    assert "That flatters rules that use it." in page.text
+    assert "Real and simulated indices" in page.headings()
+
+
+@pytest.mark.parametrize("stored", [False, True])
+def test_the_warnings_of_a_run_reach_its_report(stored, tmp_path):
+    class Noisy(mse.Procedure):
+        def advise(self, data):
+            warnings.warn("the survey looks odd", stacklevel=1)
+            return mse.Advice(tac=1000.0)
+
+    out = tmp_path / "r.zarr" if stored else None
+    with pytest.warns(UserWarning, match="looks odd"):
+        results = mse.run(
+            "reference", procedures={"n": Noisy()}, only=["n"], replicates=2, overrides={"years": 2}, out=out
+        )
+    assert "The run's warnings The survey looks odd." in page_of(results, tmp_path).text
