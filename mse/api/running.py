@@ -16,8 +16,8 @@ from mse.engine.runner.execution import run_study
 from mse.engine.runner.recorded_study import is_store, recorded_study
 from mse.engine.runner.startup import KERNELS
 from mse.engine.store.files import folder_at
-from mse.engine.store.schema import Schema
 from mse.engine.store.matching import contents_of
+from mse.engine.store.schema import Schema
 from mse.engine.store.writing import existing
 from mse.engine.study.document import locate
 from mse.engine.study.load import Study, check_mappings, load_study

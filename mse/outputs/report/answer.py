@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from markupsafe import Markup
 
+from mse.engine.study.statistics_settings import limit_words
 from mse.outputs.plot.chart import capital, counted
 from mse.outputs.plot.scores import Score
 from mse.outputs.statistics.measures import settings_of
@@ -188,7 +189,7 @@ def _at_risk(risk: Reading) -> Markup:
 
 def _risks(choice: Choice) -> Markup:
     found, contenders = [], choice.contenders
-    limit = f"The limit is {100 * settings_of(choice.main.view.whole).limit:g}% of the unfished stock."
+    limit = f"The limit is {limit_words(settings_of(choice.main.view.whole).limit)}."
     risks = sorted(filter(None, (choice.worst("risk", [name]) for name in contenders)), key=lambda risk: risk.value)
     who = "every procedure" if contenders == choice.candidates and len(contenders) > 1 else names(contenders)
     if risks and risks[-1].value < _SOME_RISK:

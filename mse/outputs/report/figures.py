@@ -12,7 +12,7 @@ from mse.outputs.plot.chart import Chart, Grid, counted
 from mse.outputs.plot.scores import USUAL, Score
 from mse.outputs.plot.view import View
 from mse.outputs.statistics.chunks import Reader
-from mse.outputs.statistics.measures import Measure
+from mse.outputs.statistics.measures import Measure, settings_of
 
 from .findings import Findings, Plan
 
@@ -109,6 +109,8 @@ def _comparison(found: Findings, axes: Sequence[Score]) -> Iterator[Section]:
 
 def _fans(view: View, by_stock: bool) -> Iterator[Section]:
     names = [name for name in _FANS if view.has(name)] or [name for name in _OTHER_FANS if view.has(name)]
+    if isinstance(settings_of(view.whole).limit, str) and view.has("ssb"):  # the limit is drawn on that
+        names = list(dict.fromkeys(["ssb", *names]))
     caption = "The median (thick line), the middle 50% and 90% of replicates (bands), and single replicates (thin)."
     for name in names:
         dims = view.whole.extra_dims(name)
