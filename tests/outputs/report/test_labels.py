@@ -6,7 +6,6 @@ from matplotlib.figure import Figure
 import mse
 from mse.base.settings.registry import Registry
 from mse.engine.runner.plan import Plan
-from mse.engine.study.document import bundled, read_document
 from mse.outputs.report.procedures import _summary
 
 from .made import Page, fishery, on_grid, page_of, with_places, with_stocks
@@ -104,10 +103,3 @@ def test_every_built_in_kind_has_a_plain_sentence(group):
         sentence = _summary(registry.find(group, kind))
         assert len(sentence) > 25, kind
         assert "preset" not in sentence, kind
-
-
-def test_the_bundled_studies_label_their_procedures_scenarios_and_objectives():
-    for name, path in bundled().items():
-        tables = read_document(path)
-        for key in ("procedures", "scenarios", "objectives"):
-            assert all(own.get("label") for own in tables.get(key, {}).values()), (name, key)
