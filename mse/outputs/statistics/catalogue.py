@@ -38,6 +38,7 @@ _HIGHER: tuple[str, ...] = (
     "tac",
     "cpue",
     "profit",
+    "net_profit",
     "recruits",
     "revenue",
     "index",
