@@ -258,6 +258,8 @@ class MixedProjection(Projection):
             lowest, highest = (1 - market.inertia) * self.effort, (1 + market.inertia) * self.effort
             if not (fishing := self.effort.any(axis=0)).all():  # reopening: no multiple of zero would let them
                 highest = np.where(fishing, highest, fishery.usual_effort)
+            if control.effort_shares is not None:  # so too for an idle fleet that is given effort by name
+                highest = np.where(highest > 0, highest, mix.effort[:, None])
             self.effort = highest if limit is None else np.clip(limit, lowest, highest)
             choose_effort(q, mix.price, terms, on_landed, biomass, self.reach, self.held, royalty, lowest, self.effort)
         elif limit is not None:

@@ -95,6 +95,15 @@ def test_metiers_share_an_mey_cap_as_they_do_at_mey():
     assert results.profit[-1].item() == pytest.approx(13887, rel=1e-3)
 
 
+def test_a_metier_that_was_idle_takes_up_its_part_of_an_mey_cap():
+    model = {"kind": "biomass", "stocks": {"stock": ["a", "b"], "r": [0.4, 0.3], "k": [1000, 800], "price": [3, 5]}}
+    model["fleets"] = {"fleet": ["x", "y"], "effort": [100, 100], "cost_per_effort": [1, 1]}
+    model["catchability"] = {"stock": ["a", "b"], "x": [1e-3, 1e-4], "y": [1e-4, 1e-3]}
+    history = {"start": 2000, "years": 3, "effort_by_fleet": {"y": 0}}
+    results = capped({"years": 100, "model": model, "history": history, "economics": {}}, {})
+    assert results.profit[-1].item() == pytest.approx(results.profit_mey.item(), rel=1e-3)
+
+
 def test_the_reef_attains_both_points():
     calm = {"years": 45, "model.recruitment.sigma": 0, "model.recruitment.reef_sigma": 0}
     best, most = (capped(SMALL, calm, point).isel(year=slice(-15, None)).mean("year") for point in ("mey", "msy"))

@@ -192,6 +192,10 @@ class Data:
                 return value.isel(replicate=position, missing_dims="ignore")
             return value[position] if isinstance(value, np.ndarray) else value
 
+        def landings_at(f: Array) -> Array:
+            assert self.landings_at is not None
+            return self.landings_at(f)[position]
+
         return replace(
             self,
             **{name: getattr(self, name)[position] for name in ("catch", "effort", "last_tac", "last_effort")},
@@ -200,7 +204,7 @@ class Data:
             },
             series=self.series.map(lambda value: value[position] if value.ndim > 1 else value),
             harvest_rate_at=lambda depletion: self.harvest_rate_at(depletion)[position],
-            landings_at=None if (at := self.landings_at) is None else lambda f: at(f)[position],
+            landings_at=self.landings_at and landings_at,
             stocks={name: data.replicate(position) for name, data in self.stocks.items()},
             memory=self.memory.setdefault(("replicate", position), {}),
             rng=self.rng.replicate(position),

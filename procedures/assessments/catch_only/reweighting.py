@@ -28,7 +28,7 @@ OFF_CENTRE = np.log(100.0)
 """The log weight that a draw loses by lying outside the focus."""
 _MOST_SWEEPS = 100
 
-Particles = dict[object, Array]
+Particles = dict[str, Array]
 
 
 @kernel
@@ -177,7 +177,7 @@ class Weighted:
         prior -= OFF_CENTRE * ~limits.focused(k, r, rows)
         draws = Draws(k, r, n, curve[:, 3], state[:, 0], 0, rows, x_msy)
         found: Particles = {"place": place, "curve": curve, "state": state}
-        each = {"prior": prior, "x_msy": x_msy, **draws.parameters(), **{d: draws.rates(d) for d in self._targets}}
+        each = {"prior": prior, "x_msy": x_msy, **draws.parameters()} | {repr(d): draws.rates(d) for d in self._targets}
         return found | {name: np.ascontiguousarray(values)[:, None] for name, values in each.items()}
 
     def _score(self, own: Particles, rows: Array | slice = slice(None)) -> Array:
@@ -252,10 +252,10 @@ class Weighted:
 
     def harvest_rate_at(self, depletion: float) -> Array:
         """The weighted mean of P(d K) / (d K)."""
-        if depletion not in self._targets:
+        if (depletion := float(depletion)) not in self._targets:
             self._targets.append(depletion)
-            self._own[depletion] = self.draws().rates(depletion)[:, None]
-        return self.mean(self._own[depletion][:, 0])
+            self._own[repr(depletion)] = self.draws().rates(depletion)[:, None]
+        return self.mean(self._own[repr(depletion)][:, 0])
 
     def summary(self, values: Array) -> Array:
         """The mean, and the 2.5 and 97.5 percentiles, of the first replicate."""
