@@ -190,8 +190,12 @@ class AgeStock(Fishery):
         return found | self.monitoring.outcome(population, year)
 
     @cached_property
+    def _in_fixed_shares(self) -> Equilibrium:
+        return self.yearly_biology.reference(self.shares, self._virgin.phi0)
+
+    @cached_property
     def _equilibrium(self) -> Equilibrium:
-        plain, managed = self.yearly_biology.reference(self.shares, self._virgin.phi0), self.fleets.managed
+        plain, managed = self._in_fixed_shares, self.fleets.managed
         if managed.all() or not managed.any():
             return plain
         return WithUnmanaged(plain, self.fleets, self.population.rate, self.r0)
@@ -210,7 +214,9 @@ class AgeStock(Fishery):
         found: dict[str, Array] = {}
         for rate in filter(None, map(per_recruit_point, names)):
             if rate not in self._named:
-                self._named[rate] = points_at(rate, self.model, self._equilibrium, self.r0)
+                # F0.1 rests on the slope at no fishing, which only the fleets in fixed shares can reach.
+                equilibrium = self._in_fixed_shares if rate == "f_01" else self._equilibrium
+                self._named[rate] = points_at(rate, self.model, equilibrium, self.r0)
             found |= self._named[rate]
         return found
 

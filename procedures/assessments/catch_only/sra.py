@@ -173,12 +173,13 @@ class Sra(CatchOnly):
             examples = "; ".join(f"{key} = {_EXAMPLES[key]}" for key in missing)
             raise MissingData(f"needs life-history values that the data lack; set them, as in: {examples}")
         weight = table(self.weight, b="weight_b") or {}
+        ricker = assumed is not None and isinstance(assumed.curve, str) and assumed.curve == "ricker"
         keys |= {
             "max_age": self.max_age or int(np.ravel(data.life_history.get("max_age", 100))[0]),
             "timing": self.timing or ("zhou" if assumed and assumed.lagged and assumed.spawn_time == 1 else "standard"),
             "weight": {"a": 1.0, **weight} if isinstance(weight, dict) else weight,
             "selectivity": ogive("selectivity") or keys["maturity"],
-            "recruitment": {"steepness": keys.pop("steepness"), "curve": assumed.curve if assumed else "beverton_holt"},
+            "recruitment": {"steepness": keys.pop("steepness"), "curve": "ricker" if ricker else "beverton_holt"},
         }
         return validate(LifeHistory, keys)
 

@@ -169,3 +169,9 @@ def test_a_procedure_can_name_a_point_that_is_not_stored():
     found = results({"procedures.x.f": {"reference": "f_spr45", "multiplier": 0.5}}, 1)
     assert_allclose(per_recruit(2 * float(found.f[0, 0]))[1] / PHI0, 0.45, rtol=1e-6)
     assert "f_spr45" not in found
+
+
+def test_f01_does_not_depend_on_which_fleets_are_managed():
+    fleets = {"young": {"selectivity": [1, 1, 0.5, 0.1, 0, 0]}, "old": {}}
+    keys = {"model.fleets": fleets, "history.f": "unset", "history.fleets": {"young": {"f": 0.03}, "old": {"f": 0.2}}}
+    assert points(keys | {"model.fleets.young.managed": False})["f_01"] == points(keys)["f_01"]
