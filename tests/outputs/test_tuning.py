@@ -8,7 +8,7 @@ import pytest
 
 import mse
 from mse.outputs.statistics.estimates import Estimate
-from mse.outputs.tuning import api
+from mse.outputs.tuning import experiment
 from mse.outputs.tuning.search import Search, around, within
 
 SHORT = {"years": 10, "history.years": 5}
@@ -36,7 +36,7 @@ def test_a_hump_inside_the_range_is_found():
 
 
 def test_only_the_reference_set_is_pooled_by_weight(monkeypatch):
-    monkeypatch.setattr(api, "IN_MEMORY", 0)
+    monkeypatch.setattr(experiment, "IN_MEMORY", 0)
     scenarios = {
         "full": {"weight": 3},
         "half": {"implementation.uptake": 0.5},
@@ -91,3 +91,22 @@ def test_the_window_is_the_one_that_the_summary_will_use():
     overrides = SHORT | {"statistics.years": [1957, 1959]}
     row = mse.tune("reference", "tac", "total_catch=2400", procedures=FIXED, overrides=overrides, replicates=2).iloc[0]
     assert (row.years, row.value) == ("1957-1959", pytest.approx(800, rel=1e-5))
+
+
+def test_every_procedure_with_the_key_is_tuned_and_written(cli, tmp_path):
+    (tmp_path / "catch.csv").write_text("year,catch\n2001,900\n2002,1000\n2003,1100\n")
+    changes = ["years=4", "history.catch=catch.csv", "history.years=unset", "history.start=unset"]
+    changes += ["procedures.half={kind='schedule', tac=10, implementation={uptake=0.5}}"]
+    changes += ["procedures.full={kind='schedule', tac=10}", "procedures.capped={kind='schedule', tac=10, max_tac=50}"]
+    (tmp_path / "away").mkdir()
+    command = ["tune", "reference", "--parameter", "*.tac", "--target", "mean_catch=700", "--range", 10, 2000]
+    command += ["--replicates", 2, "--out", "away/tuned.toml", *(word for own in changes for word in ("--set", own))]
+    finished = cli(*command, "--format", "json")
+    found = {row["procedure"]: row["value"] for row in json.loads(finished.out)}
+    assert found == {"half": pytest.approx(1400, rel=1e-5), "full": pytest.approx(700, rel=1e-5), "capped": None}
+    assert "procedure 'capped': the target mean_catch=700 cannot be reached" in finished.err
+    assert "# NOT tuned: procedure 'capped'" in (tmp_path / "away/tuned.toml").read_text()
+    again = mse.summarise(mse.run("away/tuned.toml", only=["half", "full", "capped"]), "mean_catch")
+    np.testing.assert_allclose(again.value, [700, 700, 10], rtol=1e-5)
+    refused = cli(*command)
+    assert refused.status == 2 and "exists" in refused.err and "tried" not in refused.err

@@ -1,5 +1,6 @@
 """`mse tune`."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -18,27 +19,38 @@ from ..options import (
 )
 from ..output import emit, note
 
+YearsOption = Annotated[str | None, typer.Option(metavar="FIRST-LAST", help="The statistic's window.")]
+StockOption = Annotated[str | None, typer.Option(metavar="NAME", help="The statistic's stock.")]
+AreaOption = Annotated[str | None, typer.Option(metavar="NAME", help="The statistic's area.")]
+FleetOption = Annotated[str | None, typer.Option(metavar="NAME", help="The statistic's fleet.")]
+LimitOption = Annotated[
+    str | None, typer.Option(metavar="DEPLETION", help="The limit for prob1, prob2 and prob3; or a name, as b_lim.")
+]
+WorkersOption = Annotated[int | None, typer.Option(metavar="N", help="Default: one for each core.")]
+OutOption = Annotated[Path | None, typer.Option(metavar="FILE.toml", help="Write the study with the values found.")]
+
 
 def command(
     scenario: ScenarioArgument,
-    parameter: Annotated[str, typer.Option(metavar="KEY", help="What to solve for: procedures.NAME.KEY.")],
+    parameter: Annotated[
+        list[str], typer.Option(metavar="KEY", help="What to solve for: procedures.NAME.KEY, or '*.KEY'; repeatable.")
+    ],
     target: Annotated[str, typer.Option(metavar="STATISTIC=VALUE", help="Such as prob3=0.05.")],
     range: Annotated[
         tuple[float, float] | None,
         typer.Option(metavar="LOW HIGH", help="Where to look. Default: outwards from the present value."),
     ] = None,
-    years: Annotated[str | None, typer.Option(metavar="FIRST-LAST", help="The statistic's window.")] = None,
-    stock: Annotated[str | None, typer.Option(metavar="NAME", help="The statistic's stock.")] = None,
-    area: Annotated[str | None, typer.Option(metavar="NAME", help="The statistic's area.")] = None,
-    fleet: Annotated[str | None, typer.Option(metavar="NAME", help="The statistic's fleet.")] = None,
-    limit: Annotated[
-        str | None, typer.Option(metavar="DEPLETION", help="The limit for prob1, prob2 and prob3; or a name, as b_lim.")
-    ] = None,
+    years: YearsOption = None,
+    stock: StockOption = None,
+    area: AreaOption = None,
+    fleet: FleetOption = None,
+    limit: LimitOption = None,
     replicates: ReplicatesOption = None,
     seed: SeedOption = None,
     set: SetOption = None,
     plugin: PluginOption = None,
-    workers: Annotated[int | None, typer.Option(metavar="N", help="Default: one for each core.")] = None,
+    workers: WorkersOption = None,
+    out: OutOption = None,
     format: FormatOption = Format.table,
 ) -> None:
     """Find the value of a procedure's parameter at which a statistic meets a target."""
@@ -61,5 +73,8 @@ def command(
         plugins=plugin or (),
         workers=workers,
         progress=progress,
+        out=out,
     )
     emit(table, format, digits=5)
+    if out is not None:
+        note(f"The tuned study is in {out}.")

@@ -1,1 +1,1 @@
-"""Finding the value of a procedure's parameter at which a statistic meets a target."""
+"""Searching the keys of procedures: `api` meets a target with one, and `optimisation` finds the best of several."""
