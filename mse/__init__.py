@@ -30,10 +30,12 @@ if TYPE_CHECKING:
     from .inputs.conditioning.api import condition as condition
     from .inputs.logbooks.api import standardise as standardise
     from .outputs.advising.api import advise as advise
+    from .outputs.export.api import export as export
     from .outputs.report.writing import write_report as write_report
     from .outputs.statistics.base import Statistic as Statistic
     from .outputs.statistics.summary import summarise as summarise
     from .outputs.tuning.api import tune as tune
+    from .outputs.tuning.optimisation import optimise as optimise
     from .science.contracts.advice import Advice as Advice
     from .science.contracts.assessment import Assessment as Assessment
     from .science.contracts.assessment import Composed as Composed
@@ -64,8 +66,10 @@ _HOMES = {
     "check": "api.checking",
     "condition": "inputs.conditioning.api",
     "data": "api.reading",
+    "export": "outputs.export.api",
     "mey": "api.economic_target",
     "new": "api.bundled",
+    "optimise": "outputs.tuning.optimisation",
     "read_data": "inputs.columns.stocks",
     "reference_points": "api.reference_points",
     "run": "api.running",

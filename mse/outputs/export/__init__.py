@@ -1,0 +1,1 @@
+"""Results in other programs' files: a workbook, tidy CSV, and Slick."""
