@@ -1,47 +1,33 @@
 """Every `mse` command and Python example in the README and docs is run, page by page, in an empty folder."""
 
+import json
 import re
 import runpy
-import shlex
-import sys
-import types
-from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).resolve().parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^ *```(\w*)([^\n]*)\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
-
-
-def blocks(page):
-    for language, info, body in BLOCK.findall(page.read_text(encoding="utf-8")):
-        yield language, dict(re.findall(r'([\w-]+)="([^"]*)"', info)), body
+from docs.examples import BLOCK, PAGES, ROOT, notebook, run_page
 
 
 def has_examples(page):
-    return any(language in ("bash", "python") for language, _, _ in blocks(page))
+    return any(block[1] in ("bash", "python") for block in BLOCK.finditer(page.read_text(encoding="utf-8")))
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if has_examples(page)], ids=lambda page: page.name)
-def test_examples_run(page, cli, monkeypatch):
-    module = types.ModuleType("example")
-    monkeypatch.setitem(sys.modules, "example", module)
-    for language, options, body in blocks(page):
-        if "tested-by" in options:
-            assert (ROOT / options["tested-by"]).is_file()
-        elif "title" in options:
-            Path(options["title"]).write_text(body, encoding="utf-8")
-        elif language == "python":
-            exec(compile(body, page.name, "exec"), vars(module))
-        elif language == "bash":
-            for line in body.replace("\\\n", " ").splitlines():
-                if words := shlex.split(line, comments=True):
-                    redirect = words[-1] if words[-2:-1] == [">"] else None
-                    finished = cli(*words[1 : -2 if redirect else None])
-                    assert words[0] == "mse" and finished.status == 0, f"{line}\n{finished.err}"
-                    if redirect:
-                        Path(redirect).write_text(finished.out, encoding="utf-8")
+def test_examples_run(page, cli):
+    def command(arguments):
+        finished = cli(*arguments)
+        assert finished.status == 0, f"{arguments}\n{finished.err}"
+        return finished.out
+
+    for block, printed in run_page(page, command):
+        if block[2].strip() == "output":  # the last digits may differ between processors
+            assert block[3].split("\n")[0].split() == printed.split("\n")[0].split(), "run: python -m docs.make_figures"
+
+
+def test_the_notebook_is_the_tutorial_in_python():
+    kept = json.loads((ROOT / "docs" / "tutorial.ipynb").read_text(encoding="utf-8"))
+    assert kept == notebook(ROOT / "docs" / "python.md"), "run: python -m docs.make_figures"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
