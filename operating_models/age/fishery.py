@@ -4,18 +4,40 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mse.base.arrays import Array, spread
+from mse.base.arrays import Array, ratio, spread
 from mse.base.errors import InputError
 from mse.base.settings.parameters import values
 from mse.science.biology.age_biology import AgeBiology
+from mse.science.biology.age_equilibrium import Equilibrium
 from mse.science.contracts.model import Control, Projection, Strategy
 
-from .fleets import shares_of, unlandable
+from .fleets import lands_nothing, shares_of, unlandable
 from .stock import AgeStock, against, exploitable
+from .unmanaged import WithUnmanaged
 
 
 class AgeFishery(AgeStock):
     """The stock, which each procedure then projects."""
+
+    def depletion_range(self) -> tuple[Array | float, Array | float]:
+        """The highest is the lower of those under the biology of the reference points and of the last year."""
+        last, cap, usual = self.last_year + self.case.years, self.model.cap, self._equilibrium
+        final = Equilibrium(
+            self.yearly_biology.stated(last), self.shares, usual.phi0, self.yearly_biology.productivity(last)
+        )
+
+        def depletion(state: Equilibrium, rate: Array | float) -> Array:
+            return ratio(state.state(rate).ssb, state.state(0.0).ssb if self.model.dynamic_ssb0 else state.phi0)
+
+        def closed(plain: Equilibrium) -> Array:
+            if not self.fleets.managed.all():
+                beside = WithUnmanaged(plain, self.fleets, self.population.rate, self.r0)
+                return depletion(beside, beside.least(cap))
+            kept = self.population.rate * lands_nothing(plain.biology) * (not self.model.has_effort)
+            bycatch = Equilibrium(plain.biology, shares_of(kept, self.fleets.managed), plain.phi0, plain.productivity)
+            return depletion(bycatch, kept.sum(axis=0))
+
+        return depletion(usual, cap), np.minimum(closed(usual), closed(final))
 
     def project(self, strategy: Strategy) -> Projection:
         return AgeProjection(self, strategy)
@@ -68,7 +90,11 @@ class AgeProjection(Projection):
                 np.copyto(self.target, np.inf, where=control.tac_exempt)
         if control.effort is not None:
             shares = fishery.effort_shares if control.effort_shares is None else control.effort_shares
-            self.ceiling[:] = self.fleets.rate(control.effort * shares, self.power)
+            effort = control.effort * shares
+            if control.effort_exempt is not None:
+                effort = np.where(control.effort_exempt, np.inf, effort)
+            most = None if control.tac is None or not self.fleets.competing else self._rates_for_tac(idle, effort)
+            self.ceiling[:] = self.fleets.rate(effort, self.power, most)
             if control.effort_exempt is not None:
                 np.copyto(self.ceiling, cap, where=control.effort_exempt)
         else:
@@ -102,6 +128,11 @@ class AgeProjection(Projection):
     def landings_at(self, f: Array) -> Array:
         self.step(0, Control(f=f))  # the year's own step starts afresh from the same numbers
         return self.population.landed
+
+    def _rates_for_tac(self, idle: Array, effort: Array) -> Array:
+        """The harvest rate at which each fleet's TAC stops it."""
+        unheld = np.where(np.isinf(effort), self.last_rate, np.inf)
+        return np.where(idle, unheld, ratio(self.target, self.population.exposed, np.inf))
 
     def _tac_shares(self, control: Control, idle: Array) -> Array:
         """A total goes to the fleets that can land it, unless a stated `share` can only have meant otherwise."""

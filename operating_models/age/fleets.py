@@ -41,7 +41,7 @@ class Fleets:
         self.names: list[str | None] = [*model.fleets] or [None]
         self.managed = np.array([fleet.managed for fleet in self.each])
         self._pulse = model.fishing == "pulse"
-        self._competing = self._pulse and self.managed.sum() > 1
+        self.competing = self._pulse and self.managed.sum() > 1
         self._q = np.array(
             np.broadcast_arrays(*(values(f.catchability or model.catchability or 1.0) for f in self.each))
         )
@@ -56,7 +56,7 @@ class Fleets:
 
         In a pulse the managed fleets compete: together they take 1 - exp(-sum of q E), each in proportion to its q E.
         """
-        if self._competing:
+        if self.competing:
             mortality = rate / _taken_per_f((rate * self.managed[:, None]).sum(axis=0))
         else:
             mortality = -np.log1p(-rate) if self._pulse else rate
@@ -65,7 +65,7 @@ class Fleets:
     def rate(self, effort: Array, power: Any = 1.0, most: Array | None = None) -> Array:
         """The reverse of `effort`. `most` is the rate at which each fleet stops anyway, leaving fish to the others."""
         mortality = effort * self._q * power
-        if not self._competing:
+        if not self.competing:
             return -np.expm1(-mortality) if self._pulse else mortality
         mortality = np.where(self.managed[:, None], mortality, 0.0)
         if most is None:

@@ -18,6 +18,7 @@ from .fitted_recruitment import Pairs, fitted, pairs_of
 from .history import SimulatedHistory, checked_years, prepare, removals
 from .history_settings import AgeHistory, FPath
 from .monitoring import monitored
+from .plausibility import scrutinise
 from .recruitment_settings import AgeRecruitment, read_pairs
 from .settings import AgeSettings, Resample
 from .yearly_biology import RESAMPLED, YearlyBiology, split_by
@@ -78,6 +79,9 @@ class Age(AgeSettings, Model):
             # Not powers of two: rows of that length compete for the same places in the processor's cache.
             block=8000 if size <= 40 else 4000 if size <= 100 else 1000 if size <= 400 else 250,
         )
+
+    def scrutinise(self, layout: Layout, years: int) -> None:
+        scrutinise(self, layout, years)
 
     def start(self, case: Case, layout: Layout, streams: Streams) -> Fishery:
         recruitment = self.recruitment

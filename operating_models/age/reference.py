@@ -9,6 +9,7 @@ from mse.science.biology.search import maximise
 from mse.science.contracts.economics import Economics
 
 from .fleets import Fleets
+from .plausibility import doubt_points
 from .settings import AgeSettings
 from .unmanaged import WithUnmanaged
 
@@ -58,4 +59,5 @@ def reference_points(
 
         best = least + maximise(lambda more: profit(least + more), model.cap - least)
         points |= describe(best, "mey") | {"profit_mey": profit(best)}
+    doubt_points(model, points)
     return points, by_fleet

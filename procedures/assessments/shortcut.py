@@ -1,7 +1,7 @@
 """The shortcut: an assessment's errors without its cost."""
 
 from dataclasses import replace
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -23,6 +23,8 @@ class Shortcut(Assessment):
     For a forecast it gives the numbers at age after the last year of data instead, so that `lag` does count. They and
     past recruits have the same multiplier, and last year's F has its inverse. The schedules at age are the true ones.
     """
+
+    reads_series: ClassVar[bool] = False
 
     bias: Annotated[float, Field(gt=0)] = 1.0
     """The mean of estimate over truth."""

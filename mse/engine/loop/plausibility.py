@@ -53,12 +53,7 @@ def doubt_lags(block: Block) -> None:
     for name, strategy in block.case.strategies.items():
         one = strategy.procedure
         provisions = one.limits_above or one.combined_index or one.exceptional_circumstances
-        if (
-            not one.lag
-            or provisions
-            or one.needs_numbers()
-            or any(getattr(part, "reads_series", True) for part in _parts(one))
-        ):
+        if not one.lag or provisions or one.needs_numbers() or any(part.reads_series for part in _parts(one)):
             continue
         if "managed_catch" not in block.layout.variables:  # rules deduct the other fleets' last known catch
             doubt(f"procedure '{_plain(name)}': lag = {one.lag} changes nothing, as it reads no observed series")

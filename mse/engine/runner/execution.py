@@ -51,7 +51,7 @@ def run_study(
             schema = Schema(study, trials)
             check_memory(schema)
             memory, plan = Memory(schema), Plan(schema)
-            _drive(study, plan, runner, None, memory, progress)
+            _drive(study, trials, plan, runner, None, memory, progress)
             attrs = record(study, schema) | status(not plan.errors, sorted(plan.errors)) | warned(heard)
             results = memory.dataset(attrs)
         else:
@@ -64,7 +64,7 @@ def run_study(
             with store.opened() as writer:
                 plan = Plan(store.schema, store.ledger, parts_in(folder))
                 try:
-                    _drive(study, plan, runner, writer, store, progress)
+                    _drive(study, trials, plan, runner, writer, store, progress)
                     store.finish(sorted(plan.errors))
                 except OSError as error:
                     raise OSError(f"{error}\nThe finished blocks are kept: the same command carries on.") from None
@@ -77,16 +77,23 @@ def run_study(
 
 
 def _drive(
-    study: Study, plan: Plan, runner: Scheduler, writer: Writer | None, kept: Memory | Store, progress: Progress | None
+    study: Study,
+    trials: Sequence[Trial],
+    plan: Plan,
+    runner: Scheduler,
+    writer: Writer | None,
+    kept: Memory | Store,
+    progress: Progress | None,
 ) -> None:
-    warned = set[str]()
+    said = {message for trial in trials for message in trial.doubts}
 
     def accept(result: TaskResult) -> None:
         plan.accept(result)
-        for message in result.warnings:
-            if message not in warned:
-                warned.add(message)
-                warnings.warn(message, stacklevel=1)
+        for message, scenario in (dict.fromkeys(result.warnings, "") | result.doubts).items():
+            if message not in said:
+                said.add(message)
+                where = f"scenario '{scenario}', and perhaps others: " if scenario and len(study.cases) > 1 else ""
+                warnings.warn(where + message, stacklevel=1)
         if isinstance(kept, Store):
             kept.accept(result.receipts)
         else:

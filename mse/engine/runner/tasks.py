@@ -1,13 +1,13 @@
 """What a worker does: simulate the blocks of a chunk or of part of one, or join such parts."""
 
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cache
 
 import numpy as np
 
-from mse.base.errors import InputError, ProcedureError, blame
+from mse.base.errors import InputError, ProcedureError, blame, doubts_held
 from mse.engine.loop.block import Block
 from mse.engine.store.chunking import Span
 from mse.engine.store.ledger import Receipt
@@ -44,6 +44,8 @@ class TaskResult:
     """The message of each procedure that raised."""
     warnings: list[str] = field(default_factory=list)
     """Those given in another process."""
+    doubts: dict[str, str] = field(default_factory=dict)
+    """Each with a scenario in which it arose."""
 
 
 @cache
@@ -63,6 +65,13 @@ def _piece(job: Job, block: Block, name: str | None) -> Piece:
     return piece
 
 
+@contextmanager
+def _noted(result: TaskResult, job: Job) -> Iterator[None]:
+    with doubts_held() as doubts:
+        yield
+    result.doubts |= dict.fromkeys(doubts, job.case.name)
+
+
 def perform(task: Task) -> TaskResult:
     """Do a task. Doing it twice is harmless, as happens when a worker is lost."""
     keep_memory()
@@ -77,10 +86,12 @@ def perform(task: Task) -> TaskResult:
             if name in (job := jobs[span.scenario]).stopped:
                 break
             if (place := (span.scenario, span.first)) not in blocks:
-                with blame(f"scenario '{job.case.name}', replicates {span.first}-{span.stop - 1}: "):
+                where = f"scenario '{job.case.name}', replicates {span.first}-{span.stop - 1}: "
+                with blame(where), _noted(result, job):
                     blocks[place] = Block(job.case, span.first, span.stop - span.first, job.layout)
             try:
-                pieces[span] = _piece(job, blocks[place], name)
+                with _noted(result, job):
+                    pieces[span] = _piece(job, blocks[place], name)
             except (ProcedureError, InputError) as error:
                 if name is None:
                     raise

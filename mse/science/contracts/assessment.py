@@ -81,6 +81,8 @@ class Assessment(Settings):
     """A way to estimate the state of a stock. `estimate` serves the closed loop, and `fit` serves `mse assess`."""
 
     group: ClassVar[str] = "assessments"
+    reads_series: ClassVar[bool] = True
+    """As `Procedure.reads_series`."""
 
     def estimate(self, data: Data) -> Estimate:
         """Assess every replicate of the block. Warm starts go in `data.memory`."""
@@ -106,6 +108,10 @@ class Rule(Settings):
 
     group: ClassVar[str] = "rules"
     needs_assessment: ClassVar[bool] = True
+    reads_series: ClassVar[bool] = True
+    """As `Procedure.reads_series`."""
+    target_key: ClassVar[str | None] = None
+    """The key, if any, that holds the depletion at which it aims; one that cannot be reached is reported."""
     sets_f: ClassVar[bool] = False
     """True for a rule whose advice is an F, so that the procedure forecasts even without a `forecast` table."""
     default_limits: ClassVar[Mapping[str, float]] = {}
@@ -122,6 +128,8 @@ class Rule(Settings):
 
 class Composed(Procedure):
     """Any assessment driving any control rule. In a scenario file, a procedure with a `rule` needs no `kind`."""
+
+    reads_series: ClassVar[bool] = False  # its parts say whether they do
 
     assessment: Annotated[Assessment | None, by_kind("assessments")] = None
     """A name, or a table with `kind` and the assessment's settings."""
