@@ -3,5 +3,8 @@ from . import surface
 
 def test_the_public_surface_is_exactly_what_was_promised():
     current, pinned = surface.current(), surface.pinned()
-    assert pinned - current == set(), "released names, arguments, flags and keys must keep working"
+    # A key that had to be given may gain a default.
+    keys = tuple(line.removesuffix("required") for line in pinned - current if line.endswith(" required"))
+    eased = {f"{key}required" for key in keys if any(f"{line} ".startswith(key) for line in current)}
+    assert pinned - current - eased == set(), "released names, arguments, flags and keys must keep working"
     assert current - pinned == set(), "if these are meant to be promised, run: python -m tests.project.surface"
