@@ -162,12 +162,28 @@ def salvaged(folder: Folder) -> Metadata | None:
 
 
 def _separate(folder: Folder) -> Metadata | None:
+    """A damaged variable is left out, and a damaged coordinate gets a stand-in: a run writes those again."""
     if not _is_ours(attrs := _parsed(folder.read(".zattrs"))):
         return None
     metadata = {".zgroup": {"zarr_format": 2}, ".zattrs": attrs}
+    try:
+        contents = json.loads(attrs["contents"])
+        sizes = {dim: len(contents[f"{dim}s"]) for dim in ("scenario", "procedure")}
+        sizes |= {"replicate": contents["replicates"]} | {dim: len(own) for dim, own in contents["axes"].items()}
+    except MALFORMED:
+        return None
+    for name in _ALWAYS | sizes.keys():
+        dim = name if name in sizes else "scenario"
+        metadata[f"{name}/.zarray"] = coordinate_header(dim, sizes[dim], "<i8")
+        metadata[f"{name}/.zattrs"] = {"_ARRAY_DIMENSIONS": [dim]}
     for place in array_folders(folder):
         entries = {key: _parsed(folder.read(key)) for key in (f"{place}/.zarray", f"{place}/.zattrs")}
-        metadata |= entries if all(entries.values()) else {}
+        try:
+            arrays_in(metadata | entries)
+            metadata |= entries
+        except Fault:
+            if attrs["format_version"] == 1:  # which has no list to show that the variable is lacking
+                return None
     return metadata
 
 

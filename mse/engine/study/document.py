@@ -1,8 +1,10 @@
 """Reading a scenario file, and its top-level keys."""
 
+import os
 import re
 import tomllib
 from collections.abc import Mapping
+from functools import reduce
 from importlib import import_module
 from os import PathLike
 from pathlib import Path
@@ -110,18 +112,27 @@ def _escaped(found: re.Match[str]) -> str:
     return re.sub(r"\\\\|\\(?!u[0-9a-fA-F]{4})", r"\\\\", found[1]) if found[1] else found[0]
 
 
-def read_document(path: Path, within: tuple[str, ...] = ()) -> dict[str, Any]:
+def read_document(path: Path) -> dict[str, Any]:
     """The tables of a scenario file, on top of those of the file it extends."""
-    try:
-        document = tomllib.loads(scenario_text(Source.read(path, limit=MAX_SCENARIO_BYTES)))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
-    base = document.pop("extends", None)
-    if base is None:
-        return document
-    if not isinstance(base, str) or Path(base).name != base or base in (*within, path.name):
-        raise InputError(f"{path}: extends = {base!r}: should name another file in the same folder, without a cycle")
-    return merged(read_document(path.with_name(base), (*within, path.name)), document)
+    documents: dict[str, dict[str, Any]] = {}
+    while True:
+        try:
+            documents[path.name] = tomllib.loads(scenario_text(Source.read(path, limit=MAX_SCENARIO_BYTES)))
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            raise InputError(f"{path}: not valid TOML: {error}") from None
+        if (base := documents[path.name].pop("extends", None)) is None:
+            return reduce(merged, reversed(documents.values()))
+        wrong = f"{path}: extends = {base!r}: should name another file in the same folder"
+        if not isinstance(base, str) or not base or Path(base).name != base or base in documents:
+            raise InputError(f"{wrong}, without a cycle")
+        if not os.path.isfile(path := path.with_name(base)):
+            if os.path.isfile(f"{path}.toml"):
+                raise InputError(f"{wrong}; did you mean '{base}.toml'?")
+            if (name := base.removesuffix(".toml")) in bundled():
+                raise InputError(
+                    f"{wrong}. To build on the bundled scenario, copy it there with `mse new {name} --from {name}`, "
+                    f"and extend '{name}.toml'"
+                )
 
 
 def overridden(document: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:

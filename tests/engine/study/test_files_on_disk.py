@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from mse.engine.study.document import read_document
+
 SMALL = ("--replicates", 2, "--set", "years=2")
 
 
@@ -40,3 +42,27 @@ def test_a_table_from_outside_the_scenarios_folder_is_noted(name, noted, cli):
     Path("study/mine.toml").write_text(f'extends = "base.toml"\nhistory.catch = "{name}"\n')
     done = cli("run", "study/mine.toml", *SMALL)
     assert done.status == 0 and (f"{name}: copied into mine.zarr from outside" in done.err) == noted
+
+
+@pytest.mark.parametrize(
+    ("base", "message"),
+    [
+        ("reference", "mse new reference --from reference"),
+        ("other", "did you mean 'other.toml'"),
+        ("other.toml", "without a cycle"),
+        ("", "same folder"),
+        ("none.toml", "no such file"),
+    ],
+)
+def test_a_bad_extends_is_explained(base, message, cli):
+    Path("mine.toml").write_text(f'extends = "{base}"')
+    Path("other.toml").write_text('extends = "mine.toml"')
+    done = cli("check", "mine.toml")
+    assert done.status == 2 and message in done.err
+
+
+def test_extends_has_no_limit_of_depth(tmp_path):
+    (tmp_path / "0.toml").write_text("years = 3\nseed = 0")
+    for level in range(1, 1501):
+        (tmp_path / f"{level}.toml").write_text(f'extends = "{level - 1}.toml"\nseed = {level}')
+    assert read_document(tmp_path / "1500.toml") == {"years": 3, "seed": 1500}
