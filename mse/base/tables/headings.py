@@ -51,15 +51,16 @@ def _joined(upper: list[str], lower: list[str], upper_names: bool) -> list[Headi
     """Two rows as one. A cell of the upper row also covers the blanks to its right, as merged cells leave them."""
     spread, covering = [], ""
     for top, bottom in zip(upper, lower, strict=True):
-        covering = top or (covering if bottom else "")
-        spread.append("" if is_year_name(covering) and not top else covering)
+        spread.append(top or (covering if bottom else ""))
+        covering = spread[-1] if bottom and not is_year_name(top) else ""
+    loose = any(bottom and not group for group, bottom in zip(spread, lower, strict=True))  # as beside a centred group
     shared, found = Counter(spread), []
     for top, group, bottom in zip(upper, spread, lower, strict=True):
         if not bottom or key(bottom) == key(top):
             found.append(Heading(top))
         elif group and is_unit(bottom) and (upper_names or not is_year_name(bottom)):
             found.append(Heading(group, bottom) if upper_names else Heading(f"{group} {bottom}", bottom))
-        elif upper_names and top and shared[top] == 1:
+        elif upper_names and top and shared[top] == 1 and not loose:
             found.append(Heading(top, group=bottom))
         else:
             found.append(Heading(bottom, group=group, inherited=not top))

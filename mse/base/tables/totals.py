@@ -113,15 +113,17 @@ def sums_up(values: Array, row: int, plain: Array) -> bool:
 def summing_rows(values: Array, groups: Array, labels: Array, hinted: Array, lone: bool) -> Array:
     """Which rows have a label whose every row is the sum of the rest of its group.
 
-    `groups` and `labels` are codes, and `hinted` says which labels read like totals or are blank. Any other label needs
-    more rows behind it; it may stand on one row only if `lone`.
+    `groups` and `labels` are codes, and `hinted` says which labels read like totals. Any other label needs more rows
+    behind it, and three digits that agree, which chance seldom gives; it may stand on one row only if `lone`.
     """
     sums, others = np.bincount(groups, values)[groups], np.bincount(groups, values > 0)[groups] - 1
-    fits = np.abs(sums - 2 * values) <= np.minimum(last_digit(values[:1000]) * (others + 1) / 2, _SLIP * values) + 1e-9
+    digit = last_digit(values[:1000])
+    fits = np.abs(sums - 2 * values) <= np.minimum(digit * (others + 1) / 2, _SLIP * values) + 1e-9
 
     def by_label(weights: Array) -> Array:
         return np.bincount(labels, weights, len(hinted))
 
     evidence, rows = by_label(np.maximum(others - 1, 0) * (values > 0)), by_label(values > 0)
-    enough = np.where(hinted, rows > 0, np.where(rows > 1, evidence >= np.maximum(rows, 3), lone & (evidence >= 7)))
-    return (enough & (by_label(~fits) == 0))[labels]
+    enough = np.where(rows > 1, evidence >= np.maximum(rows, 3), lone & (evidence >= 7))
+    enough &= by_label(np.log10(np.maximum(values / (digit or 1e-7) / np.maximum(others, 1), 1))) >= 3
+    return (np.where(hinted, rows > 0, enough) & (by_label(~fits) == 0))[labels]

@@ -5,6 +5,10 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
+import numpy as np
+
+from mse.base.arrays import Array
+
 from .numbers import plain, unmarked
 
 _YEAR = re.compile(r"(?:[XY]|FY ?)?(\d{1,4}(?:\.\d*)?(?:e\+?0*\d)?|\d{4},\d+)\**", re.A | re.I)
@@ -27,6 +31,11 @@ def parse_year(cell: str) -> tuple[float, str]:
     if found := _DATE.fullmatch(cell):
         return float(found[1] or found[2]), "date"
     return math.nan, ""
+
+
+def as_times(values: Array) -> Array:
+    """Times in years as cells that `parse_year` reads."""
+    return np.array([f"{time:.12g}" for time in values], dtype=object)
 
 
 def is_calendar_year(cell: str) -> bool:

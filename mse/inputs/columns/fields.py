@@ -66,7 +66,7 @@ def _summing(
     found = np.zeros(len(values), dtype=bool)
     for name in few:
         codes, distinct = labels[name]
-        hinted = _where(distinct, may_be_total) | pd.isna(distinct)
+        hinted = _where(distinct, may_be_total)
         classes = "age" in words(name) or is_length(name)  # in which a half of the fish may well lie
         if classes and not hinted.any():
             continue

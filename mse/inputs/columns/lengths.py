@@ -35,17 +35,18 @@ def _evenly_spaced(values: Array) -> bool:
 
 def read_lengths(raw: RawTable) -> Contents | None:
     """The length samples of a table, or None if it has another layout."""
-    first, names, notes, name = raw.columns[0], raw.names, raw.text_file.notes, raw.text_file.name
-    assert isinstance(first, Cells)
+    names, notes, name = raw.names, raw.text_file.notes, raw.text_file.name
+    cells = [column for column in raw.columns if isinstance(column, Cells)]
+    first = cells[where := next((at for at, label in enumerate(names) if is_length(label)), 0)]
     rows = ~np.array([is_summary(cell) for cell in first.distinct])[first.codes]
     lead = np.fmax(first.point, first.comma)[first.codes][rows]
     dated = [at for at, label in enumerate(names) if is_calendar_year(label)]
     hinted = re.search(r"(?i)length|(?<![a-z])len(?![a-z])|lraw|lfreq|lenfreq", PurePath(name).name) is not None
     spaced = _evenly_spaced(lead) and lead[0] < 1500
     binned = spaced and (hinted or lead[1] - lead[0] != 1 or lead[0] % 1 > 0)
-    if dated and dated[0] > 0 and (is_length(names[0]) or (not names[0] and binned)):
-        if not all(is_summary(label) or at in dated for at, label in enumerate(names) if at):
-            return None
+    if dated and first.numeric and (is_length(names[where]) or (not names[0] and binned)):
+        if others := [raw.label(at) for at in range(len(names)) if at not in (where, *dated)]:
+            notes.append(Caution(f"{name}: not used: {', '.join(map(shown, others[:8]))}"))
         classes = True
     elif len(names) > 1 and not any(names) and binned:
         classes = True
@@ -61,10 +62,12 @@ def read_lengths(raw: RawTable) -> Contents | None:
         notes.append(Caution(f"{name}: the columns were taken as lengths in years 1-{len(years)}; a header names them"))
     columns = {year: _numbers(raw, at, rows) for year, at in years.items()}
     if classes:
-        bins = _numbers(raw, 0, rows)
+        bins = _numbers(raw, where, rows)
         if not _evenly_spaced(bins):
-            raise InputError(f"{name}: {shown(raw.label(0))} should hold the evenly spaced midpoints of the classes")
-        if {"lower", "min", "from", "upper", "max"} & set(said := words(names[0])):
+            raise InputError(
+                f"{name}: {shown(raw.label(where))} should hold the evenly spaced midpoints of the classes"
+            )
+        if {"lower", "min", "from", "upper", "max"} & set(said := words(names[where])):
             bins = bins + (bins[1] - bins[0]) / (-2 if {"upper", "max"} & set(said) else 2)
         samples = {year: np.nan_to_num(counts) for year, counts in columns.items() if not np.isnan(counts).all()}
     else:
@@ -75,7 +78,7 @@ def read_lengths(raw: RawTable) -> Contents | None:
         seen = {year: values[values > 0] for year, values in columns.items()}
         samples = {year: np.histogram(values, edges)[0].astype(float) for year, values in seen.items() if values.size}
         notes.append(Caution(f"{name}: each cell was taken as one fish's length, and put in a class {width:g} wide"))
-    if "mm" in words(f"{names[0]} {raw.headings[0].units}"):
+    if "mm" in words(f"{names[where]} {raw.headings[where].units}"):
         bins = bins / 10
         notes.append(Caution(f"{name}: lengths were changed from mm to cm"))
     notes.append(f"{name}: catch at length in {len(bins)} classes and {len(samples)} years")

@@ -10,9 +10,9 @@ from mse.base.arrays import Array
 from mse.base.errors import InputError
 from mse.base.tables.headers import bare, is_year_name, key, phrase, units_of, words
 from mse.base.tables.numbers import is_missing
-from mse.base.tables.text import shown
+from mse.base.tables.text import Caution, shown
 from mse.base.tables.units import measure
-from mse.base.tables.years import parse_year
+from mse.base.tables.years import as_times, parse_year
 
 from .named_series import Record
 from .names import ASIDE, KIND_NAMES, PART_NAMES, SERIES_NAMES, VALUE_NAMES, role_of, roles_of, says_catch
@@ -30,12 +30,11 @@ def _times_in(column: Record) -> Array | None:
     if not _TIME - {"of", "fraction", "decimal"} & set(words(column.label)) or not column.cells.numeric:
         return None
     values = np.fmax(column.cells.point, column.cells.comma)[column.cells.codes]
-    known = values[column.filled]
+    known = values[~np.isnan(values)]
     if ((known >= 1500) & (known <= 2200)).all():
-        return np.where(column.filled, column.cells.text, column.times)
+        return np.where(np.isnan(values), np.where(column.filled, column.cells.text, column.times), as_times(values))
     if ((known >= 0) & (known < 1)).all() and {"time", "timing", "fraction"} & set(words(column.label)):
-        times = np.floor([parse_year(cell)[0] for cell in column.times]) + np.nan_to_num(values)
-        return np.array([f"{time:.6f}" for time in times], dtype=object)
+        return as_times(np.floor([parse_year(cell)[0] for cell in column.times]) + np.nan_to_num(values))
     return None
 
 
@@ -63,6 +62,9 @@ def with_times(columns: list[Record], year: str, before: int) -> list[Record]:
         if owners:
             found[at] = None
             column.text_file.notes.append(f"{column.text_file.name}: times of {columns[owners[0]]} from {column}")
+            if (untimed := columns[owners[0]].filled & ~column.filled).any():
+                said = "there is no time, so the value was put at the start of its row's year"
+                column.text_file.notes.append(Caution(f"{column.place(int(untimed.argmax()))}: {said}"))
     return [column for column in found if column is not None]
 
 
@@ -123,7 +125,7 @@ def _is_repeated(column: Record) -> bool:
     """Whether each year's one value is written in every row of that year."""
     stocks = "" if column.stocks is None else column.stocks
     rows = pd.DataFrame({"time": column.times, "stock": stocks, "cell": column.cells.text})[column.filled]
-    return rows.duplicated().any() and not rows.drop_duplicates().duplicated(["time", "stock"]).any()
+    return bool(rows.duplicated().any()) and not rows.drop_duplicates().duplicated(["time", "stock"]).any()
 
 
 def _split(column: Record, names: Array, alone: bool, separate: bool) -> list[Record]:

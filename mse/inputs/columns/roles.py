@@ -147,7 +147,8 @@ def _owner(error: Record, file: Contents, indices: dict[str, Record]) -> str | N
     series = [record for record in file.records if record.role not in _ERRORS and record.role != "context"]
     if all(word.isdigit() for word in about):
         before = file.records[: file.records.index(error)]
-        series = [record for record in series if record in before and record.cells.numeric][-1:]
+        numeric = [record for record in series if record.cells.numeric]
+        series = [record for record in numeric if record in before][-1:] or numeric[: len(indices) == 1]
     else:
         series = [record for record in series if set(about) <= set(words(f"{record.group} {record.label}"))]
     return next((name for name, index in indices.items() if [index] == series), None)

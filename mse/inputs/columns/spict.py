@@ -8,6 +8,7 @@ import numpy as np
 from mse.base.errors import InputError
 from mse.base.tables.headers import phrase
 from mse.base.tables.text import Caution, shown
+from mse.base.tables.years import as_times
 
 from .named_series import Record
 
@@ -45,10 +46,9 @@ def _by_fleet(columns: list[Record]) -> list[Record] | None:
     if not {"time start", "time end", "fleet", "obs"} <= named.keys():
         return None
     obs, notes = named.pop("obs"), columns[0].text_file.notes
-    times = named["time start"].cells.text
     start, end, fleet = (named.pop(name).numbers(notes) for name in ("time start", "time end", "fleet"))
     if (bad := ~(end >= start) | ~(fleet >= 1) | (fleet % 1 > 0)).any():
-        raise InputError(f"{obs.place(int(bad.argmax()))}: it needs a fleet from 1 up, and a start and an end in order")
+        raise InputError(f"{obs.place(int(bad.argmax()))}: its row needs a fleet from 1 up, and both times, in order")
     caught = fleet == 1
     years = np.floor(start[caught]).astype(int).astype(str).astype(object)
     _, whole = np.unique(years if obs.stocks is None else obs.stocks[caught] + years, return_inverse=True)
@@ -59,7 +59,7 @@ def _by_fleet(columns: list[Record]) -> list[Record] | None:
         )
     if (spread := ~caught & (end > start)).any():
         notes.append(Caution(f"{obs.place(int(spread.argmax()))}: an index over a period was put at its middle"))
-        times[spread] = [f"{time:.6f}" for time in (start + end)[spread] / 2]
+    times = as_times(np.where(spread, (start + end) / 2, start))
     notes.append(f"{obs.text_file.name}: spict's layout, in which fleet 1 is the catch and the others are indices")
     obs, factor, records = replace(obs, times=times, noun="series"), named.pop("stdevfac", None), []
     for number in np.unique(fleet).astype(int):

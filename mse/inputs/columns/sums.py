@@ -153,6 +153,8 @@ class CatchChoice:
             found += _rivals(found[0], unknown)
         if len(found) > 1:
             remedy = _remedy(found, [record for record in left if record not in found], option)
+            if totals := [record for record in found if may_be_total(record.label) and record not in self.sums]:
+                remedy = f"{shown(totals[0].label)} is not the sum of the others in every year; correct it, or {remedy}"
             raise InputError(f"{files_of(found)}: the catch could be any of {listed(found)}; {remedy}")
         (catch,) = found
         if catch in self.sums:

@@ -114,6 +114,7 @@ SAME = {
     "rounded parts": table("Year,Trawl,Line,Total", "60,41,100", "80,29,110", "75,45,120"),
     "groups above": ",Quota,,Landings,,\n"
     + table("Year,North,South,North,South,Total", "90,90,60,40,100", "90,90,80,30,110", "90,90,75,45,120"),
+    "a centred group": "Year,,Catch (t),\n,Trawl,Line,Total\n2018,60,40,100\n2019,80,30,110\n2020,75,45,120\n",
     "a name on two rows": "Year,Catch,Catch\n,limit,landed\n2018,150,100\n2019,150,110\n2020,150,120\n",
     "marks": table("Year\u00b9,Catch*", "100 (a)", "110\u00b2", "120p").replace("2020", "2020 (p)")
     + "1 Provisional data\n",
@@ -142,7 +143,11 @@ def test_other_forms_of_one_catch(form):
     ("content", "options", "message"),
     [
         (table("Year,Commercial catch,Recreational", "100,20", "110,25"), {}, "could be any of"),
-        (table("Year,Trawl,Line,Total,CPUE", "100,20,150,1", "110,25,160,2"), {}, r"could be any of.*their names$"),
+        (
+            table("Year,Trawl,Line,Total,CPUE", "100,20,150,1", "110,25,160,2"),
+            {},
+            r"'Total' is not the sum.*their names$",
+        ),
         (table("Year,NW catch,SE catch", "100,20", "110,25"), {}, "could be any of"),
         (table("Year,Catch,Rest,Kontingent", "100,50,150", "110,45,155", "120,20,140"), {}, "could be any of"),
         (table("Year,A (t),B (numbers)", "1,2"), {"catch_column": "A+B"}, "cannot add up"),
