@@ -12,7 +12,7 @@ from mse.science.biology.search import find_root
 
 from .cache import SharedCache
 from .equilibrium import Equilibria
-from .fishing import COMMERCIAL, SECTORS, baranov, encounters, match_catch
+from .fishing import CHARTER, COMMERCIAL, SECTORS, baranov, encounters, match_catch
 from .geography import Reefs, Register
 from .outcome import Opening, catch_shares, fishery_values, landed_numbers, stock_values
 from .settings import ReefHistory, ReefSystem, scalar
@@ -108,6 +108,13 @@ class SimulatedHistory:
         """With the commercial effort pattern, and the other sectors' effort, of the end of the history."""
         others = (self.q[1:, None] * self.effort[1:]).sum(axis=0) / (12 * self.stock.reefs.habitat)
         return Equilibria(self.stock, self.density, self._rates(int(self.years[-1]), True)[COMMERCIAL], others)
+
+    @cached_property
+    def charter_reefs(self) -> tuple[Array, Array]:
+        """The `starts` and `reefs` of `place_charter`: by region, those that charter boats visit."""
+        reefs, visited = self.stock.reefs, np.flatnonzero(self.effort[CHARTER] > 0)
+        visited = visited[np.argsort(reefs.region[visited], kind="stable")]
+        return np.searchsorted(reefs.region[visited], np.arange(len(reefs.regions) + 1)), visited
 
     def _rates(self, year: int, zoned: bool) -> Array:
         """[sector, reef]: each sector's share of effort, over habitat."""

@@ -54,9 +54,6 @@ class Curve:
         self._shares = _trips(world, fleet).sum(axis=0)
         self._ground = np.repeat(np.arange(len(self._shares)), np.diff(grounds.starts))
         self._reef = grounds.reef.astype(np.intp)
-        visited = np.flatnonzero(past.effort[CHARTER] > 0)
-        visited = visited[np.argsort(reefs.region[visited], kind="stable")]
-        self._charter = np.searchsorted(reefs.region[visited], np.arange(len(reefs.regions) + 1)), visited
         # The effort that gives the open reefs an F of 0.5; and room for a replicate with more vessel-days than most.
         self.scale = 0.5 * (reefs.habitat * past.access).sum() / past.q[COMMERCIAL]
         self.span = np.log1p(min(1.5 * power * _capacity(world, fleet) / self.scale, 20.0))
@@ -89,7 +86,7 @@ class Curve:
             chance = world.grounds.weight * appeal[self._reef]
             chance /= np.maximum(np.bincount(self._ground, chance, grounds), 1e-300)[self._ground]
             share = np.bincount(self._reef, chance * self._shares[self._ground], len(habitat))
-            place_charter(*self._charter, usual[CHARTER], world.model.charter.reef_cap, density, charter)
+            place_charter(*past.charter_reefs, usual[CHARTER], world.model.charter.reef_cap, density, charter)
             others = past.q[CHARTER] * charter + past.q[RECREATIONAL] * usual[RECREATIONAL]
             f[month] = (past.q[COMMERCIAL] * effort * self.season[month] * share + others) / habitat
             baranov(numbers, schedules, f[month], spare, per_f)

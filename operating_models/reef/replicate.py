@@ -49,9 +49,7 @@ class Replicate:
         self._daily = vessels.days / self._open_days.sum()
         self._capacity = (self._daily * vessels.dories).sum()
         """Dory-days on an open day, at normal activity."""
-        region, visited = self._reefs.region, np.flatnonzero(self._usual[CHARTER] > 0)
-        visited = visited[np.argsort(region[visited], kind="stable")]
-        self._charter = np.searchsorted(region[visited], np.arange(len(self._reefs.regions) + 1)), visited
+        region, self._charter = self._reefs.region, past.charter_reefs
         room = 31 * len(vessels.port)
         self._days = Days(np.zeros(len(vessels.port) + 1, np.int64), np.empty(room, np.int64), *np.empty((2, room)))
         self._cumulative, self._everywhere = np.empty(len(world.grounds.reef)), np.ones(len(region))
