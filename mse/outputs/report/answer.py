@@ -68,8 +68,8 @@ def _headline(choice: Choice) -> Markup:
     if not choice.goals:
         if len(candidates) == 1:
             done = "finished" if choice.main.view.whole.stopped else "was tested"
-            done = done if candidates == list(choice.main.view.procedures) else "is not a yardstick"
-            return say("One procedure {}, {}, with no objectives to judge it by.", done, names(candidates))
+            one = "One" if candidates == list(choice.main.view.procedures) else "Yardsticks aside, one"
+            return say("{} procedure {}, {}, with no objectives to judge it by.", one, done, names(candidates))
         trade = say(" The choice {}.", _traded(choice)) if choice.trade else ""
         return say("No objectives are set, so no procedure is named best.{}", trade)
     if choice.passed:
@@ -142,13 +142,12 @@ def _trade_off(choice: Choice) -> Markup:
             )
         )
     if beaten := list(choice.beaten_by):
-        by = (
-            names(list(dict.fromkeys(choice.beaten_by.values())))
-            if len(set(choice.beaten_by.values())) == 1
-            else "another"
-        )
-        template = "{} {} dominated: {} is clearly better on some statistic, and about as good on the rest."
-        found.append(say(template, names(beaten, 80), verb(beaten, "is", "are"), by))
+        by, on = Markup("another"), Markup("some statistic")
+        if len(rivals := list(dict.fromkeys(choice.beaten_by.values()))) == 1:
+            led = [s.words for s in choice.scores if s.better and all(choice.leads(s, rivals[0], n) for n in beaten)]
+            by, on = names(rivals), listed(led) if led else on
+        template = "{} {} dominated: {} is clearly better on {}, and about as good or better on the rest."
+        found.append(say(template, names(beaten, 80), verb(beaten, "is", "are"), by, on))
     if choice.trade:
         found += [_end(choice, *choice.trade), _end(choice, *choice.trade[::-1])]
     elif len(front) > 1:
@@ -169,8 +168,10 @@ def _forgone(choice: Choice) -> Markup:
     for score in choice.scores:
         best, inside = score.ranked()[0], choice.top(score, choice.contenders)
         if score.better and inside and best not in choice.contenders and choice.leads(score, best, inside[0]):
-            status = "fails" if choice.main.overall(best) == NOT_MET else "is not shown to meet"
-            status += " the objective" + "s" * (len(choice.goals) > 1) + " in every scenario" * (best in choice.passed)
+            fails = any(found.overall(best) == NOT_MET for found in [choice.main, *choice.own])
+            status = ("fails" if fails else "is not shown to meet") + " the objective" + "s" * (len(choice.goals) > 1)
+            if best in choice.passed:
+                status += " in some scenario" if fails else " in every scenario"
             values = (spanned(score, [name]) for name in (best, inside[0]))
             template = "{} would give a {} {} ({}, against {} under {}), but {}."
             return say(template, names([best]), score.better, score.words, *values, names(inside[:1]), status)

@@ -47,7 +47,7 @@ def _others(readings: list[Reading], words: str) -> Markup:
 def _estimates(choice: Choice, planned: Plan) -> Iterator[Check]:
     worst: dict[str, tuple[float, Reading, Markup]] = {}
     for name in (name for name in estimated(choice.main.view) if planned.checks.get(f"true_{name}")):
-        fresh = [procedure for procedure in choice.candidates if procedure not in worst]
+        fresh = [procedure for procedure in choice.candidates if worst.get(procedure, (0,))[0] <= ERROR]
         years = planned.checks[f"true_{name}"][0].years
         for one in choice.readings(f"estimate_{name}", fresh):
             if math.isnan(true := one.found.checks[f"true_{name}", one.procedure].get(one.stock, math.nan)):
