@@ -16,6 +16,7 @@ from mse.science.biology.forecast import ForecastYear, StockAtAge
 
 from .advice import Advice
 from .data import Data
+from .diagnostics import FittedSeries, Trajectory
 from .forecast import Forecast
 from .kinds import by_kind
 from .procedure import Procedure
@@ -75,6 +76,18 @@ class Fit:
     """Draws the fit on an empty figure."""
     notes: Sequence[str] = ()
     """How the files were read, where `assess` read them itself."""
+    errors: Mapping[str, float] = field(default_factory=dict)
+    """Standard errors by quantity, in its own units."""
+    trajectories: Mapping[str, Trajectory] = field(default_factory=dict)
+    """By quantity. Each gets a Mohn's rho."""
+    series: Mapping[str, FittedSeries] = field(default_factory=dict)
+    """The data that were fitted, by name. Each gets a plot of its residuals and a runs test."""
+    refit: "Callable[[int], Fit] | None" = None
+    """The fit without the last so many years of data; it raises `InputError` if that fails.
+
+    Only its `trajectories` and `series` are read. A series whose `predicted` runs on into the first year left out gets
+    a hindcast. That prediction may take the year's catch as known, and nothing else.
+    """
 
 
 class Assessment(Settings):
