@@ -1,6 +1,5 @@
 """The past of the age model: its years, its removals, and the start from which they lead to the present."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mse.base.arrays import Array, ratio, spread
-from mse.base.errors import InputError, blame, suggest
+from mse.base.errors import InputError, blame, doubt, suggest
 from mse.base.kernels.streams import Streams
 from mse.base.settings.parameters import is_drawn, values
 from mse.base.settings.series import Series, history_years
@@ -244,4 +243,4 @@ class SimulatedHistory:
         if not met.all():
             if not self.varies:
                 raise InputError(problem)
-            warnings.warn(f"{problem} in some replicates, which end as near to it as they can", stacklevel=1)
+            doubt(f"{problem} in some replicates, which end as near to it as they can")

@@ -1,6 +1,5 @@
 """A block of the age model at the end of its history, with its reference points."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mse.base.arrays import Array, last_nonzero, ratio, spread
-from mse.base.errors import InputError
+from mse.base.errors import InputError, doubt
 from mse.base.kernels.streams import Streams
 from mse.base.settings.parameters import values
 from mse.science.biology.age_biology import AgeBiology
@@ -114,11 +113,12 @@ class AgeStock(Fishery):
             history["harvest_rate"] = _harvest_rate(history["catch"], history["biomass"])
         landed = history["catch_by_fleet"] if several else history["catch"][:, None]
         if (landed < 0.999 * past.given * ~past.by_f).any():
-            warnings.warn(
-                f"scenario '{self.case.name}': in some replicates the stock is too small to yield the historical "
-                "catch, so they took only what model.max_harvest_rate allows",
-                stacklevel=1,
+            doubt(
+                "history: in some or all replicates the stock is too small to yield the historical catch, and gave "
+                "only what model.max_harvest_rate allows; are catch and stock in the same unit?"
             )
+        elif np.max((past.given * past.by_f).sum(axis=1) * level) > past.cap * (1 + 1e-9):
+            doubt("history: the level of f that meets history.depletion is cut to model.max_harvest_rate in some years")
         self.history, self.population, self._virgin = history, population, past.virgin
         self.r0 = population.r0[:1] if (population.r0 == population.r0[0]).all() else population.r0
         return implied
