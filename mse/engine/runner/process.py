@@ -71,6 +71,18 @@ def _end_with_parent(lifeline: Any) -> None:
     os._exit(0)
 
 
+def _make_codec_lock() -> None:
+    """Have Blosc make its lock as for forking. Any other kind is reported as leaked when the worker is ended."""
+    import multiprocessing
+
+    from numcodecs import Blosc
+
+    if "fork" in multiprocessing.get_all_start_methods():
+        multiprocessing.set_start_method("fork", force=True)
+        Blosc().encode(bytes(8))
+    multiprocessing.set_start_method(None, force=True)
+
+
 def _serve(calls: Any, lifeline: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to act on
     with suppress(OSError):  # a Windows program may have no console
@@ -78,6 +90,7 @@ def _serve(calls: Any, lifeline: Any) -> None:
     sys.stdout = sys.stderr
     threading.Thread(target=_end_with_parent, args=(lifeline,), daemon=True).start()
     preload("mse.engine.runner.tasks", "dask.local", KERNELS)
+    _make_codec_lock()
     with suppress(EOFError, OSError):
         while True:
             calls.send_bytes(_answer(calls.recv_bytes()))

@@ -21,6 +21,7 @@ from mse.engine.runner.process import Process
 
 print("begun", flush=True)
 worker = Process()
+worker.call(exec, "import numcodecs; numcodecs.Blosc().encode(bytes(8))", {})  # this takes a lock, which must not leak
 worker.call(os.write, 1, b"chatter")
 print(worker.call(os.getpid), flush=True)
 worker.call(time.sleep, 600)
