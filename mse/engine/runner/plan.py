@@ -2,8 +2,8 @@
 
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import islice, pairwise
-from typing import Any
 
 from mse.base.settings.registry import Plugin
 from mse.engine.loop.block import block_size
@@ -15,6 +15,8 @@ from mse.engine.store.schema import Schema
 from .job import Job, PickledJob
 from .tasks import Task, TaskResult
 
+Sizes = dict[str | None, int]
+"""The replicates in a block of each procedure, and of the results that they share."""
 _TASKS_EACH = 2  # the fewest for each worker at which a task takes all the scenarios of a chunk
 
 
@@ -36,11 +38,11 @@ class Plan:
         """Replicates over all scenarios and procedures, the shared results counting as one more procedure."""
         self.finished = sum(span.stop - span.first for span in ledger.done()) if ledger else 0
 
-    def _sizes(self, scenario: str) -> dict[str | None, int]:
+    def _sizes(self, scenario: str) -> Sizes:
         """Each procedure has its own block size, so that adding one cannot change another's results."""
         schema = self.schema
         case, layout = schema.cases[scenario], schema.layouts[scenario]
-        sizes: dict[str | None, int] = {None: layout.block}
+        sizes: Sizes = {None: layout.block}
         sizes.update((name, block_size(case, layout, name)) for name in schema.procedures)
         return {name: max(min(size, schema.block), 1) for name, size in sizes.items()}
 
@@ -89,7 +91,6 @@ class Plan:
 
     def _generate(self, writer: Writer | None, workers: int, plugins: Sequence[Plugin]) -> Iterator[Task]:
         schema, chunking, stopped = self.schema, self._chunking, set[str]()
-        positions: dict[str | None, int] = {name: number for number, name in enumerate(schema.procedures)}
         groups, chunks = -(-len(schema.scenarios) // chunking.scenarios), -(-schema.replicates // chunking.replicates)
         bundled = workers == 1 or groups * chunks >= _TASKS_EACH * workers
         # With too few blocks to go round, a block's procedures are shared out, and each share repeats the history.
@@ -100,35 +101,41 @@ class Plan:
                 scenario = schema.scenarios[number]
                 job = Job(schema.cases[scenario], schema.layouts[scenario], schema.frame(scenario), writer, stopped)
                 jobs[number], sizes[number] = PickledJob(job, plugins), self._sizes(scenario)
-            smallest = {name: min(own[name] for own in sizes.values()) for name in (None, *positions)}
             for chunk in range(chunks):
-                # Procedures that need the same blocks go together, and so share their histories.
-                together: dict[tuple[Any, bool], dict[str | None, tuple[Span, ...]]] = defaultdict(dict)
-                held = {name: self._held.get(Cell(group, positions.get(name), chunk)) for name in smallest}
-                for name in sorted(
-                    smallest.keys() - self.errors.keys(), key=lambda n: (smallest[n], positions.get(n, -1))
-                ):
-                    cell = Cell(group, positions.get(name), chunk)
-                    spans = self._lacking(cell, {number: own[name] for number, own in sizes.items()})
-                    light = sum(span.stop - span.first for span in spans) <= smallest[name] >= smallest[None]
-                    if spans and (len(spans) == 1 or (bundled and light and self._parts.isdisjoint(spans))):
-                        together[tuple(span._replace(procedure=None) for span in spans), True][name] = spans
-                        continue
-                    if writer and spans:
-                        join = Task(dict(islice(jobs.items(), 1)), {name: spans}, {name: held[name]}, join=True)
-                        self._awaited[cell] = (set(spans), join)
-                    for span in spans:
-                        if span in self._parts:
-                            self._arrived(span)
-                        else:
-                            together[(span._replace(procedure=None),), False][name] = (span,)
-                for (blocks, whole), wanted in together.items():
-                    names = [name for name in wanted if name is not None and name not in self.errors]
-                    ways = max(min(shares, len(names)), 1) if whole or chunking.scenarios > 1 else 1
+                for task in self._simulations(group, chunk, jobs, sizes, bundled):
+                    names = [name for name in task.spans if name is not None and name not in self.errors]
+                    ways = max(min(shares, len(names)), 1) if task.held or chunking.scenarios > 1 else 1
                     for share in range(ways):
-                        if own := [None] * (None in wanted and share == ways - 1) + names[share::ways]:
-                            yield Task(
-                                {block.scenario: jobs[block.scenario] for block in blocks},
-                                {name: wanted[name] for name in own},
-                                {name: held[name] for name in own} if whole else None,
-                            )
+                        if own := [None] * (None in task.spans and share == ways - 1) + names[share::ways]:
+                            yield replace(task, spans={name: task.spans[name] for name in own})
+
+    def _simulations(
+        self, group: int, chunk: int, jobs: Mapping[int, PickledJob], sizes: Mapping[int, Sizes], bundled: bool
+    ) -> Iterator[Task]:
+        """What all the procedures lack at one place. Those that need the same blocks go together, and share histories.
+
+        If `bundled`, one task runs a quick procedure in all the scenarios there. Otherwise each block is a part.
+        """
+        positions = {name: number for number, name in enumerate(self.schema.procedures)}
+        cells = {name: Cell(group, number, chunk) for name, number in ((None, None), *positions.items())}
+        held = {name: self._held.get(cell) for name, cell in cells.items()}
+        smallest = {name: min(own[name] for own in sizes.values()) for name in cells}
+        together: dict[tuple[tuple[Span, ...], bool], dict[str | None, tuple[Span, ...]]] = defaultdict(dict)
+        for name in sorted((name for name in cells if name not in self.errors), key=smallest.__getitem__):  # slow first
+            if not (spans := self._lacking(cells[name], {number: own[name] for number, own in sizes.items()})):
+                continue
+            quick = smallest[name] >= max(smallest[None], sum(span.stop - span.first for span in spans))
+            if len(spans) == 1 or (bundled and quick and self._parts.isdisjoint(spans)):
+                together[tuple(span._replace(procedure=None) for span in spans), True][name] = spans
+                continue
+            if (pickled := jobs[spans[0].scenario]).job.writer:
+                join = Task({spans[0].scenario: pickled}, {name: spans}, {name: held[name]}, join=True)
+                self._awaited[cells[name]] = (set(spans), join)
+            for span in spans:
+                if span in self._parts:
+                    self._arrived(span)
+                else:
+                    together[(span._replace(procedure=None),), False][name] = (span,)
+        for (blocks, whole), wanted in together.items():
+            own = {block.scenario: jobs[block.scenario] for block in blocks}
+            yield Task(own, wanted, {name: held[name] for name in wanted} if whole else None)

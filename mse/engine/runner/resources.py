@@ -1,5 +1,7 @@
 """The refusal of a job that cannot fit in memory or on the disk."""
 
+import math
+
 from mse.base.errors import InputError
 from mse.engine.store.metadata import array_folders
 from mse.engine.store.schema import Schema
@@ -32,15 +34,18 @@ def check_memory(schema: Schema) -> None:
 def check_disk(store: Store) -> None:
     """Refuse results far larger than the room for them, and delete no others unless they are sure to fit."""
     folder, arrays, size = store.folder, store.arrays, store.schema.size()
-    if store.current or (free := folder.room()) == float("inf"):
+    if store.current:
         return
-    files = 3 * len(arrays.places)
-    if replacing := store.replacing and size * _SQUEEZE <= folder.room(array_folders(folder)):
-        files += sum(len(arrays.names(cell)) for cell in arrays.chunking.cells(arrays.extent))
-    needed = size + files * _FILE if replacing else size * _SQUEEZE
-    if needed > free and needed > (room := folder.room(array_folders(folder))):
+    needed, replacing = size * _SQUEEZE, store.replacing
+    if replacing:
+        cells = math.prod(-(-whole // part) for whole, part in zip(arrays.extent[::2], arrays.chunking, strict=True))
+        chunks = cells * sum(
+            arrays.extent.procedures if "procedure" in own.dims else 1 for own in arrays.fields.values()
+        )
+        needed = size + _FILE * (chunks + 3 * len(arrays.places))
+    if needed > folder.room() and needed > (room := folder.room(array_folders(folder))):
         raise InputError(
             f"{folder.name}: the results would take up to {size_text(max(size, needed))}, and {size_text(room)} is "
-            f"free{' with the old results gone, so those are kept' if store.replacing else ''}; run fewer replicates, "
-            "or keep fewer variables with --variables"
+            f"free{' with the old results gone, so those are kept' * replacing}; run fewer replicates, or keep fewer "
+            "variables with --variables"
         )

@@ -17,7 +17,6 @@ from .files import WORK, Folder
 from .ledger import MARKS, Ledger, Receipt, with_late_fields
 from .lock import held
 from .matching import REMEDY, Match
-from .matching import contents_of as contents_of
 from .metadata import (
     MALFORMED,
     Metadata,
