@@ -1,0 +1,1 @@
+"""The Laplace approximation that the state-space assessments share."""

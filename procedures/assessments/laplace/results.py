@@ -1,0 +1,40 @@
+"""What `mse assess` shows of a state-space fit."""
+
+from collections.abc import Mapping
+from statistics import NormalDist
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mse.base.arrays import Array
+from mse.science.contracts.assessment import Quantity
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_Z = NormalDist().inv_cdf(0.975)
+
+
+def interval(logs: Array) -> Array:
+    """From [(log value, its standard error), ...] to [(value, lower, upper), ...]."""
+    return np.exp([logs[0], logs[0] - _Z * logs[1], logs[0] + _Z * logs[1]])
+
+
+def row(name: str, logs: Array) -> Quantity:
+    """A row of the table from a log value and its standard error."""
+    return Quantity(name, *interval(logs).tolist())
+
+
+def draw_series(panels: "list[Axes]", series: Mapping[str, tuple[Array, Array]]) -> None:
+    """Each titled series, as (times, [(log value, standard error), time]), with its 95% interval."""
+    for axes, (title, (times, logs)) in zip(panels, series.items(), strict=False):
+        value, lower, upper = interval(logs)
+        axes.plot(times, value, color="#0072B2")
+        axes.fill_between(times, lower, upper, color="#0072B2", alpha=0.2, linewidth=0)
+        if np.isfinite(top := 1.08 * np.fmin(np.fmax(upper, value).max(), 3 * value.max())):
+            axes.set_ylim(0, max(top, *(1.08 * np.nanmax(line.get_ydata()) for line in axes.lines)))
+        axes.set_title(title, loc="left")
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.locator_params(axis="x", integer=True, nbins=6, steps=[1, 2, 5, 10])
+        if axes.get_legend_handles_labels()[1]:
+            axes.legend(frameon=False, fontsize="small")
