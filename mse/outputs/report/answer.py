@@ -160,7 +160,7 @@ def _trade_off(choice: Choice) -> Markup:
             found.append(say(template, names(level), verb(level, "is", "are"), listed(clear)))
         else:
             found.append(say("{} differ in {}, and none is ahead on all of these.", names(front), listed(clear)))
-    return sentences([*found, _forgone(choice)])
+    return Markup("<br>").join(filter(None, [*found, _forgone(choice)]))
 
 
 def _forgone(choice: Choice) -> Markup:

@@ -140,7 +140,7 @@ function nameLabels(marks, X, Y, box) {
     const text = compact(mark.label, 240), w = widthOf(text), x = X(mark.x[0]), y = Y(mark.y[0]);
     const spots = [[6, -17], [6, 5], [-6 - w, -17], [-6 - w, 5], [8, -6], [-8 - w, -6]];
     const spot = spots.map(([dx, dy]) => [x + dx, y + dy, w, 12]).find(free);
-    if (!spot || w > 240) return [];
+    if (!spot || w > 0.42 * (box.right - box.left)) return [];
     taken.push(spot);
     return [svg("text", { x: spot[0], y: spot[1] + 10, class: "name" }, text)];
   });
@@ -152,7 +152,7 @@ let clips = 0;
 function drawChart(chart, peers, width, ramp, labelled) {
   const [xs, ys] = ["x", "y"].map((key) => extent(peers, key));
   const rows = chart.y.names.length;
-  let tall = rows ? Math.max(rows * 22, 60) : Math.min(width * 0.55 + 10, 380);
+  let tall = rows ? Math.max(rows * (chart.y.procedures ? 22 : Math.min(Math.max(400 / rows, 22), 44)), 60) : Math.min(width * 0.55 + 10, 380);
   const yTicks = chart.bare ? [] : ticksOf(chart.y, ys, Math.max(tall / 45, 3.2)).map(([at, text]) => [at, shorten(text, width * 0.48)]);
   const yLines = labelled && chart.y.label ? wrap(chart.y.label, tall + 30) : [];
   const box = { top: 10, left: 12 + 14 * yLines.length + Math.max(0, ...yTicks.map(([, text]) => widthOf(text))), right: width - 16 };

@@ -80,7 +80,10 @@ def _uptake(choice: Choice) -> Iterator[Check]:
     def gap(value: float) -> float:
         return abs(value - 1)
 
-    found = list(filter(None, (choice.worst("uptake", [name], gap) for name in choice.candidates)))
+    labels = choice.main.view.labels
+    tables = {name: labels.tables.get(labels.name("procedure", name), {}) for name in choice.candidates}
+    landed = [name for name, table in tables.items() if table.get("tac_counts", "landings") == "landings"]
+    found = list(filter(None, (choice.worst("uptake", [name], gap) for name in landed)))
     if off := sorted((one for one in found if gap(one.value) > UPTAKE), key=lambda one: -gap(one.value)):
         parts = []
         for one in off[:_MOST_NAMED]:
@@ -94,7 +97,7 @@ def _uptake(choice: Choice) -> Iterator[Check]:
         parts.append(Markup("Where catch does not follow the TAC, the results are not the rule's doing alone."))
         yield Check("Advised and realised catch", True, sentences(parts))
     elif found:
-        text = say("Under every procedure, catch is on average within {} of the TAC.", f"{UPTAKE:.0%}")
+        text = say("Landings are on average within {} of the TAC.", f"{UPTAKE:.0%}")
         yield Check("Advised and realised catch", False, text)
 
 
@@ -181,7 +184,7 @@ def _figures(view: View) -> Iterator[Section]:
     if view.has("failed", "advised"):
         yield Section("Failed decisions", "The last advice then stays in force.", [diagnostics.failures(view)])
     if view.has("tac", landings(view)):
-        pair = (landings(view), "Caught"), ("tac", "Advised (TAC)")
+        pair = (landings(view), "Landed"), ("tac", "Advised (TAC)")
         charts = [diagnostics.beside(view, procedure, *pair, "catch") for procedure in view.procedures]
         yield Section("Advised and realised catch", bands, charts, "panels")
     if indices := diagnostics.real_indices(view):
