@@ -26,6 +26,7 @@ _PLACES = np.linspace(0, 1, 1001)
 _READ = np.einsum("pd,dn->pn", chebyshev.chebvander(2 * _PLACES - 1, len(_NODES) - 1), _FIT)
 _TOLERANCE, _PASSES = 1e-3, 40  # on the catch and the spawning biomass
 _AGREED = 0.05
+_LOOSE = 0.7  # the span is cut to the first node past the peak in catch, if that is under this share of it
 _CURVES: "SharedCache[Curve]" = SharedCache(8)
 
 
@@ -57,6 +58,17 @@ class Curve:
         # The effort that gives the open reefs an F of 0.5; and room for a replicate with more vessel-days than most.
         self.scale = 0.5 * (reefs.habitat * past.access).sum() / past.q[COMMERCIAL]
         self.span = np.log1p(min(1.5 * power * _capacity(world, fleet) / self.scale, 20.0))
+        self._fit()
+        for _ in range(3):  # a polynomial that spans the stock's collapse is wrong at the peak too
+            landed = self.efforts * np.einsum("emg,m,g->e", self.rates, self.season, self._shares)
+            beyond = _NODES[min(max(np.argmax(landed), np.argmax(self.states[:, 2])) + 1, len(_NODES) - 1)]
+            if beyond >= _LOOSE:
+                break
+            self.span *= beyond
+            self._fit()
+
+    def _fit(self) -> None:
+        past = self._world.past
         self.efforts = self.scale * np.expm1(self.span * _NODES)
         recruits, numbers = past.density * past.stock.recruits0, past.numbers.copy()
         found = [self._settle(effort, numbers, recruits) for effort in self.efforts]

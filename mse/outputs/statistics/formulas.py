@@ -124,7 +124,10 @@ def _negligible(window: Window, name: str, point: str) -> Array | float:
     """A thousandth of the catch or effort at MSY, or of the history's highest if that is less; 0 if neither is kept."""
     levels = [window[point]] if point in window else []
     levels += [highest(window[f"history_{name}"])[:, None]] if f"history_{name}" in window else []
-    return NEGLIGIBLE * np.nan_to_num(reduce(np.fmin, (np.where(x > 0, x, np.nan) for x in levels), np.nan))
+    least = np.full(1, np.nan)
+    for level in levels:
+        least = np.fmin(least, np.where(level > 0, level, np.nan))
+    return NEGLIGIBLE * np.nan_to_num(least)
 
 
 def closed(window: Window) -> Array:
