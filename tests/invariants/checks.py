@@ -1,0 +1,125 @@
+"""What must hold in any scenario. Each takes a model's function and a seed, and yields (what, error, tolerance)."""
+
+import numpy as np
+
+from mse.base.errors import doubts_held
+from mse.engine.loop.block import Block
+from mse.engine.study.load import load_study
+
+EXACT = 1e-5  # results are float32
+SEARCHED = 1e-3  # where a peak was searched for, its place is less sure than its height
+
+
+def run(scenario, years, procedure, changes=None, replicates=1):
+    """Every result by name, with the replicate last, and the `doubts`."""
+    study = load_study(scenario.tables, overrides={"years": years, **(changes or {})}, procedures={"x": procedure})
+    with doubts_held() as doubts:
+        block = Block(study.cases[0], 0, replicates)
+        outputs = block.shared() | block.project("x")
+    return {name: output.values.astype(float) for name, output in outputs.items()} | {"doubts": doubts}
+
+
+def schedule(**keys):
+    return {"kind": "schedule", **keys}
+
+
+def gap(found, expected):
+    """The largest difference, over the largest expected value. NaN on either side counts as a failure."""
+    return float(np.abs(found - expected).max() / max(np.abs(expected).max(), 1e-300))
+
+
+def settled(series):
+    return series[-10:].mean(axis=0)
+
+
+def no_fishing_returns_to_the_unfished_state(model, seed):
+    scenario = model(seed)
+    found = run(scenario, scenario.settles_in, schedule(effort=0), scenario.only_managed)
+    yield "depletion", gap(found["depletion"][-1], 1.0), 1e-3
+    yield "biomass", gap(found["biomass"][-1], found["biomass0"]), 1e-3
+
+
+def an_equilibrium_stays_under_its_own_catch(model, seed):
+    scenario = model(seed)
+    # Reef vessels seek out the best reefs, so the history's effort gives them a little more than the history's catch.
+    for limit in ("tac",) if scenario.tables["model"]["kind"] == "reef" else ("tac", "effort"):
+        found = run(scenario, 8, schedule(relative=True, **{limit: 1}))
+        # The length model spreads a TAC over the year as the unfished stock would give it, and not as this one does.
+        seasonal = limit == "tac" and scenario.tables["model"].get("steps", 1) > 1
+        for name in ("ssb", "catch"):
+            error = gap(found[name].mean(axis=0), found[f"history_{name}"][-1])
+            yield f"{name} under its {limit}", error, 0.01 if seasonal else scenario.tolerance
+
+
+def a_reference_point_is_attained_by_fishing_at_it(model, seed):
+    scenario = model(seed)
+    mixed = "stocks" in scenario.tables["model"]  # stocks caught together have no common MSY
+    for point in ("mey",) if mixed else ("msy", "mey"):
+        found = run(scenario, scenario.settles_in, {"kind": "effort_cap", "effort": point})
+        pairs = {"catch": point, "ssb": f"ssb_{point}"} | ({"profit": "profit_mey"} if point == "mey" else {})
+        if point == "msy" and scenario.tables["model"]["kind"] == "reef":
+            # Its `msy` keeps the history's pattern of effort, which the vessels do not. So only the yield is promised,
+            # and that unless it warns; the catch rate at `effort_msy` always is.
+            pairs = {"cpue": "cpue_msy"} | ({} if any("`msy`" in one for one in found["doubts"]) else {"catch": "msy"})
+        for name, promised in pairs.items():
+            yield promised, gap(settled(found[name]), found[promised]), scenario.tolerance
+
+
+def catches_add_up_and_keep_within_their_limits(model, seed):
+    scenario, rng = model(seed), np.random.default_rng(seed)
+    tac, effort = rng.choice([0, 0.5, 1, 2, 30], (2, 6)).tolist()
+    # In a mixed fishery that chooses its effort, inertia would let a fleet exceed a falling limit.
+    changes = scenario.noise | (
+        {"implementation.effort_choice": "fixed"} if "implementation" in scenario.tables else {}
+    )
+    found = run(scenario, 6, schedule(tac=tac, effort=effort, relative=True), changes, 3)
+    landed = found.get("managed_catch", found["catch"])
+    yield "over the TAC", np.max(landed - found["tac"]) / found["history_catch"].max(), EXACT
+    yield (
+        "over the effort limit",
+        np.max(found["effort"] - found["effort_limit"]) / found["history_effort"].max(),
+        EXACT,
+    )
+    yield "negative", -min(found[name].min() for name in ("catch", "ssb", "biomass", "effort")), 0
+    for name in ("catch_by_fleet", "catch_by_area", "effort_by_area", "f_by_fleet"):
+        if name in found:
+            yield f"sum of {name}", gap(found[name].sum(axis=1), found[name.partition("_by_")[0]]), EXACT
+    fleets = scenario.tables["model"].get("fleets")
+    if isinstance(fleets, dict) and len(managed := [f for f in fleets if fleets[f].get("managed", True)]) > 1:
+        quota, days = rng.uniform(0, 2000), rng.uniform(0, 400)
+        found = run(scenario, 4, schedule(tac={"a": quota}, effort={managed[1]: days}), changes, 3)
+        yield "over a fleet's TAC", np.max(found["catch_by_fleet"][:, 0] / quota - 1), EXACT
+        found = run(scenario, 4, schedule(tac={"a": 0}, effort={managed[1]: days}), changes, 3)
+        yield "a fleet's effort", gap(found["effort"], days), EXACT
+
+
+def _same(scenario, changes, other, other_changes, unit=1.0):
+    """Two scenarios under one noisy future: by catch, by effort, and at their reference points."""
+    for limit in ("tac", "effort"):
+        advice = schedule(relative=True, **{limit: [1.5, 0.4, 0, 2]})
+        one, two = run(scenario, 5, advice, changes, 2), run(other, 5, advice, other_changes, 2)
+        for name, factor in (("ssb", unit), ("catch", unit), ("depletion", 1), ("effort", 1), ("profit", 1)):
+            yield f"{name} under a changing {limit}", gap(two[name] / factor, one[name]), EXACT
+    for name, factor in (("msy", unit), ("ssb_msy", unit), ("f_msy", 1), ("effort_mey", 1), ("profit_mey", 1)):
+        if name in one:
+            yield name, gap(two[name] / factor, one[name]), SEARCHED
+
+
+def splitting_a_fleet_changes_nothing(model, seed):
+    if (scenario := model(seed)).split is not None:
+        yield from _same(scenario, scenario.noise, scenario, scenario.noise | scenario.split)
+
+
+def the_unit_of_weight_changes_nothing(model, seed):
+    scenario, unit = model(seed), float(np.random.default_rng(seed).choice([1e-3, 2.2046, 1e3]))
+    yield from _same(scenario, scenario.noise, model(seed, unit), scenario.noise, unit)
+
+
+INVARIANTS = (
+    no_fishing_returns_to_the_unfished_state,
+    an_equilibrium_stays_under_its_own_catch,
+    a_reference_point_is_attained_by_fishing_at_it,
+    catches_add_up_and_keep_within_their_limits,
+    splitting_a_fleet_changes_nothing,
+    the_unit_of_weight_changes_nothing,
+)
