@@ -83,6 +83,15 @@ class Procedure(Settings):
     yardstick: bool | None = None
     """Show it for reference, and never rank it. Default: true for no fishing and for perfect knowledge."""
 
+    @classmethod
+    def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        """A subclass's method or property keeps its meaning if it has the name of a key that only reports use."""
+        super().__pydantic_init_subclass__(**kwargs)
+        for name in ("label", "description", "yardstick"):
+            field = cls.__pydantic_fields__.get(name)  # pydantic has taken it for the key's default
+            if field and (callable(field.default) or isinstance(field.default, property)):
+                setattr(cls, name, cls.__pydantic_fields__.pop(name).default)
+
     @model_validator(mode="after")
     def _check_bounds(self) -> Self:
         if self.min_tac is not None and self.max_tac is not None and self.min_tac > self.max_tac:

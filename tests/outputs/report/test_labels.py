@@ -103,3 +103,20 @@ def test_every_built_in_kind_has_a_plain_sentence(group):
         sentence = _summary(registry.find(group, kind))
         assert len(sentence) > 25, kind
         assert "preset" not in sentence, kind
+
+
+def test_a_plug_in_keeps_its_own_method_or_property_of_the_same_name():
+    class Own(mse.Procedure):
+        def label(self):
+            return "method"
+
+        @property
+        def description(self):
+            return "property"
+
+    class Child(Own):
+        pass
+
+    for procedure in (Own(), Child(yardstick=True)):
+        assert (procedure.label(), procedure.description) == ("method", "property")
+    assert mse.Procedure(label="kept").label == "kept"
