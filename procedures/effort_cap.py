@@ -6,25 +6,16 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from mse.base.arrays import Array, spread
-from mse.base.errors import InputError, MissingData, suggest
-from mse.base.settings.base import KeyProblem, Settings
+from mse.base.errors import InputError, MissingData
+from mse.base.settings.base import KeyProblem
 from mse.science.contracts.advice import Advice
+from mse.science.contracts.closures import Month, check_month, grid_of, position_of
 from mse.science.contracts.data import Data, Season
 from mse.science.contracts.procedure import Amount, Procedure
 
 from .fleet_efforts import shared_as_at
 
-Month = Annotated[int, Field(ge=1)]
 Rates = Amount | Annotated[list[Amount], Field(min_length=1)]
-
-
-class Closure(Settings):
-    """Areas that are shut in the same months of every year."""
-
-    areas: Annotated[list[str], Field(min_length=1)] | None = None
-    """Default: all."""
-    months: Annotated[list[Month], Field(min_length=1)] | None = None
-    """Steps of the fishing year, counted from 1. Default: all."""
 
 
 class EffortCap(Procedure):
@@ -41,8 +32,6 @@ class EffortCap(Procedure):
     """A number, or `mey` or `msy` for the assumed effort at that reference point, split among fleets as it is there."""
     multiplier: Amount = 1.0
     """Scales `effort`: 0.8 with `msy` is 80% of the effort at MSY."""
-    closures: list[Closure] = []
-    """Closures that are announced before the year."""
     threshold: Literal["mey", "msy"] | Rates | dict[str, Rates] | None = None
     """Catch rates that shut an area: those at `mey` or `msy`, a number, a list by month, or a table of them by area."""
     threshold_effort: Amount | None = None
@@ -69,7 +58,7 @@ class EffortCap(Procedure):
             raise InputError(f"effort = '{self.effort}': each stock has its own such effort; give a number")
         effort = self.multiplier * effort
         limit = shared_as_at(f"effort_{self.effort}", effort, data) if isinstance(self.effort, str) else effort
-        return Advice(effort=limit, closed=self._calendar(data) if self.closures else None)
+        return Advice(effort=limit)
 
     def in_season(self, season: Season) -> Array | None:
         if season.month < self.first_closed_month:
@@ -77,21 +66,10 @@ class EffortCap(Procedure):
         seen = season.observed["cpue"]
         return (seen < season.data.memory["threshold"][..., : seen.shape[-1]]).any(axis=-1)
 
-    def _calendar(self, data: Data) -> Array:
-        """[area, month], True where shut."""
-        areas, steps = _grid(data)
-        closed = np.zeros((len(areas), steps), dtype=bool)
-        for closure in self.closures:
-            rows = [_position(area, areas, "closures") for area in closure.areas or areas]
-            months = closure.months or range(1, steps + 1)
-            _check_month(max(months), steps, "closures")
-            closed[np.ix_(rows, [month - 1 for month in months])] = True
-        return closed
-
     def _thresholds(self, data: Data) -> Array:
         """[area, month] or [replicate, area, month]; zero where an area has none."""
-        areas, steps = _grid(data)
-        _check_month(self.first_closed_month, steps, "first_closed_month")
+        areas, steps = grid_of(data)
+        check_month(self.first_closed_month, steps, "first_closed_month")
         if self.threshold is None or isinstance(self.threshold, str):
             name = "cpue_at" if self.threshold is None else f"cpue_{self.threshold}"
             if name not in data.detail:
@@ -105,20 +83,5 @@ class EffortCap(Procedure):
         for area, given in by_area.items():
             if isinstance(given, list) and len(given) != steps:
                 raise InputError(f"threshold: a list has {len(given)} values, and the model has {steps} steps a year")
-            rates[_position(area, areas, "threshold")] = given
+            rates[position_of(area, areas, "threshold")] = given
         return rates
-
-
-def _grid(data: Data) -> tuple[list[str], int]:
-    return [str(area) for area in data.labels.get("area", ["all"])], len(data.labels.get("month", [1]))
-
-
-def _position(area: str, areas: list[str], key: str) -> int:
-    if area not in areas:
-        raise InputError(f"{key}: the model has no area '{area}'; {suggest(area, areas)}")
-    return areas.index(area)
-
-
-def _check_month(month: int, steps: int, key: str) -> None:
-    if month > steps:
-        raise InputError(f"{key}: there is no month {month}; the model has {steps} step{'s' * (steps > 1)} a year")

@@ -8,9 +8,9 @@ import numpy as np
 from mse.base.arrays import Array, ratio
 from mse.base.errors import InputError
 from mse.base.settings.parameters import is_drawn, values
+from mse.science.biology.dimensions import Axes, relative_shares, staying
 from mse.science.biology.schedules import SEXES, Allometry, Ogive
 
-from .dimensions import Axes
 from .economics import LengthEconomics
 from .growth import banded, growth_curves, recruit_lengths
 from .kernels import PANEL
@@ -23,12 +23,6 @@ def _by_length(schedule: Array) -> Array:
     padded = np.zeros((*schedule.shape[:-2], -(-schedule.shape[-2] // PANEL) * PANEL, schedule.shape[-1]))
     padded[..., : schedule.shape[-2], :] = schedule
     return tiled(padded)
-
-
-def _shares(weights: Array, axis: int | tuple[int, ...], key: str) -> Array:
-    if not (weights.sum(axis=axis) > 0).all():
-        raise InputError(f"{key}: should be above 0 somewhere")
-    return weights / weights.sum(axis=axis, keepdims=True)
 
 
 def _length95(curve: Any) -> Array:
@@ -84,8 +78,8 @@ class Biology:
         if self.r0 is not None and not (self.r0 > 0).all():
             raise InputError("model.recruitment.r0: should be above 0")
         season = axes.by_month(given.season, "model.recruitment.season")
-        season = _shares(np.where(weights > 0, season, 1.0), 0, "model.recruitment.season")
-        self.arrival = self._note(_shares(weights, 0, key) * season)
+        season = relative_shares(np.where(weights > 0, season, 1.0), 0, "model.recruitment.season")
+        self.arrival = self._note(relative_shares(weights, 0, key) * season)
         by_sex = np.array([model.female_share, 1 - model.female_share] if axes.sexes == 2 else [1.0])
         self.entry = _by_length(self._note(by_sex[:, None, None, None] * recruit_lengths(model, axes, self.curves)))
         output = self._at_length("maturity") * self._at_length("weight" if model.fecundity is None else "fecundity")
@@ -118,7 +112,7 @@ class Biology:
         self.dead = _by_length(met * (kept + (1 - kept) * self.discard_mortality))
         self.kept = _by_length(met if model.land_released else met * kept)
         self.legal, self.released = _by_length(met * kept * weight), _by_length(met * (1 - kept) * weight)
-        self.pattern = _shares(self._monthly("effort_pattern"), (0, 1), "model.effort_pattern")
+        self.pattern = relative_shares(self._monthly("effort_pattern"), (0, 1), "model.effort_pattern")
         level = 1.0 if model.catchability is None else self._monthly("catchability")
         self.catchability = level * self._monthly("catchability_season")
         if not ((self.catchability * self.pattern).sum(axis=(0, 1)) > 0).all():
@@ -129,14 +123,12 @@ class Biology:
         for origin in areas:
             given, key = self.model.movement.get(origin, {}), f"model.movement.{origin}"
             leaving = [self.axes.value(tree, f"{key}.{end}", "month", None, None) for end, tree in given.items()]
-            total = sum(leaving, np.zeros((self.steps, 1)))
-            if total.max() > 1 + 1e-9 and not is_drawn(given):
-                raise InputError(f"{key}: the probabilities of leaving sum to {total.max():g}, which is above 1")
-            chances += [np.maximum(1 - total, 0.0), *(chance / np.maximum(total, 1.0) for chance in leaving)]
+            chances += staying(leaving, is_drawn(given), key)
             ends += [areas.index(end) for end in (origin, *given)]
             starts.append(len(ends))
         self.routes = np.array(starts + ends)
-        self.moving = [tiled(month) for month in self._note(np.stack(np.broadcast_arrays(*chances), axis=1))]
+        by_month = np.broadcast_arrays(np.empty((self.steps, 1)), *chances)[1:]
+        self.moving = [tiled(month) for month in self._note(np.stack(by_month, axis=1))]
 
     def traits(self, exploitable_at_age: Array) -> dict[str, Array]:
         """Scalar life history: means over sexes, areas and months, with M weighted by unfished exploitable biomass."""

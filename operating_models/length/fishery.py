@@ -11,14 +11,14 @@ from mse.base.errors import doubt
 from mse.base.kernels.streams import Streams
 from mse.base.settings.parameters import values
 from mse.science.biology.age_biology import AgeBiology
+from mse.science.biology.dimensions import Axes, displace
 from mse.science.contracts.model import Case, Control, Fishery, Layout, Projection, Strategy, doubt_bound
 
 from .at_age import BIASES, schedules_at_age
 from .biology import Biology
-from .dimensions import Axes
 from .economics import Accounts
 from .equilibrium import Equilibrium, ReferencePoints
-from .fleet import Plan, displace
+from .fleet import Plan
 from .history import SimulatedHistory, deviations, expected_recruits
 from .population import Population
 from .settings import LengthImplementation, LengthObservation, LengthSettings

@@ -6,17 +6,10 @@ from typing import Any
 import numpy as np
 
 from mse.base.arrays import Array, ratio, spread
+from mse.science.biology.dimensions import displace
 
 from .kernels import scale_to_catch
 from .population import Population
-
-
-def displace(planned: Array, closed: Array, moved: Any) -> Array:
-    """Effort [..., replicate] after closures: the share `moved` of what is shut out goes to the rest, in proportion."""
-    axes = tuple(range(planned.ndim - 1))
-    left = planned * ~closed
-    kept = left.sum(axis=axes)
-    return left * (1 + moved * ratio(planned.sum(axis=axes) - kept, kept))
 
 
 class Plan:

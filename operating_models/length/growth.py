@@ -7,8 +7,8 @@ import numpy as np
 
 from mse.base.arrays import Array
 from mse.base.errors import InputError
+from mse.science.biology.dimensions import Axes
 
-from .dimensions import Axes
 from .kernels import PANEL
 from .settings import LengthSettings
 

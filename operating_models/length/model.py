@@ -9,13 +9,13 @@ from mse.base.kernels.streams import Streams
 from mse.base.settings.base import Settings
 from mse.base.settings.parameters import draw_parameters, is_drawn
 from mse.base.settings.series import history_years
+from mse.science.biology.dimensions import Axes
 from mse.science.contracts.economics import Economics
 from mse.science.contracts.implementation import Implementation
 from mse.science.contracts.model import Case, Fishery, Layout, Model
 from mse.science.contracts.observation import Observation
 from mse.science.contracts.variables import Variable, standard
 
-from .dimensions import Axes
 from .economics import PER_EFFORT, LengthEconomics
 from .fishery import LengthFishery
 from .growth import length_classes

@@ -3,9 +3,9 @@
 import numpy as np
 
 from mse.base.errors import doubt
+from mse.science.biology.dimensions import Axes
 from mse.science.biology.plausibility import check_curve, check_weight
 
-from .dimensions import Axes
 from .growth import growth_curves, spread_of_oldest
 from .settings import LengthSettings
 

@@ -1,4 +1,4 @@
-"""The keys of the length model. Those typed `By...` may also differ by sex or area; see varying.py."""
+"""The keys of the length model. Those typed `By...` may also differ by sex or area; see dimensions.py."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -6,32 +6,16 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from mse.base.arrays import Array
-from mse.base.errors import InputError, suggest
-from mse.base.settings.base import KeyProblem, Settings, VariableName
+from mse.base.errors import InputError
+from mse.base.settings.base import KeyProblem, Settings
 from mse.base.settings.parameters import Fraction, NonNegative, Number, Parameter, Positive, Range, Sigma, values
 from mse.base.settings.series import CatchSeries, DeviationSeries, EffortSeries, Year
 from mse.base.size_limits import MAX_AGE, MAX_YEARS
+from mse.science.biology.dimensions import AmountByMonth, AreaNames, ByArea, Steps, check_areas, varying
 from mse.science.biology.recruitment import Recruitment
-from mse.science.biology.schedules import SEXES, Allometry, Cohorts, Curve, Ogive
+from mse.science.biology.schedules import Allometry, Cohorts, Curve, Ogive
 from mse.science.contracts.implementation import Implementation
 from mse.science.contracts.observation import Observation
-
-from .dimensions import DEFAULT, varying
-
-MAX_STEPS, MAX_AREAS = 366, 200
-
-
-class Cycle(Curve):
-    """A yearly cycle: exp(amplitude cos(2 pi (month - peak) / steps))."""
-
-    peak: Number
-    """The month, counted from 1, at which it is highest."""
-    amplitude: Annotated[Parameter, Range(0, 50).validator]
-    """On the log scale; the concentration of a von Mises curve."""
-
-    def at(self, cohorts: Cohorts) -> Array:
-        angle = 2 * np.pi * (cohorts.ages - values(self.peak)) / len(cohorts.ages)
-        return np.exp(values(self.amplitude) * np.cos(angle))
 
 
 class LengthOgive(Ogive):
@@ -62,9 +46,7 @@ class Fecundity(Curve):
             return np.maximum(a * (length**b if self.form == "power" else np.exp(b * length)), 0.0)
 
 
-ByArea = Annotated[Any, varying(Range(0))]
 SizeByMonth = Annotated[Any, varying(Range(0, open_low=True), "month")]
-AmountByMonth = Annotated[Any, varying(Range(0), "month", Cycle)]
 ShareByMonth = Annotated[Any, varying(Range(0, 1), "month")]
 ShareByLength = Annotated[Any, varying(Range(0, 1), "length", LengthOgive)]
 
@@ -117,13 +99,13 @@ class LengthRecruitment(Recruitment):
 class LengthSettings(Settings):
     """The `[model]` table."""
 
-    steps: Annotated[int, Field(ge=1, le=MAX_STEPS)] = 1
+    steps: Steps = 1
     """Steps a year, called months in results and closures."""
     sexes: Annotated[int, Field(ge=1, le=2)] = 1
     """With two, only females spawn."""
     female_share: Annotated[float, Field(gt=0, lt=1)] = 0.5
     """Of recruits, with two sexes."""
-    areas: Annotated[list[VariableName], Field(min_length=1, max_length=MAX_AREAS)] = ["all"]
+    areas: AreaNames = ["all"]
     """Their names."""
     max_age: Annotated[int, Field(ge=1, le=MAX_AGE)] | None = None
     """Keeps track of ages 0 to this as well, for mortality at age or age samples."""
@@ -183,17 +165,7 @@ class LengthSettings(Settings):
 
     @model_validator(mode="after")
     def _check_structure(self) -> Self:
-        names = [area.lower() for area in self.areas]
-        if len(set(names)) < len(names):
-            raise KeyProblem("areas", "each needs a name of its own")
-        if taken := set(names) & {*SEXES, DEFAULT, "file", "draws"}:
-            raise KeyProblem("areas", f"'{min(taken)}' has another meaning in tables by area; choose another name")
-        for origin, ends in self.movement.items():
-            for area in (origin, *ends):
-                if area not in self.areas:
-                    raise KeyProblem("movement", f"there is no area '{area}'; {suggest(area, self.areas)}")
-            if origin in ends:
-                raise KeyProblem(f"movement.{origin}.{origin}", "leave this out: those that do not move stay")
+        check_areas(self.areas, self.movement)
         if self.releases and self.discard_mortality is None:
             raise KeyProblem("discard_mortality", "this key is required with `minimum_size` or `retention`")
         if self.sexes == 1 and self.female_share != 0.5:

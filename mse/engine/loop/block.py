@@ -26,6 +26,7 @@ from .true_stock import TrueStock
 CONTROLS = {
     "tac": "a TAC",
     "tac_by_fleet": "a TAC by fleet",
+    "tac_by_area": "a TAC by area",
     "dead_catch": "a TAC that counts dead discards",
     "f": "a fishing mortality",
     "effort": "an effort limit",

@@ -20,6 +20,7 @@ from mse.science.contracts.provisions import ExceptionalCircumstances
 
 from .combined_index import with_combined
 from .limits import limited
+from .standing_terms import allocated, announced
 
 _LIMITS = ("tac", "effort")
 
@@ -31,6 +32,7 @@ class Decision:
     failed: Array
     tac: Array | None = None
     tac_shares: Array | None = None
+    area_shares: Array | None = None
     effort: Array | None = None
     effort_shares: Array | None = None
     tac_exempt: Array | None = None
@@ -51,7 +53,8 @@ class Decision:
     def controls(self) -> set[str]:
         """The controls that it sets, as `Layout.controls` names them."""
         names = ("tac", "tac_shares", "effort", "effort_shares", "f", "closed", "royalty")
-        return {name.replace("_shares", "_by_fleet") for name in names if getattr(self, name) is not None}
+        found = {name.replace("_shares", "_by_fleet") for name in names if getattr(self, name) is not None}
+        return found if self.area_shares is None else found | {"tac_by_area"}
 
 
 def decide(
@@ -62,15 +65,24 @@ def decide(
     `usual` is how the fleets share a limit that is given as a total: see `Fishery.limit_shares`.
     """
     if "fleet" not in data.labels:
-        return _decide(procedure, data, previous)
+        return _with_standing_terms(procedure, data, _decide(procedure, data, previous))
     last, managed = previous or Decision(failed=np.zeros(1, dtype=bool)), _managed(data)
     shares: dict[str, Any] = {f"{name}_shares": (usual or {}).get(name, managed / managed.sum()) for name in _LIMITS}
     lacking = {key: value for key, value in shares.items() if getattr(last, key) is None}
-    decision = _decide(procedure, data, replace(last, **lacking))
+    decision = _with_standing_terms(procedure, data, _decide(procedure, data, replace(last, **lacking)))
     if (failed := np.atleast_2d(decision.failed).all(axis=0)).any():  # a limit that stands is split as it was
         for key, otherwise in (shares | {f"{name}_exempt": False for name in _LIMITS}).items():
             if getattr(decision, key) is None and getattr(last, key) is not None:
                 setattr(decision, key, np.where(failed, getattr(last, key), otherwise))
+    return decision
+
+
+def _with_standing_terms(procedure: Procedure, data: Data, decision: Decision) -> Decision:
+    """Add the procedure's `closures` and `allocation`, which hold even where its advice fails."""
+    if (closed := announced(procedure, data)) is not None:
+        decision.closed = closed if decision.closed is None else decision.closed | closed
+    if (shares := allocated(procedure, data, decision.controls())) is not None:
+        setattr(decision, *shares)
     return decision
 
 

@@ -58,6 +58,7 @@ class Implementer:
             effort=None if effort is None else self._attempted(effort, settings.effort, "effort", year),
             f=f,
             tac_shares=decision.tac_shares,
+            area_shares=decision.area_shares,
             effort_shares=decision.effort_shares,
             tac_exempt=decision.tac_exempt,
             effort_exempt=decision.effort_exempt,

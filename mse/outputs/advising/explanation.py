@@ -28,6 +28,9 @@ def table(record: Record, outcome: Outcome) -> pd.DataFrame:
                 shares = shares if exempt is None else np.where(exempt, np.nan, shares)
                 parts = zip(data.labels["fleet"], shares, strict=True)
                 row |= {f"{name}_{fleet}": _first(total * share) for fleet, share in parts}
+    if decision.tac is not None and decision.area_shares is not None:
+        by_area = zip(data.labels["area"], decision.area_shares, strict=True)
+        row |= {f"tac_{area}": _first(decision.tac * share) for area, share in by_area}
     if decision.closed is not None:
         areas, months = (data.labels.get(dim, ("1",)) for dim in ("area", "month"))
         shut = {area: np.array(months)[own] for area, own in zip(areas, decision.closed[..., 0], strict=True)}

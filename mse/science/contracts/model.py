@@ -72,7 +72,8 @@ class Layout:
     steps: int = 1
     """Steps a year."""
     controls: frozenset[str] = frozenset({"tac"})
-    """Those it takes of: tac, tac_by_fleet, dead_catch, effort, effort_by_fleet, f, closed, royalty, in_season."""
+    """Those it takes of: tac, tac_by_fleet, tac_by_area, dead_catch, effort, effort_by_fleet, f, closed, royalty and
+    in_season."""
     reasons: Mapping[str, str] = field(default_factory=dict)
     """The remedy to offer when a control, or a sample (`ages`, `lengths`), is refused."""
     index_quantity: str = "biomass"
@@ -102,6 +103,8 @@ class Control:
     """[replicate], or [stock, replicate] with NaN for a stock without quota."""
     tac_shares: Array | None = None
     """[fleet, replicate], summing to 1, when the advice was by fleet."""
+    area_shares: Array | None = None
+    """[area, 1], summing to 1, when the TAC is allocated by area."""
     dead_catch: bool = False
     """Whether the TAC counts dead discards as well as landings."""
     f: Array | None = None

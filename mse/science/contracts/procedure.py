@@ -12,6 +12,7 @@ from mse.base.settings.series import Year
 from mse.base.size_limits import MAX_YEARS
 
 from .advice import Advice
+from .closures import Closure
 from .data import Data, Season
 from .provisions import CombinedIndex, ExceptionalCircumstances, Trigger
 
@@ -66,6 +67,10 @@ class Procedure(Settings):
     """The most uncaught quota that is carried into the next year, as a fraction of the TAC."""
     borrowing: Annotated[float, Field(ge=0, le=1)] = 0.0
     """The most catch over the quota that is taken off the next year's, as a fraction of the TAC."""
+    closures: list[Closure] = []
+    """Areas and months that are shut to all fleets, every year from the first decision."""
+    allocation: dict[str, Amount] = {}
+    """Relative shares of the TAC, by fleet or else by area. One that is left out gets none."""
     combined_index: CombinedIndex | None = None
     """Show the procedure one index, `combined`, in place of the others."""
     exceptional_circumstances: ExceptionalCircumstances | None = None

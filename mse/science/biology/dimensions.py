@@ -15,17 +15,32 @@ from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import PlainValidator, TypeAdapter, ValidationInfo
+from pydantic import Field, PlainValidator, TypeAdapter, ValidationInfo
 
-from mse.base.arrays import Array
+from mse.base.arrays import Array, ratio
 from mse.base.errors import InputError, suggest
-from mse.base.settings.base import Settings
+from mse.base.settings.base import KeyProblem, Settings, VariableName
 from mse.base.settings.inputs import Table, load_table
-from mse.base.settings.parameters import FAMILIES, Range, values
-from mse.science.biology.schedules import SEXES, Cohorts, Curve
+from mse.base.settings.parameters import FAMILIES, Number, Parameter, Range, values
 
+from .schedules import SEXES, Cohorts, Curve
+
+MAX_STEPS, MAX_AREAS = 366, 200
 DEFAULT = "default"
 FIRST = {"month": 1, "age": 0}
+
+
+class Cycle(Curve):
+    """A yearly cycle: exp(amplitude cos(2 pi (month - peak) / steps))."""
+
+    peak: Number
+    """The month, counted from 1, at which it is highest."""
+    amplitude: Annotated[Parameter, Range(0, 50).validator]
+    """On the log scale; the concentration of a von Mises curve."""
+
+    def at(self, cohorts: Cohorts) -> Array:
+        angle = 2 * np.pi * (cohorts.ages - values(self.peak)) / len(cohorts.ages)
+        return np.exp(values(self.amplitude) * np.cos(angle))
 
 
 class ByLength(tuple[float, ...]):
@@ -108,6 +123,50 @@ def _from_table(table: Table, column: str, along: str | None, allowed: Range) ->
 def _label(cell: Any, column: str) -> str:
     text = f"{cell:g}" if isinstance(cell, float) else str(cell).strip().lower()
     return {"f": "female", "m": "male"}.get(text, text) if column == "sex" else text
+
+
+Steps = Annotated[int, Field(ge=1, le=MAX_STEPS)]
+AreaNames = Annotated[list[VariableName], Field(min_length=1, max_length=MAX_AREAS)]
+ByArea = Annotated[Any, varying(Range(0))]
+AmountByMonth = Annotated[Any, varying(Range(0), "month", Cycle)]
+
+
+def check_areas(areas: Sequence[str], movement: Mapping[str, Mapping[str, Any]]) -> None:
+    """Refuse names that tables by area could not tell apart, and movement to or from nowhere."""
+    names = [area.lower() for area in areas]
+    if len(set(names)) < len(names):
+        raise KeyProblem("areas", "each needs a name of its own")
+    if taken := set(names) & {*SEXES, DEFAULT, "file", "draws"}:
+        raise KeyProblem("areas", f"'{min(taken)}' has another meaning in tables by area; choose another name")
+    for origin, ends in movement.items():
+        for area in (origin, *ends):
+            if area not in areas:
+                raise KeyProblem("movement", f"there is no area '{area}'; {suggest(area, areas)}")
+        if origin in ends:
+            raise KeyProblem(f"movement.{origin}.{origin}", "leave this out: those that do not move stay")
+
+
+def relative_shares(weights: Array, axis: int | tuple[int, ...], key: str) -> Array:
+    """The weights of a key, scaled to sum to 1."""
+    if not (weights.sum(axis=axis) > 0).all():
+        raise InputError(f"{key}: should be above 0 somewhere")
+    return weights / weights.sum(axis=axis, keepdims=True)
+
+
+def staying(leaving: Sequence[Array], drawn: bool, key: str) -> list[Array]:
+    """The chance of staying in an area, then those of `leaving` it; draws that sum to over 1 are scaled down."""
+    total = sum(leaving, np.zeros((1, 1)))
+    if total.max() > 1 + 1e-9 and not drawn:
+        raise InputError(f"{key}: the probabilities of leaving sum to {total.max():g}, which is above 1")
+    return [np.maximum(1 - total, 0.0), *(chance / np.maximum(total, 1.0) for chance in leaving)]
+
+
+def displace(planned: Array, closed: Array, moved: Any) -> Array:
+    """Effort [..., replicate] after closures: the share `moved` of what is shut out goes to the rest, in proportion."""
+    axes = tuple(range(planned.ndim - 1))
+    left = planned * ~closed
+    kept = left.sum(axis=axes)
+    return left * (1 + moved * ratio(planned.sum(axis=axes) - kept, kept))
 
 
 @dataclass(frozen=True)
