@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from mse.base.errors import InputError, MissingData
+from mse.base.errors import InputError, MissingData, blame
 from mse.base.settings.base import kind_of, validate
 from mse.base.settings.inputs import Inputs
 from mse.base.settings.registry import Registry, listed
@@ -20,7 +20,8 @@ from mse.base.tables.source import Source
 from mse.engine.study.keys import as_table, nested
 from mse.engine.study.load import check_mappings
 from mse.inputs.columns.stocks import read_observations
-from mse.science.contracts.assessment import Assessment
+from mse.outputs.fit_diagnostics import Diagnostics
+from mse.science.contracts.assessment import Assessment, Fit
 from mse.science.contracts.data import Data
 
 from .result import Result
@@ -35,19 +36,36 @@ class AssessmentResult(Result):
 
     title: str = ""
     draw: "Callable[[Figure], None] | None" = None
+    diagnostics: Diagnostics = field(default_factory=lambda: Diagnostics(Fit([]), {}))
+    """Has the DataFrames `residuals`, `trajectories` and `hindcasts`."""
 
     def plot(self, figure: "Figure | None" = None) -> "Figure":
         """Draw the fit on an empty figure. Default: a new one of pyplot's."""
         if self.draw is None:
             raise InputError(f"{self.title}: this assessment has no plot")
+        return self._drawn(self.draw, figure)
+
+    def plot_diagnostics(self, figure: "Figure | None" = None) -> "Figure":
+        """Likewise for standard errors, residuals, and any retrospective fits and hindcasts."""
+        from mse.outputs.plot.fit_diagnostics import draw
+
+        _check_diagnosable(self.diagnostics.fit, self.title)
+        return self._drawn(lambda empty: draw(empty, self.diagnostics), figure)
+
+    def _drawn(self, draw: "Callable[[Figure], None]", figure: "Figure | None") -> "Figure":
         if figure is None:
             from matplotlib import pyplot
 
             figure = pyplot.figure(figsize=(10, 6.5), layout="constrained")
-        self.draw(figure)
+        draw(figure)
         if not figure.get_suptitle():
             figure.suptitle(self.title, parse_math=False)
         return figure
+
+
+def _check_diagnosable(fit: Fit, name: str) -> None:
+    if not (fit.errors or fit.series or fit.trajectories):
+        raise InputError(f"{name}: this assessment is not fitted to a series of years, so it has no diagnostics")
 
 
 @dataclass(frozen=True)
@@ -72,6 +90,8 @@ def assess(
     overrides: Mapping[str, Any] | None = None,
     seed: int = 1,
     plugins: Iterable[str | PathLike[str] | type] = (),
+    diagnostics: bool = False,
+    retrospective: int = 0,
     **options: Any,
 ) -> AssessmentResult:
     """Assess a stock from real data. Doubts about the fit, and anything that had to be assumed, are raised as warnings.
@@ -82,18 +102,20 @@ def assess(
         overrides: The method's settings by dotted key, as `--set` gives them.
         seed: For methods that draw random numbers.
         plugins: Python files or classes that `method` may name.
+        diagnostics: Add the rows `se_<quantity>` and `runs_p_<series>`.
+        retrospective: Refit without each of so many last years, and add `mohns_rho_<quantity>` and `mase_<series>`.
         options: Those of `mse.read_data` that say how to read a table, such as `stock` and `catch_column`.
 
     Returns:
-        The command's `table`, with `notes`, `warnings` and `plot()`.
+        The command's `table`, with `notes`, `warnings`, `diagnostics`, `plot()` and `plot_diagnostics()`.
     """
     check_mappings(procedures=None, overrides=overrides)
-    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
-        raise InputError(f"seed = {seed!r} should be a whole number of at least 0")
+    for key, value in (("seed", seed), ("retrospective", retrospective)):
+        if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < 0:
+            raise InputError(f"{key} = {value!r} should be a whole number of at least 0")
     notes: list[str] = []
-    found = fitted(
-        method, data, overrides or {}, plugins, Reader(ReadOptions.of("assess", options), seed, notes.append)
-    )
+    read = Reader(ReadOptions.of("assess", options), seed, notes.append)
+    found = fitted(method, data, overrides or {}, plugins, read, diagnostics, retrospective)
     warn_of(notes)
     for warning in found.warnings:
         warnings.warn(warning, stacklevel=2)
@@ -101,7 +123,13 @@ def assess(
 
 
 def fitted(
-    method: str | Assessment, data: Sequence[Any], overrides: Mapping[str, Any], plugins: Any, read: Reader
+    method: str | Assessment,
+    data: Sequence[Any],
+    overrides: Mapping[str, Any],
+    plugins: Any,
+    read: Reader,
+    diagnostics: bool = False,
+    retrospective: int = 0,
 ) -> AssessmentResult:
     """What the command and the function share."""
     registry = Registry(listed(plugins))
@@ -118,6 +146,11 @@ def fitted(
         raise InputError(f"{name}{' ' if str(error).startswith('needs') else ': '}{error}") from None
     for line in fit.notes:
         read.tell(line)
-    table = pd.DataFrame(fit.quantities, columns=["quantity", "value", "lower", "upper"])
+    if diagnostics or retrospective:
+        _check_diagnosable(fit, name)
+    with np.errstate(all="ignore"), blame(f"{name}: "):
+        checks = Diagnostics.of(fit, retrospective)
+        rows, doubts = [*fit.quantities, *checks.rows(diagnostics)], [*fit.warnings, *checks.doubts(diagnostics)]
+    table = pd.DataFrame(rows, columns=["quantity", "value", "lower", "upper"])
     title = f"{name}: {read.options.stock or ', '.join(Path(source.name).name for source in sources)}"
-    return AssessmentResult(table.astype(dict.fromkeys(table.columns[1:], float)), (), fit.warnings, title, fit.draw)
+    return AssessmentResult(table.astype(dict.fromkeys(table.columns[1:], float)), (), doubts, title, fit.draw, checks)

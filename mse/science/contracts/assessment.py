@@ -16,7 +16,7 @@ from mse.science.biology.forecast import ForecastYear, StockAtAge
 
 from .advice import Advice
 from .data import Data
-from .diagnostics import FittedSeries, Trajectory
+from .diagnostics import FittedSeries, Trajectory, without_last
 from .forecast import Forecast
 from .kinds import by_kind
 from .procedure import Procedure
@@ -105,7 +105,18 @@ class Assessment(Settings):
         """Assess real data, which have one replicate."""
         estimate = self.estimate(data)
         warnings = ["the fit did not converge"] if np.any(estimate.failed) else []
-        return Fit([Quantity(name, float(np.ravel(value)[0])) for name, value in estimate.values.items()], warnings)
+        rows = [Quantity(name, float(np.ravel(value)[0])) for name, value in estimate.values.items()]
+        paths = {
+            name: Trajectory(data.years[0] + np.arange(np.size(values)), np.ravel(values))
+            for name, values in estimate.series.items()
+        }
+
+        def refit(years: int) -> Fit:
+            if (cut := Assessment.fit(self, without_last(data, years))).warnings:
+                raise InputError(cut.warnings[0])
+            return cut
+
+        return Fit(rows, warnings, trajectories=paths, refit=refit)
 
     def assess(self, sources: Sequence[Source], read: Callable[[Sequence[Source]], Data]) -> Fit:
         """Assess files. `read` reads catch and index tables with the user's options; override for other tables."""

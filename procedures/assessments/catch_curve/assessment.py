@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mse.base.arrays import Array
+from mse.base.arrays import Array, ratio
 from mse.base.errors import InputError, MissingData
 from mse.base.settings.base import KeyProblem, Settings
 from mse.base.size_limits import MAX_AGE, MAX_YEARS
 from mse.base.tables.source import Source
 from mse.science.contracts.assessment import Assessment, Estimate, Fit, Quantity
 from mse.science.contracts.data import Data
+from mse.science.contracts.diagnostics import FittedSeries, Trajectory
 
 from .fit import Curve, Lengths, fit_curve
 from .samples import Samples, read_samples
@@ -64,10 +65,27 @@ class Problem:
         if self.growth is not None and self.samples.length is not None:
             pairs = np.stack([self.samples.year - self.years[0], self.samples.length])
             (year, length), group = np.unique(pairs, axis=1, return_inverse=True)
-            squares = self.growth.deviations(length[:, None], np.arange(self.oldest + 1)) ** 2
-            density = np.exp(-np.minimum(squares - squares.min(axis=1, keepdims=True), 400) / 2)
+            density = self._density(self.growth, length)
             lengths = Lengths(year, density, np.array([np.bincount(group.ravel(), one) for one in fish]))
         return fit_curve(self.counts(fish), np.full(len(fish), self.recruited), lengths)
+
+    def ages(self, curve: Curve) -> FittedSeries:
+        """The shares of the recruited ages, with Pearson residuals. With lengths, those expected given the lengths."""
+        samples, year = self.samples, self.samples.year - self.years[0]
+        chances, seen = curve.shares[0, year], self.counts(samples.count[None])[0]
+        if self.growth is not None and samples.length is not None:
+            chances = chances * self._density(self.growth, samples.length)
+        due = np.zeros_like(seen)
+        np.add.at(due, year, samples.count[:, None] * ratio(chances, chances.sum(axis=1, keepdims=True)))
+        fish, old = seen.sum(axis=1, keepdims=True), slice(self.recruited, None)
+        columns = ratio(seen, fish, np.nan), ratio(due, fish, np.nan), ratio(seen - due, np.sqrt(due))
+        observed, predicted, residuals = (own[:, old] for own in columns)
+        return FittedSeries(self.years, observed, predicted, residuals, np.arange(self.oldest + 1)[old], "share")
+
+    def _density(self, growth: Growth, length: Array) -> Array:
+        """[length, age], to within a factor for each length."""
+        squares = growth.deviations(length[:, None], np.arange(self.oldest + 1)) ** 2
+        return np.exp(-np.minimum(squares - squares.min(axis=1, keepdims=True), 400) / 2)
 
     def resampled(self, count: int, seed: int) -> Array:
         """Survival, [resample, year]. Fish are drawn within years, and within classes a quarter of a length sd wide."""
@@ -206,6 +224,14 @@ class CatchCurve(CurveSettings, Assessment):
         samples = read_samples(frame, sources[0].name, columns, self.use_lengths, options.stock)
         return self._report(samples, getattr(read, "seed", 1))
 
+    def _refit(self, samples: Samples, years: int) -> Fit:
+        if not (kept := samples.year <= samples.year.max() - years).any():
+            raise InputError("no fish are left")
+        cut = self.model_copy(update={"resamples": 0})._report(samples.only(kept), 1)
+        if np.isnan(cut.quantities[0].value):
+            raise InputError("its latest survival would rest on a cohort with no fish")
+        return cut
+
     def _report(self, samples: Samples, seed: int) -> Fit:
         problem, doubts = self.problem(samples)
         curve, years = problem.solve(problem.samples.count[None]), problem.years[:-1]
@@ -219,12 +245,23 @@ class CatchCurve(CurveSettings, Assessment):
         every = np.concatenate([curve.survival, *([problem.resampled(self.resamples, seed)] if self.resamples else [])])
         logs = np.log(every[:, ~missing])
         z = -np.nansum(logs, axis=1) / np.isfinite(logs).sum(axis=1)
-        rows = [Quantity.resampled("survival", every[:, -2:].mean(axis=1)), Quantity.resampled("z", z)]
-        yearly = [Quantity.resampled(f"survival_{year}", values) for year, values in zip(years, every.T, strict=True)]
+        draws = {"survival": every[:, -2:].mean(axis=1), "z": z}
+        draws |= {f"survival_{year}": values for year, values in zip(years, every.T, strict=True)}
+        rows = [Quantity.resampled(name, values) for name, values in draws.items()]
+        errors = {name: float(np.nanstd(draws[name][1:], ddof=1)) for name, _, lower, _ in rows if np.isfinite(lower)}
+        pairs = [Quantity.resampled("", every[:, max(at - 1, 0) : at + 1].mean(axis=1)) for at in range(len(years))]
         settings = {"recruited_age": problem.recruited, "max_age": problem.oldest, "fish": problem.samples.count.sum()}
         settings |= {} if problem.growth is None else {f"growth.{name}": value for name, value in problem.growth}
-        rows += [*yearly, *(Quantity(name, float(value)) for name, value in settings.items())]
-        return Fit(rows, doubts, partial(_draw, problem=problem, curve=curve, rows=yearly), notes=samples.notes)
+        return Fit(
+            [*rows, *(Quantity(name, float(value)) for name, value in settings.items())],
+            doubts,
+            partial(_draw, problem=problem, curve=curve, rows=rows[2:]),
+            samples.notes,
+            errors,
+            {"survival": Trajectory(years, *np.array([row[1:] for row in pairs]).T)},
+            {"ages": problem.ages(curve)},
+            partial(self._refit, samples),
+        )
 
 
 def _draw(figure: "Figure", problem: Problem, curve: Curve, rows: Sequence[Quantity]) -> None:

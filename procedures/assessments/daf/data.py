@@ -1,7 +1,7 @@
 """The data as the assessment sees them, wherever they came from, and how `Data` supplies them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -76,6 +76,21 @@ class AssessmentData:
     samples: Sequence[Samples] = field(default_factory=list)
     visual_length: float = 20.0
     """The smallest fish that a visual survey counts."""
+
+    def without_last(self, years: int) -> "AssessmentData":
+        """Real data as they stood so many years earlier."""
+        table, kept = self.populations, slice(-years)
+        return replace(
+            self,
+            years=self.years[kept],
+            populations=replace(table, habitat=table.habitat[kept], zoned=table.zoned[kept]),
+            catch=self.catch[:, kept],
+            indices=[
+                replace(one, values=one.values[:, kept], cv=np.broadcast_to(one.cv, one.values.shape)[:, kept])
+                for one in self.indices
+            ],
+            samples=[replace(one, counts=one.counts[:, kept]) for one in self.samples],
+        )
 
 
 def _removals(data: Data) -> Array:

@@ -1,6 +1,7 @@
 """An assessment of real data: its quantities with intervals, its warnings and its plot."""
 
 import math
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,11 +10,12 @@ from mse.base.arrays import Array
 from mse.base.errors import InputError
 from mse.science.contracts.assessment import Fit, Quantity
 from mse.science.contracts.data import Data, Lookup
+from mse.science.contracts.diagnostics import Trajectory
 
 from ..plots import draw_stock
+from .diagnostics import fitted_series, mean_ages
 from .dynamics import COMPENSATION, CURVES, FISHERY, MORTALITY, SHYNESS, SURVEY, VISUAL
 from .forms import Form
-from .likelihood import AGES
 from .outputs import Estimates, summary
 from .search import Problem
 
@@ -22,11 +24,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _Z, _STEP = 1.959964, 1e-4
+_PATHS = ("ssb", "biomass", "depletion")
 _CURVE_NAMES = {FISHERY: "selectivity", SURVEY: "survey_selectivity", VISUAL: "visual_selectivity"}
 
 
-def report(form: Form) -> Fit:
-    """Fit the one replicate. Intervals are by the delta method, on the log scale, from the Hessian of the objective."""
+def _solve(form: Form) -> tuple[Problem, Array]:
+    """The one replicate's problem, and its best parameters."""
     problem = form.problem(0, float(form.catch.sum(axis=2).max()))
     if not len(problem.records.series):
         raise InputError("no index has two values above zero in the years of the catch, so nothing can be fitted")
@@ -37,7 +40,26 @@ def report(form: Form) -> Fit:
             "name more parameters in `fixed`"
         )
     closer = problem.search(best.x, best.inverse.copy(), 1e-5)
-    x, free = (closer if closer.converged else best).x, np.flatnonzero(problem.free)
+    return problem, (closer if closer.converged else best).x
+
+
+def _refit(form: Form, years: int) -> Fit:
+    evidence = form.evidence.without_last(years)
+    observed = len(evidence.years) - 1
+    problem, x = _solve(Form(form.settings, evidence, form.biology, observed))
+    problem.evaluate(x)
+    found = summary(problem, x)
+    paths = {name: Trajectory(evidence.years[:-1], found[name][:-1]) for name in _PATHS}
+    whole = Form(form.settings, form.evidence, form.biology, observed)  # the same parameters, over all the years
+    onward = whole.problem(0, 1.0)
+    onward.evaluate(x)
+    return Fit([], trajectories=paths, series=fitted_series(whole, onward, observed))
+
+
+def report(form: Form) -> Fit:
+    """Fit the one replicate. Intervals are by the delta method, on the log scale, from the Hessian of the objective."""
+    problem, x = _solve(form)
+    free = np.flatnonzero(problem.free)
     points = np.tile(x, (2 * len(free) + 1, 1))  # a step up and down in each free parameter, and last the fit itself
     points[np.arange(len(points) - 1), np.repeat(free, 2)] += np.tile([_STEP, -_STEP], len(free))
     gradients, summaries = [], []
@@ -50,11 +72,11 @@ def report(form: Form) -> Fit:
     root = directions / np.sqrt(curvatures) if curvatures.min() > 0 else directions * np.nan
 
     def band(values: Array, logged: bool = True) -> Array:
-        """[(value, lower, upper), ...] from the values at `points`."""
+        """[(value, lower, upper, standard error), ...] from the values at `points`."""
         scaled = np.log(values) if logged else values
-        error = _Z * np.sqrt((np.tensordot(root, _slopes(scaled), (0, 0)) ** 2).sum(axis=0))
-        limits = np.array([scaled[-1], scaled[-1] - error, scaled[-1] + error])
-        return np.exp(limits) if logged else limits
+        error = np.sqrt((np.tensordot(root, _slopes(scaled), (0, 0)) ** 2).sum(axis=0))
+        limits = np.array([scaled[-1], scaled[-1] - _Z * error, scaled[-1] + _Z * error])
+        return np.array([*np.exp(limits), values[-1] * error] if logged else [*limits, error])
 
     fits = Estimates(summaries)
     series = {name: band(fits.values[name]) for name in ("biomass", "depletion", "ssb", "biomass_ratio", "recruits")}
@@ -62,8 +84,9 @@ def report(form: Form) -> Fit:
     found |= {f"next_{name}": series[name][:, -1] for name in ("biomass", "depletion")}
     found |= {name: band(values) for name, values in fits.points.items()} | {"recruits0": series["recruits"][:, 0]}
     found["natural_mortality"] = band(fits.values["natural_mortality"])
-    ratio = 1 + band(np.exp(points[:, COMPENSATION]))
-    found["steepness"] = ratio / (4 + ratio)
+    compensation = band(np.exp(points[:, COMPENSATION]))
+    ratio = 1 + compensation[:3]
+    found["steepness"] = np.append(ratio / (4 + ratio), 4 * compensation[3] / (4 + ratio[0]) ** 2)
     unit = "age" if form.biology.length is None else "length"
     for curve, name in _CURVE_NAMES.items():
         if curve == FISHERY or problem.free[CURVES + 2 * curve]:
@@ -73,7 +96,7 @@ def report(form: Form) -> Fit:
             found[f"{name}_{unit}95"] = band(middle + np.exp(points[:, at + 1]), False)
     if problem.free[SHYNESS]:
         found["shyness"] = band(np.exp(points[:, SHYNESS]))
-    rows = [Quantity(name, *(values if values[1] != values[2] else values[:1])) for name, values in found.items()]
+    rows = [Quantity(name, *(values[:3] if values[1] != values[2] else values[:1])) for name, values in found.items()]
     rows.append(Quantity("nll", objective))
 
     def draw(figure: "Figure") -> None:
@@ -88,10 +111,18 @@ def report(form: Form) -> Fit:
             last_effort=nothing,
             last_history_year=years[-2],
         )
-        panels = draw_stock(figure, data, series["biomass"], series["depletion"], rows, spare=3)
-        _draw_fit(panels, form, problem, series["recruits"])
+        panels = draw_stock(figure, data, series["biomass"][:3], series["depletion"][:3], rows, spare=3)
+        _draw_fit(panels, form, problem, series["recruits"][:3])
 
-    return Fit(rows, _doubts(form, problem, x, found["biomass"]), draw)
+    return Fit(
+        rows,
+        _doubts(form, problem, x, found["biomass"]),
+        draw,
+        errors={name: float(values[3]) for name, values in found.items() if values[1] != values[2]},
+        trajectories={name: Trajectory(form.evidence.years[:-1], *series[name][:3, :-1]) for name in _PATHS},
+        series=fitted_series(form, problem, len(form.evidence.years) - 1),
+        refit=partial(_refit, form),
+    )
 
 
 def _slopes(values: Array) -> Array:
@@ -129,7 +160,7 @@ def _doubts(form: Form, problem: Problem, x: Array, biomass: Array) -> list[str]
 
 
 def _draw_fit(panels: "list[Axes]", form: Form, problem: Problem, recruits: Array) -> None:
-    years, records, state = form.evidence.years, problem.records, problem.state
+    years, records = form.evidence.years, problem.records
     names = [name for name, size in zip(form.names, form.series_used(0)[1], strict=True) if size]
     panels[0].axhline(0, color="black", linewidth=0.8)
     for name, (first, end) in zip(names, records.series[:, :2], strict=True):
@@ -139,17 +170,12 @@ def _draw_fit(panels: "list[Axes]", form: Form, problem: Problem, recruits: Arra
     panels[1].plot(years, recruits[0], color="#0072B2")
     panels[1].fill_between(years, recruits[1], recruits[2], color="#0072B2", alpha=0.2, linewidth=0)
     panels[1].set_ylim(0, 1.08 * min(np.nanmax(recruits), 4 * recruits[0].max()))
-    aged = (records.sample_at[:, 3] == AGES) & (records.sample_at[:, 2] != VISUAL)
-    if aged.any():
-        (t, k, gear), ages = records.sample_at[aged, :3].T, np.arange(len(state.survival))
-        landed, met = state.kept[problem.model.limit[t]], state.selected[problem.model.survey_curve]
-        expected = state.numbers[t, k] * np.where(gear[:, None] == FISHERY, landed, met)
-        panels[2].plot(
-            years[t], records.proportions[aged, : len(ages)] @ ages, "o", ms=3, color="#8c8c8c", label="sampled"
-        )
-        panels[2].plot(years[t], expected @ ages / expected.sum(axis=1), "_", color="#0072B2", mew=2, label="fitted")
+    places, sampled, expected = mean_ages(problem)
+    if len(places):
+        panels[2].plot(years[places[:, 0]], sampled, "o", ms=3, color="#8c8c8c", label="sampled")
+        panels[2].plot(years[places[:, 0]], expected, "_", color="#0072B2", mew=2, label="fitted")
         panels[2].legend(fontsize="small")
-    panels[2].set_visible(bool(aged.any()))
+    panels[2].set_visible(bool(len(places)))
     for axes, title in zip(panels, ("Log residuals of the indices", "Recruits", "Mean age"), strict=True):
         axes.set_title(title, loc="left")
         axes.set_xlabel("Year")

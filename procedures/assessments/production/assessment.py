@@ -15,6 +15,7 @@ from mse.science.biology.production import harvest_rate_at
 from mse.science.biology.production_trajectory import trajectory
 from mse.science.contracts.assessment import Estimate, Fit, Quantity
 from mse.science.contracts.data import Data
+from mse.science.contracts.diagnostics import FittedSeries, Trajectory, without_last
 
 from ...removals import total_catch
 from ..plots import draw_indices, draw_pairs, draw_stock
@@ -114,9 +115,10 @@ class Production(ProductionCurve):
             {"biomass": biomass.T, "depletion": (biomass / k).T},
         )
 
-    def fit(self, data: Data) -> Fit:
+    def _solve(self, data: Data) -> Solution:
+        """The fit to real data."""
         check_catch(data)
-        problem, names = self.problem(data), self._indices(data)
+        problem = self.problem(data)
         if (spare := int(_spare_values(problem)[0])) < 1:
             raise InputError(
                 f"too few index values to fit the model: it needs at least {1 - spare} more that are above zero, "
@@ -125,6 +127,19 @@ class Production(ProductionCurve):
         fitted = problem.solve()
         if not np.isfinite(fitted.objective[0]):
             raise InputError("no stock within the bounds of r and K can yield these catches; check `initial_depletion`")
+        return fitted
+
+    def _refit(self, data: Data, years: int) -> Fit:
+        cut = self._solve(without_last(data, years))
+        if not cut.converged[0]:
+            raise InputError("it did not converge")
+        series = _series(cut, self.problem(data), data.years, self._indices(data))
+        paths = {name: Trajectory(data.years[:-years], values[0]) for name, values in _paths(cut).items()}
+        return Fit([], trajectories=paths, series=series)
+
+    def fit(self, data: Data) -> Fit:
+        fitted = self._solve(data)
+        problem, names = fitted.problem, self._indices(data)
         resampled = resample(fitted, self.bootstrap, int(data.rng.keys()[0]))
         values, spread = (self._quantities(solution, names) for solution in (fitted, resampled))
         limits = {name: np.percentile(draws, (2.5, 97.5)) for name, draws in spread.items()}
@@ -146,7 +161,18 @@ class Production(ProductionCurve):
         warnings = [*doubts(fitted, resampled), *_remarks(fitted, names)]
         if any(f"index_sigma.{name}" in data.series for name in names):
             warnings.append("the standard errors in the data are not used: each index has one estimated sigma")
-        return Fit(rows, warnings, draw)
+        return Fit(
+            rows,
+            warnings,
+            draw,
+            errors={name: float(draws.std(ddof=1)) for name, draws in spread.items()},
+            trajectories={
+                name: Trajectory(data.years, own[0], *np.percentile(draws, (2.5, 97.5), axis=0))
+                for (name, own), draws in zip(_paths(fitted).items(), _paths(resampled).values(), strict=True)
+            },
+            series=_series(fitted, problem, data.years, names),
+            refit=partial(self._refit, data),
+        )
 
     def cautions(self, data: Data) -> list[str]:
         """What `mse advise` should pass on: the warnings of `mse assess`."""
@@ -166,6 +192,27 @@ class Production(ProductionCurve):
 
     def block_size(self) -> int | None:
         return 512
+
+
+def _paths(fitted: Solution) -> dict[str, Array]:
+    """[replicate, year], through the last year of catch."""
+    biomass = fitted.biomass[:, :-1]
+    return {
+        "biomass": biomass,
+        "depletion": biomass / fitted.k[:, None],
+        "harvest_rate": fitted.problem.catch / biomass,
+    }
+
+
+def _series(fitted: Solution, whole: Problem, years: Array, names: list[str]) -> dict[str, FittedSeries]:
+    """The log indices, predicted over all the years of `whole`, of which the fit may have seen only the first."""
+    predicted = np.log(fitted.q[0, :, None] * whole.at(fitted.theta).surveyed[0])
+    observed = np.where(np.arange(len(years)) < fitted.problem.catch.shape[1], whole.logs[0], np.nan)
+    return {
+        name: FittedSeries(years, seen, expected)
+        for name, seen, expected in zip(names, observed, predicted, strict=True)
+        if np.isfinite(seen).sum() > 1
+    }
 
 
 def _spare_values(problem: Problem) -> Array:
