@@ -112,3 +112,15 @@ def as_utf8(name: str, content: bytes, encoding: str | None, notes: list[str]) -
 def read_text(source: Source, encoding: str | None = None) -> str:
     """The text of a file, which may be gzipped and in any usual encoding. Every line ends in a line feed alone."""
     return as_utf8(source.name, unpacked(source), encoding, []).decode()
+
+
+def opening(source: Source) -> str:
+    """The first few thousand characters, roughly decoded, by which a format is recognised. It never fails."""
+    head = source.content[: 2**16]
+    if head.startswith(b"\x1f\x8b"):
+        try:
+            head = zlib.decompressobj(wbits=31).decompress(head, 2**13)
+        except zlib.error:
+            return ""
+    text = head[: 2**13].decode(_declared(head) or "utf-8-sig", "replace")
+    return re.sub(r"\r*\n|\r", "\n", text)

@@ -286,7 +286,7 @@ def _assessed(stock: AssessedStock, name: str, title: str) -> Contents:
 def read_contents(source: Source, options: ReadOptions) -> tuple[Contents, list[str]]:
     """The series and facts in a file, and the labels of all its columns."""
     if found := format_of(source):
-        return _assessed(found.read(source, options.encoding), source.name, found.title), []
+        return _assessed(found.read([source], options), source.name, found.title), []
     text_file = open_text_file(source, options)
     if is_dlmtool(text_file):
         return read_dlmtool(text_file), []

@@ -11,6 +11,7 @@ from pydantic import Field
 from mse.base.arrays import Array
 from mse.base.errors import InputError
 from mse.base.settings.base import KeyProblem
+from mse.base.tables.options import ReadOptions
 from mse.inputs.formats.assessed_stock import AssessedStock
 from mse.inputs.formats.catalogue import FORMATS, format_of
 from mse.science.biology.recruitment import relative_recruitment
@@ -47,7 +48,9 @@ class Imported(Conditioner):
         fits: list[Conditioned] = []
         for source, weight in zip(sources, weights, strict=True):
             # The reader of the first format says what is wrong with a file that none recognises.
-            stock = (format_of(source) or FORMATS[0]).read(source, evidence.encoding)
+            stock = (format_of(source) or FORMATS[0]).read([source], ReadOptions(encoding=evidence.encoding))
+            if stock.survival_deviations:
+                raise InputError(f"{source.name}: this format cannot be made into a scenario yet")
             label = f"{stock.name} ({len(fits) + 1})" if any(fit.name == stock.name for fit in fits) else stock.name
             fits.append(_scenario(stock, label, weight / sum(weights)))
         return fits
@@ -100,7 +103,7 @@ def _scenario(stock: AssessedStock, label: str, weight: float) -> Conditioned:
         model["growth"] = tables.add("length", stock.length)
     model["reference_year"] = int(years[-1]) + 1
     own = stock.recruitment
-    model["recruitment"] = {key: value for key, value in asdict(own).items() if value or key != "autocorrelation"}
+    model["recruitment"] = {key: value for key, value in asdict(own).items() if value and key != "mean_corrected"}
     expected = own.r0 * relative_recruitment(own.curve, own.steepness, stock.ssb / stock.points["ssb0"])
     history: dict[str, Any] = {
         "start": int(years[0]),

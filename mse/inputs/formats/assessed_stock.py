@@ -4,12 +4,15 @@ Series are [year]. Schedules are [year, sex, age], females first, with one more 
 selectivity that the source's reference points use.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from mse.base.arrays import Array
+
+DRAWS = 500
+"""The most draws that an import keeps."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,8 +27,16 @@ class Fleet:
     """Of a landed fish."""
     retention: Array | None = None
     discard_mortality: Array | None = None
+    discard_weight: Array | None = None
     reference_f: float = 1.0
     """Its `f` in the reference points, relative to the other fleets'."""
+
+    @property
+    def dead(self) -> Array:
+        """Selectivity, less the discards that live."""
+        if self.retention is None or self.discard_mortality is None:
+            return self.selectivity
+        return self.selectivity * (self.retention + (1 - self.retention) * self.discard_mortality)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,13 +56,26 @@ class Survey:
 
 @dataclass(frozen=True, kw_only=True)
 class Recruitment:
-    """The stock-recruit curve and the variation about it, named as in a scenario."""
+    """The stock-recruit curve and the variation about it, named as in a scenario: by `r0` and steepness, or by a, b."""
 
     curve: str
-    r0: float
-    steepness: float
-    sigma: float
+    r0: float | None = None
+    steepness: float | None = None
+    a: float | None = None
+    b: float | None = None
+    sigma: float | None = None
+    """None takes it, and the autocorrelation, from the history's residuals."""
     autocorrelation: float = 0.0
+    mean_corrected: bool = True
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Versions of a stock that are as likely as each other. They have its years, ages and fleets."""
+
+    basis: str
+    """What they come from, as words that can follow "Replicates differ by"."""
+    stocks: Sequence["AssessedStock"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,16 +98,29 @@ class AssessedStock:
     length: Array | None = None
     """[sex, age] at the start of the reference year, if growth is modelled."""
     spawn_time: float
-    recruitment: Recruitment
+    spawning_shares: Mapping[str, Array] = field(default_factory=dict)
+    """The schedules `f_before_spawning` and `m_before_spawning`, in place of `spawn_time`."""
+    unfished: Mapping[str, Array] = field(default_factory=dict)
+    """[sex, age] by the name of a schedule: the biology of SSB0, where that is not the first year's."""
+    survival_deviations: bool = False
+    """Whether `numbers` may depart from what mortality leaves, as in a state-space fit."""
+    recruitment: Recruitment | None
     fleets: Sequence[Fleet]
     pulse: bool = False
     """Whether the model uses Pope's approximation, so that a fleet's `f` is a mid-year harvest rate."""
+    f_ages: tuple[int, int] | None = None
+    max_f: float | None = None
     surveys: Sequence[Survey] = ()
+    f: Array | None = None
+    """The source's own summary of F: the mean over `f_ages`, or else the sum of the fleets' `f`."""
     ssb: Array
     recruits: Array
     dead_catch: Array
     points: dict[str, float]
-    """The source's own `ssb0`; and `msy` (landed) and `ssb_msy` if it has them."""
+    """The source's own `ssb0`, `msy` (landed), `ssb_msy`, `f_msy`, `f_spr40` and so on, where it has them."""
+    draws: Draws | None = None
+    region: str | None = None
+    """`ices` or `us`: whose customs the scenario's first procedures and objectives follow."""
     simplified: Sequence[str] = ()
     """The structure that was averaged away, such as '4 seasons'."""
     notes: Sequence[str] = ()
@@ -102,8 +139,13 @@ def fishing_mortality(fleets: Sequence[Fleet]) -> Array:
     """[year, sex, age]: the fleets' F, or harvest rate, less the discards that live."""
     total = np.zeros_like(fleets[0].selectivity[:-1])
     for fleet in fleets:
-        dead = fleet.selectivity
-        if fleet.retention is not None and fleet.discard_mortality is not None:
-            dead = dead * (fleet.retention + (1 - fleet.retention) * fleet.discard_mortality)
-        total += fleet.f[:, None, None] * dead[:-1]
+        total += fleet.f[:, None, None] * fleet.dead[:-1]
     return total
+
+
+def normal_draws(covariance: Array, count: int = DRAWS) -> Array:
+    """[draw, variable], the same every time. They come in opposite pairs, so each variable's median is 0."""
+    variances, axes = np.linalg.eigh(covariance)
+    root = axes * np.sqrt(np.maximum(variances, 0.0)) @ axes.T
+    half = np.random.RandomState(1).standard_normal((count // 2, len(covariance))) @ root
+    return np.concatenate([half, -half])

@@ -1,0 +1,150 @@
+"""FLR's FLStock, with its iterations and sexes, and the FLIndices that go with it (Kell et al. 2007)."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mse.base.arrays import Array, ratio
+from mse.base.errors import InputError
+from mse.base.tables.options import ReadOptions
+from mse.base.tables.r_object import RObject
+from mse.base.tables.source import Source
+
+from .assessed_stock import DRAWS, AssessedStock, Draws
+from .catch_at_age import CatchAtAge, SurveyAtAge, positive, recent_years, with_surveys
+from .estimates import Fishing, NoFit, consecutive, filled, from_estimates
+from .r_files import Saved, objects, the_one
+
+_BIOLOGY = {"natural_mortality": "m", "f_before_spawning": "harvest.spwn", "m_before_spawning": "m.spwn"}
+_MEASURED = ("m", "mat", "stock.wt", "harvest.spwn", "m.spwn", "catch.wt", "landings.wt", "discards.wt")
+
+
+def is_stock(item: RObject) -> bool:
+    """Whether an R object is an FLStock, or of a class that extends it."""
+    return item.attributes.keys() >= {"stock.n", "harvest", "m", "mat", "stock.wt", "catch.wt", "range"}
+
+
+def is_index(item: RObject) -> bool:
+    """Whether it is an FLIndex, or a list of them."""
+    return bool({"FLIndices", "FLIndex", "FLIndexBiomass"} & set(item.classes))
+
+
+def _axis(quant: RObject, axis: int) -> Array:
+    return consecutive(float(quant.labels(axis)[0]), float(quant.labels(axis)[-1]), ("ages", "years")[axis])
+
+
+def _slots(stock: RObject) -> dict[str, Array]:
+    """Each [iteration, year, unit and area, age], with `landed`, the landed share of the numbers caught."""
+    names = (*_MEASURED, "stock.n", "harvest", "catch.n", "landings.n", "discards.n")
+    quants = {name: stock[name].array() for name in names}
+    ages, years, units, seasons, areas = shape = np.broadcast_shapes(*(quant.shape[:5] for quant in quants.values()))
+    if seasons > 1:
+        raise InputError(f"it has {seasons} seasons; make it yearly first, with FLCore's simplify()")
+    found = {}
+    for name, quant in quants.items():
+        quant = np.broadcast_to(quant[..., :DRAWS], (*shape, min(quant.shape[5], DRAWS)))
+        by_year = quant.reshape(ages, years, units * areas, -1).transpose(1, 3, 2, 0)
+        found[name] = (filled(by_year) if name in _MEASURED else by_year).swapaxes(0, 1)
+    landed = ratio(found["landings.n"], found["landings.n"] + np.nan_to_num(found["discards.n"]), np.nan)
+    found["landed"] = np.nan_to_num(filled(landed.swapaxes(0, 1)).swapaxes(0, 1), nan=1.0)
+    for name, other in (("catch.wt", "landings.wt"), ("landings.wt", "catch.wt"), ("discards.wt", "catch.wt")):
+        found[name] = np.nan_to_num(np.where(np.isnan(found[name]), found[other], found[name]))
+    found["catch.n"] = np.where(
+        np.isnan(found["catch.n"]), ratio(found["landings.n"], found["landed"]), found["catch.n"]
+    )
+    return found
+
+
+def _f_ages(stock: RObject, ages: Array) -> tuple[int, int]:
+    ends = dict(zip(stock["range"].names, stock["range"].array(), strict=True))
+    first, last = np.fmax(ends.get("minfbar", np.nan), ages[0]), np.fmin(ends.get("maxfbar", np.nan), ages[-1])
+    return int(first), int(last)
+
+
+def _surveys(sources: Sequence[Source], stock: Saved) -> Iterator[SurveyAtAge]:
+    found = list(objects(sources, is_index))
+    if len(list(objects(sources, is_stock))) > 1:  # so only its name can tie an index to this stock
+        found = [one for one in found if one.key.split(".")[0] == stock.key.split(".")[0]]
+    for saved in found:
+        for at, one in enumerate([saved.item] if "index" in saved.item.attributes else saved.item.elements):
+            quant, ends = (
+                one["index"],
+                dict(zip(one["range"].names, np.nan_to_num(one["range"].array(), nan=-1), strict=True)),
+            )
+            by_age, values = quant.labels(0)[0].isdecimal(), quant.array()
+            start, end = (ends[key] if ends.get(key, -1) >= 0 else usual for key, usual in (("startf", 0), ("endf", 1)))
+            names = (*saved.item.names[at : at + 1], *one.get("name").texts(), f"index {at + 1}")
+            yield SurveyAtAge(
+                name=next(name.strip() for name in names if name.strip() not in ("", "NA")),
+                years=_axis(quant, 1),
+                ages=_axis(quant, 0) if by_age else None,
+                start=float(start),
+                end=float(end),
+                index=positive(np.median(values.sum(axis=(2, 4)).mean(axis=2), axis=2).T),
+                follows="numbers" if by_age and "biomass" not in one.get("type").texts() else "biomass",
+            )
+
+
+def read_data(sources: Sequence[Source], options: ReadOptions) -> CatchAtAge:
+    """The inputs of a stock of one unit and area; of its first iteration, if it has several."""
+    saved = the_one(sources, is_stock, "FLStock", options)
+    slots, ages = _slots(saved.item), _axis(saved.item["m"], 0)
+    if slots["m"].shape[2] > 1:
+        raise InputError("it has several units or areas; join them first, with FLCore's simplify()")
+    names = _BIOLOGY | {"catch": "catch.n", "catch_weight": "catch.wt", "stock_weight": "stock.wt", "maturity": "mat"}
+    names |= {"landed_share": "landed", "landed_weight": "landings.wt", "discard_weight": "discards.wt"}
+    keys: dict[str, Any] = {key: slots[name][0, :, 0] for key, name in names.items()}
+    keys |= {"years": _axis(saved.item["m"], 1), "ages": ages, "f_ages": _f_ages(saved.item, ages)}
+    return CatchAtAge(name=saved.name, source=f"FLStock {saved.file}", surveys=[*_surveys(sources, saved)], **keys)
+
+
+def _pooled(slots: dict[str, Array]) -> dict[str, Array]:
+    """Units and areas as one, by means that keep the numbers, and very nearly the SSB and the catch."""
+    numbers = slots["stock.n"] + 1e-300
+    caught = numbers * (slots["harvest"] + 1e-9)
+    by = {"mat": numbers * (slots["stock.wt"] + 1e-9), "landed": caught, "catch.wt": caught}
+    by |= {"landings.wt": caught * (slots["landed"] + 1e-9), "discards.wt": caught * (1 + 1e-9 - slots["landed"])}
+    means = {name: np.average(slots[name], 1, by.get(name, numbers), keepdims=True) for name in slots}
+    return means | {name: values.sum(axis=1, keepdims=True) for name, values in slots.items() if name.endswith(".n")}
+
+
+def read_stock(sources: Sequence[Source], options: ReadOptions) -> AssessedStock:
+    """The iteration with the median last SSB, and all of them as its draws. Years without estimates are dropped."""
+    saved = the_one(sources, is_stock, "FLStock", options)
+    item, slots, notes = saved.item, _slots(saved.item), []
+    known = np.flatnonzero(np.isfinite(slots["stock.n"] + slots["harvest"]).all(axis=(0, 2, 3)))
+    if not len(known):
+        raise NoFit("the FLStock")
+    span, ages = slice(known[0], known[-1] + 1), _axis(item["m"], 0)
+    if item["harvest"].texts("units") == ("hr",):
+        rate = np.minimum(slots["harvest"], 0.9999)
+        slots["harvest"] = -np.log1p(-rate)
+        slots["harvest.spwn"] = ratio(-np.log1p(-rate * slots["harvest.spwn"]), slots["harvest"])
+        notes.append("its harvest rates are turned into the F that kills the same share, -ln(1 - rate)")
+    spawning = (slots["mat"] > 0).any(axis=(0, 1, 3))
+    sexed = len(spawning) == 2 and spawning.sum() == 1  # the model's SSB counts females only
+    if len(spawning) > 1 and not sexed:
+        notes.append(f"its {len(spawning)} units or areas are pooled, as its SSB counts them all")
+    common: dict[str, Any] = {"name": saved.name, "source": f"FLStock {saved.file}", "region": "ices", "ages": ages}
+    common |= {"years": _axis(item["m"], 1)[span], "f_ages": _f_ages(item, ages), "survival_deviations": True}
+    common["recent"], stocks = recent_years(slots["catch.n"][0, span]), []
+    for at in range(max(map(len, slots.values()))):
+        own = {name: values[at % len(values), span][:, np.argsort(~spawning)] for name, values in slots.items()}
+        own = own if sexed or len(spawning) == 1 else _pooled(own)
+        f, share, weight = own["harvest"], own["landed"], own["stock.wt"]
+        biology = {key: own[name] for key, name in _BIOLOGY.items()} | {
+            "weight": weight,
+            "fecundity": weight * own["mat"],
+        }
+        fishing = Fishing("fishery", f * share, own["landings.wt"], f * (1 - share), own["discards.wt"])
+        stock = from_estimates(numbers=own["stock.n"], biology=biology, fishing=[fishing], notes=notes, **common)
+        stocks.append((stock, (own["catch.n"] * own["catch.wt"]).sum(axis=(1, 2))))
+    stock, recorded = sorted(stocks, key=lambda pair: pair[0].ssb[-1])[(len(stocks) - 1) // 2]
+    total = np.median(item["catch"].array().sum(axis=(0, 2, 3, 4)), axis=1)[span] if "catch" in item else recorded
+    for noun, theirs in (("`catch.n` times `catch.wt`", recorded), ("its total `catch`", total)):
+        if (gap := np.nan_to_num(np.abs(stock.dead_catch / positive(theirs) - 1))).max() > 0.001:
+            notes.append(f"the catch that its numbers and F imply, which is used, is up to {gap.max():.1%} from {noun}")
+    draws = Draws(f"the FLStock's iterations ({len(stocks)})", [one for one, _ in stocks]) if len(stocks) > 1 else None
+    return with_surveys(replace(stock, draws=draws, notes=notes), [*_surveys(sources, saved)])

@@ -1,0 +1,133 @@
+"""The input files of the Lowestoft VPA suite (Darby and Flatman 1994), which XSA and SAM also read."""
+
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mse.base.arrays import Array, ratio
+from mse.base.errors import InputError, blame
+from mse.base.tables.options import ReadOptions
+from mse.base.tables.source import Source
+from mse.base.tables.text import opening, shown
+
+from .catch_at_age import CatchAtAge, SurveyAtAge, positive
+from .estimates import consecutive, filled, in_years
+from .number_lines import NumberLines
+
+_ENDINGS = {  # of a file's name; the first eight are in the order of the quantity codes, and of an index file
+    "tonnes": "la|caton|ca|da",
+    "catch": "cn|canum",
+    "catch_weight": "cw|weca",
+    "stock_weight": "sw|west",
+    "natural_mortality": "nm|natmor",
+    "maturity": "mo|mat|matprop",
+    "f_before_spawning": "pf|fprop",
+    "m_before_spawning": "pm|mprop",
+    "landed_share": "lf",
+    "landed_weight": "lw",
+    "discard_weight": "dw",
+    "landed": "ln",
+    "discarded": "dn",
+}
+_GAP, _END = r"[ \t,;]+", r"[ \t,;]*(?:[#!A-Za-z].*)?\n\s*"
+_TABLE = re.compile(rf".*\n\s*\d(?:{_GAP}\d+)*{_END}\d{{4}}{_GAP}\d{{4}}{_END}\d+{_GAP}\d+{_END}[1235]{_END}")
+_SURVEYS = re.compile(rf".*\n\s*\d{{3}}{_END}.+\n\s*\d{{4}}{_GAP}\d{{4}}{_END}\d{_GAP}\d{_GAP}[\d.]")
+_INDEX = re.compile(rf".*\n\s*\d{_END}(?:(?:\*+|.*\.[A-Za-z]\w*)[ \t]*(?:\n\s*|$)){{6}}")
+
+
+def is_lowestoft(source: Source) -> bool:
+    """Whether a file starts as a table, a file of surveys or an index file does."""
+    return any(layout.match(opening(source)[:1500]) for layout in (_TABLE, _SURVEYS, _INDEX))
+
+
+def _table(lines: NumberLines) -> tuple[int, Array, Array, Array]:
+    """The quantity code, the years, the ages, and the values [year, age]."""
+    code = int(lines.row(1, most=2)[-1])
+    years, ages = consecutive(*lines.row(2), "years"), consecutive(*lines.row(2), "ages")
+    shapes = {1: (len(years), len(ages)), 2: (1, len(ages)), 3: (1, 1), 5: (len(years), 1)}
+    if (layout := int(lines.row(1)[0])) not in shapes:
+        raise InputError(f"its layout code is {layout}, and should be 1, 2, 3 or 5")
+    rows, columns = shapes[layout]
+    return code, years, ages, np.array([lines.row(columns) for _ in range(rows)]) * np.ones(shapes[1])
+
+
+def _surveys(lines: NumberLines) -> Iterator[SurveyAtAge]:
+    lines.row(1)  # the count of fleets, which is often wrong
+    while (name := lines.text()) is not None:
+        years, (start, end), (first, last) = consecutive(*lines.row(2), "years"), lines.row(4)[2:], lines.row(2)
+        ages = None if first < 0 else consecutive(first, last, "ages")
+        table = np.array([lines.row(2 if ages is None else 1 + len(ages)) for _ in years])
+        index, follows = positive(table[:, 1:] / positive(table[:, :1])), "ssb" if ages is None else "numbers"
+        yield SurveyAtAge(name=name, years=years, ages=ages, start=start, end=end, index=index, follows=follows)
+
+
+def _listed(index: Source, lines: NumberLines) -> Iterator[tuple[str, Source]]:
+    """The files that an index file names, which are looked for beside it in any letter case."""
+    lines.row(1)
+    beside = {path.name.lower(): path for path in Path(index.name).parent.iterdir()}
+    for quantity in list(_ENDINGS)[:8]:
+        if (name := re.split(r"[\\/]", lines.text() or "")[-1]).strip("*"):
+            if name.lower() not in beside:
+                raise InputError(f"it names {shown(name)}, which is not beside it")
+            yield quantity, Source.read(beside[name.lower()])
+
+
+def _quantity(source: Source, code: int, taken: dict[str, Any]) -> str:
+    """By the file's name. Many files have the code 2 whatever they hold, so a code counts only if it is unique."""
+    parts = Path(source.name.lower().removesuffix(".gz")).name.split(".")
+    named = (key for part in parts[:-1] or parts for key, ends in _ENDINGS.items() if re.search(rf"({ends})$", part))
+    quantity = next(named, list(_ENDINGS)[code - 1] if 1 <= code <= 8 else None)
+    if quantity is None or (quantity in taken and quantity != "tonnes"):
+        raise InputError("what it holds is unclear; end its name in one of cn, cw, sw, nm, mo, pf, pm, lf, lw and dw")
+    return quantity
+
+
+def read_data(sources: Sequence[Source], options: ReadOptions) -> CatchAtAge:
+    """One stock's files, at the ages of its catches, and in its years with catches and any after with a survey."""
+    tables: dict[str, tuple[Array, Array, Array]] = {}
+    surveys: list[SurveyAtAge] = []
+    queue: list[tuple[str | None, Source]] = [(None, source) for source in sources if not _INDEX.match(opening(source))]
+    for source in (source for source in sources if _INDEX.match(opening(source))):
+        with blame(f"{source.name}: "):
+            listed = list(_listed(source, NumberLines(source, options.encoding, titled=True)))
+        queue = [*listed, *(pair for pair in queue if pair[1].digest not in {one.digest for _, one in listed})]
+    for quantity, source in queue:
+        with blame(f"{Path(source.name).name}: "):
+            lines = NumberLines(source, options.encoding, titled=True)
+            if _SURVEYS.match(opening(source)):
+                surveys += _surveys(lines)
+            else:
+                code, *table = _table(lines)
+                tables[quantity or _quantity(source, code, tables)] = table[0], table[1], table[2]
+    for key, others in (("catch", ["landed"]), ("catch_weight", ["landed_weight"])):
+        if key not in tables and others[0] in tables:
+            tables[key] = tables[others[0]]
+    if missing := [key for key in list(_ENDINGS)[1:6] if key not in tables]:
+        wanted = ", ".join(f"{key.replace('_', ' ')} ({_ENDINGS[key][:2]})" for key in missing)
+        raise InputError(f"these Lowestoft files lack {wanted}; give all the stock's files, or their folder")
+    own_years, ages, _ = tables["catch"]
+    last = max([own_years[-1], *(min(survey.years[-1], own_years[-1] + 1) for survey in surveys)])
+    years, found = consecutive(own_years[0], last, "years"), {}
+    for key, (own_years, own_ages, values) in tables.items():
+        if key != "tonnes":
+            if not np.isin(ages, own_ages).all():
+                raise InputError(f"the file of {key.replace('_', ' ')} lacks some of the ages {ages[0]} to {ages[-1]}")
+            laid_out = in_years(years, own_years, values[:, ages - own_ages[0]])
+            found[key] = laid_out if key in ("catch", "landed", "discarded") else filled(laid_out)
+    landed, discarded = found.pop("landed", None), found.pop("discarded", None)
+    if landed is not None and discarded is not None and tables["catch"] is tables["landed"]:
+        found["catch"] = landed + np.nan_to_num(discarded)
+        if tables["catch_weight"] is tables.get("landed_weight") and "discard_weight" in found:
+            share = filled(ratio(landed, found["catch"], 1.0))
+            found["catch_weight"] = share * found["landed_weight"] + (1 - share) * found["discard_weight"]
+    ones = np.ones_like(found["catch"])
+    usual = {"landed_share": ones if landed is None else filled(ratio(landed, found["catch"], 1.0))}
+    usual |= dict.fromkeys(("landed_weight", "discard_weight"), found["catch_weight"])
+    absent = [key for key in ("f_before_spawning", "m_before_spawning") if key not in found]
+    keys: dict[str, Any] = usual | dict.fromkeys(absent, 0 * ones) | found
+    notes = [f"there is no file of {key}, which is taken as 0" for key in absent]
+    name = Path(sources[0].name).resolve().parent.name or "stock"
+    return CatchAtAge(name=name, source="Lowestoft files", years=years, ages=ages, surveys=surveys, notes=notes, **keys)
