@@ -11,12 +11,12 @@ SEARCHED = 1e-3  # where a peak was searched for, its place is less sure than it
 
 
 def run(scenario, years, procedure, changes=None, replicates=1):
-    """Every result by name, with the replicate last, and the `doubts`."""
+    """Every result by name, with the replicate last."""
     study = load_study(scenario.tables, overrides={"years": years, **(changes or {})}, procedures={"x": procedure})
-    with doubts_held() as doubts:
+    with doubts_held():
         block = Block(study.cases[0], 0, replicates)
         outputs = block.shared() | block.project("x")
-    return {name: output.values.astype(float) for name, output in outputs.items()} | {"doubts": doubts}
+    return {name: output.values.astype(float) for name, output in outputs.items()}
 
 
 def schedule(**keys):
@@ -58,9 +58,8 @@ def a_reference_point_is_attained_by_fishing_at_it(model, seed):
         found = run(scenario, scenario.settles_in, {"kind": "effort_cap", "effort": point})
         pairs = {"catch": point, "ssb": f"ssb_{point}"} | ({"profit": "profit_mey"} if point == "mey" else {})
         if point == "msy" and scenario.tables["model"]["kind"] == "reef":
-            # Its `msy` keeps the history's pattern of effort, which the vessels do not. So only the yield is promised,
-            # and that unless it warns; the catch rate at `effort_msy` always is.
-            pairs = {"cpue": "cpue_msy"} | ({} if any("`msy`" in one for one in found["doubts"]) else {"catch": "msy"})
+            # Its `ssb_msy` keeps the history's pattern of effort, which the vessels do not: only the yield is promised.
+            pairs = {"catch": "msy", "cpue": "cpue_msy"}
         for name, promised in pairs.items():
             yield promised, gap(settled(found[name]), found[promised]), scenario.tolerance
 

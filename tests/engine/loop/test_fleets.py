@@ -130,3 +130,11 @@ def test_a_closed_fishery_has_no_catch_rate():
     results = scheduled(scenario, tac=[0, 100])
     assert np.isnan(results.index_cpue).values.tolist() == np.isnan(results.cpue).values.tolist() == [True, False]
     assert np.isnan(results.history_index_cpue).values.tolist() == [False, True, False]
+
+
+def test_an_import_says_that_a_fleet_lands_nothing_and_it_keeps_its_f(real_data, tmp_path):
+    with pytest.warns(UserWarning, match=".") as said:
+        mse.condition(real_data / "ss3" / "vermilion_3.30" / "Report.sso.gz", out=tmp_path / "v.toml")
+    assert ["lands nothing" in str(one.message) for one in said if "fleet" in str(one.message)] == [True]
+    results = scheduled(tmp_path / "v.toml", {"years": 2}, tac=1, relative=True).sel(fleet="SMP_BYC")
+    assert_allclose(results.f_by_fleet, results.history_f_by_fleet[-1].item(), rtol=1e-6)
