@@ -13,7 +13,7 @@ from mse.base.settings.columns import codes, within
 from mse.base.settings.inputs import Table, load_table
 from mse.base.settings.parameters import Drawn, DrawsColumn, Parameter, Positive, Range, values
 from mse.science.biology.recruitment import Recruitment
-from mse.science.biology.stock_recruit import CURVES, CurveChoice, from_coefficients
+from mse.science.biology.stock_recruit import CURVES, SHAPED_CURVES, CurveChoice, from_coefficients
 
 
 def _parse_curve(given: Any, named: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
@@ -30,7 +30,9 @@ def _parse_curve(given: Any, named: ValidatorFunctionWrapHandler, info: Validati
 
 
 CurveName = Literal["beverton_holt", "ricker", "segmented", "constant"]
-CurveKey = Annotated[CurveName, WrapValidator(_parse_curve)]
+CurveKey = Annotated[
+    Literal[CurveName, "hockey_stick", "shepherd", "ricker_power", "survival"], WrapValidator(_parse_curve)
+]
 FEWEST_PAIRS = 8
 
 
@@ -69,9 +71,11 @@ class AgeRecruitment(Recruitment):
     """The stock-recruit curve, the size of the stock, and the deviations from the curve."""
 
     curve: CurveKey = "beverton_holt"  # type: ignore[assignment]
-    """The shape of the curve, or `{ draws = FILE }` for a column of these names beside `a` and `b`."""
+    """The kind of curve, or `{ draws = FILE }` for a column of the first four names beside `a` and `b`."""
     steepness: Annotated[Parameter, Range(0.2, 20, open_low=True).validator] | None = None  # type: ignore[assignment]
     """Above 0.2, and at most 1 for Beverton-Holt. Required, unless the curve is constant, fitted or by `a` and `b`."""
+    shape: Annotated[float, Field(gt=0, le=100)] | None = None
+    """The power of a `shepherd`, `ricker_power` or `survival` curve; a `hockey_stick`'s share of R0 at no SSB."""
     ssb0: Positive | None = None
     """Unfished spawning biomass."""
     r0: Positive | None = None
@@ -93,6 +97,23 @@ class AgeRecruitment(Recruitment):
     def _check_steepness(self) -> Self:
         check: Any = Recruitment._check_steepness
         return check(self) if self.curve == "beverton_holt" else self
+
+    @model_validator(mode="after")
+    def _check_shape(self) -> Self:
+        if self.curve not in SHAPED_CURVES:
+            if self.shape is not None:
+                raise KeyProblem("shape", f"applies only to the curves {', '.join(SHAPED_CURVES)}")
+            return self
+        if self.a is not None or self.b is not None:
+            raise KeyProblem("a", f"the {self.curve} curve is given by `steepness` and `shape`, not by `a` and `b`")
+        if self.shape is None:
+            raise KeyProblem("shape", f"this key is required for the {self.curve} curve")
+        if self.curve == "hockey_stick" and self.shape >= 1:
+            raise KeyProblem("shape", "should be below 1, as it is the share of R0 that recruits with no spawners")
+        top = 0.2 ** (1 - self.shape)
+        if self.curve == "shepherd" and isinstance(self.steepness, float) and self.steepness > top * (1 + 1e-5):
+            raise KeyProblem("steepness", f"is above {top:g}, the most that a Shepherd curve of this shape can have")
+        return self
 
     @model_validator(mode="after")
     def _check_size(self) -> Self:
@@ -123,7 +144,7 @@ class AgeRecruitment(Recruitment):
         by_fit = self.fit is not None and (self.fit.pairs is not None or not self.stated)
         return by_fit or any(size is not None for size in (self.ssb0, self.r0, self.a))
 
-    def shape(self) -> tuple[CurveChoice, Array]:
+    def curve_and_steepness(self) -> tuple[CurveChoice, Array]:
         """The curve and its steepness, which is 1 for a curve by `a` and `b` until it is `anchored`."""
         curve: Any = self.curve
         steepness = 1.0 if self.steepness is None or self.curve == "constant" else self.steepness
@@ -131,7 +152,7 @@ class AgeRecruitment(Recruitment):
 
     def anchored(self, phi0: Array) -> Self:
         """A curve by `a` and `b`, in terms of R0 and steepness, given the unfished spawners per recruit."""
-        r0, h = from_coefficients(self.shape()[0], values(self.a or 0.0), values(self.b or 0.0), phi0)
+        r0, h = from_coefficients(self.curve_and_steepness()[0], values(self.a or 0.0), values(self.b or 0.0), phi0)
         if (h <= 0.2).any():
             raise InputError(
                 "model.recruitment: with this `a` and `b` the stock dies out even unfished"

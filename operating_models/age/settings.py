@@ -204,7 +204,7 @@ class AgeSettings(LifeHistory):
         return self
 
     def recruitment_shape(self) -> tuple[CurveChoice, Array]:
-        return self.recruitment.shape()
+        return self.recruitment.curve_and_steepness()
 
     def spawning_shares(self) -> dict[str, Any]:
         given = {key: getattr(self, key) for key in ("f_before_spawning", "m_before_spawning")}

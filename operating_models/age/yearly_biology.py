@@ -119,7 +119,8 @@ class YearlyBiology:
             biology = model.biology(year, list(model.fleets.values()), self.surveys, scale, read)
         except KeyProblem as error:
             raise InputError(f"model.{error}") from None
-        return replace(biology, min_age=model.min_age, **self._on_f_ages(biology, year))
+        shape = model.recruitment.shape or 0.0
+        return replace(biology, min_age=model.min_age, curve_shape=shape, **self._on_f_ages(biology, year))
 
     def _read(
         self, drawn: Mapping[str, Array], noise: Mapping[str, Array], key: str, schedule: Any, cohorts: Cohorts

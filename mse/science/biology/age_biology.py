@@ -42,6 +42,8 @@ class AgeBiology:
     lagged: bool = False
     """Recruits come from last year's spawning, and not from this year's."""
     curve: CurveChoice = "beverton_holt"
+    curve_shape: float = 0.0
+    """The third parameter of a curve that has one."""
     steepness: Array
     natural_mortality: Array
     weight: Array

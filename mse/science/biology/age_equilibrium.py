@@ -58,13 +58,20 @@ class Equilibrium:
     def state(self, rate: Any) -> State:
         """The equilibrium at a total rate."""
         spawners, landings, biomass = self.per_recruit(rate, False)[1]
-        spr = self.productivity * spawners / self.phi0
-        recruits = self.productivity * recruits_at_equilibrium(self.biology.curve, self.biology.steepness, spr)
+        biology, spr = self.biology, self.productivity * spawners / self.phi0
+        recruits = self.productivity * recruits_at_equilibrium(
+            biology.curve, biology.steepness, spr, biology.curve_shape
+        )
         return State(recruits, recruits * spawners, recruits * landings, recruits * biomass)
 
     def rate_msy(self, cap: float) -> Array:
         """The total rate, at most `cap`, that maximises landings."""
         best = maximise(lambda rate: self.state(rate).landings, cap, steps=7)
+        if self.biology.curve_shape and is_curve(self.biology.curve, "hockey_stick").all():
+            # Landings may peak at the bend, which a search for a smooth peak misses.
+            bend = self._rate_leaving(0.2 / self.biology.steepness * self.phi0 / self.productivity, cap)
+            level = np.fmin(self._peak_per_recruit(cap), bend)
+            return np.where(self.state(level).landings > self.state(best).landings, level, best)
         if not (segmented := is_curve(self.biology.curve, "segmented")).any():
             return best
         # Recruitment is level until the stock collapses, so landings may peak at the very edge.
@@ -94,7 +101,10 @@ class Equilibrium:
 
     def rate_crash(self, cap: float) -> Array:
         """Fcrash, the lowest rate at which the stock dies out; NaN if it never does."""
-        spawners = spr_at_collapse(self.biology.curve, self.biology.steepness) * self.phi0 / self.productivity
+        biology = self.biology
+        spawners = (
+            spr_at_collapse(biology.curve, biology.steepness, biology.curve_shape) * self.phi0 / self.productivity
+        )
         doomed = spawners >= self.per_recruit(0.0, False)[1][0]
         return np.where(doomed, 0.0, self._rate_leaving(spawners, cap))
 

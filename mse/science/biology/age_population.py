@@ -143,7 +143,7 @@ class AgePopulation:
 
     def expected_recruits(self) -> Array:
         """The stock-recruit curve at the current spawning biomass."""
-        return self.r0 * recruits_at(self.biology.curve, self.steepness, self.ssb / self.ssb0)
+        return self.r0 * recruits_at(self.biology.curve, self.steepness, self.ssb / self.ssb0, self.biology.curve_shape)
 
     def _recruit(self) -> None:
         if not self.biology.lagged:

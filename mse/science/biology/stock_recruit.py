@@ -1,10 +1,17 @@
-"""The age model's four stock-recruit curves, of which each replicate may have its own.
+"""The age model's stock-recruit curves. Of the first four, each replicate may have its own.
 
                 by steepness h, with d = S / S0         by a and b, as in FLR
 beverton_holt   see `recruitment`                       R = a S / (b + S)
 ricker          see `recruitment`                       R = a S exp(-b S)
 segmented       R / R0 = min(1, 5 h d)                  R = a min(S, b)
 constant        R / R0 = 1                              R = a
+
+The others have a third parameter, the shape c, and are those of Stock Synthesis:
+
+hockey_stick    R / R0 = min(1, c + (1 - c) 5 h d)
+shepherd        R / R0 = d / (k + (1 - k) d^c), with k = (1 - 5 h 0.2^c) / (5 h (1 - 0.2^c))    Punt and Cope (2019)
+ricker_power    R / R0 = d (5 h)^(((1 - d) / 0.8)^c), and 1 where d > 1                         Punt and Cope (2019)
+survival        R / R0 = d (5 h)^((1 - d^c) / (1 - 0.2^c))                                      Taylor et al. (2013)
 """
 
 from collections.abc import Callable
@@ -17,6 +24,7 @@ from mse.base.arrays import Array
 from .recruitment import equilibrium_recruitment, relative_recruitment
 
 CURVES = ("beverton_holt", "ricker", "segmented", "constant")
+SHAPED_CURVES = ("hockey_stick", "shepherd", "ricker_power", "survival")
 CurveChoice = str | Array
 """A name, or each replicate's position in CURVES."""
 
@@ -38,29 +46,51 @@ def is_curve(curve: CurveChoice, name: str) -> Array:
     return np.atleast_1d(curve == (name if isinstance(curve, str) else CURVES.index(name)))
 
 
-def recruits_at(curve: CurveChoice, h: Array, depletion: Array) -> Array:
+def _shepherd_k(h: Array, c: float) -> Array:
+    return np.maximum(1 - 5 * h * 0.2**c, 1e-12) / (5 * h * (1 - 0.2**c))
+
+
+def recruits_at(curve: CurveChoice, h: Array, depletion: Array, shape: float = 0.0) -> Array:
     """R / R0."""
+    d, c = depletion, shape
     return by_curve(
         curve,
         beverton_holt=lambda: relative_recruitment("beverton_holt", h, depletion),
         ricker=lambda: relative_recruitment("ricker", h, depletion),
         segmented=lambda: np.minimum(5 * h * depletion, 1.0),
         constant=lambda: np.ones_like(depletion),
+        hockey_stick=lambda: np.minimum(c + (1 - c) * 5 * h * d, 1.0),
+        shepherd=lambda: d / (d**c + _shepherd_k(h, c) * (1 - d**c)),
+        ricker_power=lambda: np.minimum(d, 1.0) * (5 * h) ** ((np.maximum(1 - d, 0.0) / 0.8) ** c),
+        survival=lambda: d * (5 * h) ** ((1 - d**c) / (1 - 0.2**c)),
     )
 
 
-def recruits_at_equilibrium(curve: CurveChoice, h: Array, spr: Array) -> Array:
+def recruits_at_equilibrium(curve: CurveChoice, h: Array, spr: Array, shape: float = 0.0) -> Array:
     """R / R0, given spawners per recruit over the unfished value. Negative where the stock collapses."""
+    c = shape
+
+    def from_power(power: Array) -> Array:
+        """Given d^c, which passes through zero at the collapse."""
+        return np.where(power > 0, np.abs(power) ** (1 / c) / np.maximum(spr, 1e-30), power)
+
+    def decline() -> Array:
+        return -np.log(np.maximum(spr, 1e-30)) / np.log(5 * h)
+
     return by_curve(
         curve,
         beverton_holt=lambda: equilibrium_recruitment("beverton_holt", h, spr),
         ricker=lambda: equilibrium_recruitment("ricker", h, spr),
         segmented=lambda: np.where(5 * h * spr >= 1, 1.0, 5 * h * spr - 1),
         constant=lambda: np.ones_like(spr),
+        hockey_stick=lambda: c / (1 - (1 - c) * np.minimum(5 * h * spr, 1.0)),
+        shepherd=lambda: from_power((spr - _shepherd_k(h, c)) / (1 - _shepherd_k(h, c))),
+        ricker_power=lambda: (1 - 0.8 * np.maximum(decline(), 0.0) ** (1 / c)) / np.clip(spr, 1e-30, 1.0),
+        survival=lambda: from_power(1 - (1 - 0.2**c) * decline()),
     )
 
 
-def spr_at_collapse(curve: CurveChoice, h: Array) -> Array:
+def spr_at_collapse(curve: CurveChoice, h: Array, shape: float = 0.0) -> Array:
     """The relative spawners per recruit below which the stock cannot replace itself."""
     return by_curve(
         curve,
@@ -68,6 +98,10 @@ def spr_at_collapse(curve: CurveChoice, h: Array) -> Array:
         ricker=lambda: (5 * h) ** -1.25,
         segmented=lambda: 0.2 / h,
         constant=lambda: 0 * h,
+        hockey_stick=lambda: 0 * h,
+        shepherd=lambda: _shepherd_k(h, shape),
+        ricker_power=lambda: (5 * h) ** -(1.25**shape),
+        survival=lambda: (5 * h) ** (-1 / (1 - 0.2**shape)),
     )
 
 
