@@ -20,6 +20,7 @@ from mse.base.tables.source import Source
 from mse.engine.study.keys import as_table, nested
 from mse.engine.study.load import check_mappings
 from mse.inputs.columns.stocks import read_observations
+from mse.inputs.formats.catalogue import files_in
 from mse.outputs.fit_diagnostics import Diagnostics
 from mse.science.contracts.assessment import Assessment, Fit
 from mse.science.contracts.data import Data
@@ -122,6 +123,12 @@ def assess(
     return replace(found, notes=notes)
 
 
+def _files(path: str | PathLike[str]) -> list[Path]:
+    if not (found := files_in(path)):
+        raise InputError(f"{path} holds no Lowestoft files, FLStock or saved SAM fit")
+    return found
+
+
 def fitted(
     method: str | Assessment,
     data: Sequence[Any],
@@ -137,6 +144,8 @@ def fitted(
     cls = registry.find("assessments", keys.pop("kind"))
     name = method if isinstance(method, str) else kind_of(cls)
     assessment = validate(cls, nested(overrides, keys), context=Inputs(registry=registry))
+    if assessment.reads_folders:
+        data = [file for given in data for file in (_files(given) if isinstance(given, str | PathLike) else [given])]
     if not (sources := Source.each(data)):
         raise InputError(f"give the data to assess, as in mse.assess('{name}', frame)")
     try:

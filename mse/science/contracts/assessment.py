@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -88,6 +88,8 @@ class Fit:
     Only its `trajectories` and `series` are read. A series whose `predicted` runs on into the first year left out gets
     a hindcast. That prediction may take the year's catch as known, and nothing else.
     """
+    stock: Callable[[], Any] | None = None
+    """The fit as an `AssessedStock`, from an assessment that `mse condition` can build on."""
 
 
 class Assessment(Settings):
@@ -96,6 +98,8 @@ class Assessment(Settings):
     group: ClassVar[str] = "assessments"
     reads_series: ClassVar[bool] = True
     """As `Procedure.reads_series`."""
+    reads_folders: ClassVar[bool] = False
+    """True if a folder stands for the files of data at age that it holds."""
 
     def estimate(self, data: Data) -> Estimate:
         """Assess every replicate of the block. Warm starts go in `data.memory`."""

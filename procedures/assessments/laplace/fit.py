@@ -9,7 +9,7 @@ import numpy as np
 from mse.base.arrays import Array
 
 from .band import solve
-from .kernels import evaluate, find_mode, gradient_at_mode
+from .kernels import find_mode, gradient_at_mode
 from .model import Model, differentiate
 
 _NEWTON_STEPS = 150
@@ -72,7 +72,11 @@ class Solution:
             found = function(rows[:, : len(theta)], rows[:, len(theta) :])
             return np.hstack([value.reshape(len(rows), -1) for value in found.values()])
 
-        values, slopes = differentiate(joined, np.concatenate([theta, states]))
+        both = np.concatenate([theta, states])
+        batches = [
+            differentiate(joined, both, along) for along in np.array_split(np.eye(len(both)), len(both) // 64 + 1)
+        ]
+        values, slopes = batches[0][0], np.vstack([batch[1] for batch in batches])
         errors = np.full(len(values), np.nan)
         if self.converged:
             errors = np.sqrt(np.maximum((self.spread(model, np.arange(len(states))) @ slopes * slopes).sum(axis=0), 0))
@@ -150,8 +154,7 @@ def forecast_residuals(model: Model, point: Point, observed: Array) -> Array:
     from scipy.sparse.linalg import splu
 
     terms, work, c = model.terms, model.work, model.at(point.theta)[0]
-    evaluate(terms, c, point.states, work)
-    count = len(work.errors)
+    count = len(model.errors(point.theta, point.states))
     owners = np.repeat(np.arange(count), np.diff(terms.starts[:, 0]))
     slopes = sparse.csr_array((work.slopes[:, 3], (owners, terms.atoms[:, 0])), (count, len(point.states)))
     half = sparse.csr_array((c[terms.links[:, 2]] / 2, (terms.links[:, 0], terms.links[:, 1])), (count, count))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mse.base.arrays import Array
-from mse.science.contracts.assessment import Quantity
+from mse.science.contracts.assessment import Fit, Quantity
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,9 +20,11 @@ def interval(logs: Array) -> Array:
     return np.exp([logs[0], logs[0] - _Z * logs[1], logs[0] + _Z * logs[1]])
 
 
-def row(name: str, logs: Array) -> Quantity:
-    """A row of the table from a log value and its standard error."""
-    return Quantity(name, *interval(logs).tolist())
+def tabled(logs: Mapping[str, Array], objective: float) -> Fit:
+    """The table of a fit, from each quantity's log value and the standard error of that."""
+    rows = [Quantity(name, *interval(own).tolist()) for name, own in logs.items()]
+    errors = {name: float(np.exp(value) * error) for name, (value, error) in logs.items()}
+    return Fit([*rows, Quantity("nll", objective)], errors=errors)
 
 
 def draw_series(panels: "list[Axes]", series: Mapping[str, tuple[Array, Array]]) -> None:

@@ -42,6 +42,10 @@ class Problem:
     """(median, log-scale sd) by name: `initial`, or any of `logs`."""
     n: float | None = None
     steps: int = 16
+    stochastic: bool = True
+    """Which reference points count."""
+    factor: Array | None = None
+    """[index, year]: multiplies the sd of each value."""
 
     def logs(self, theta: Array) -> dict[str, Array]:
         """The logarithms of the parameters and their simple functions, each [row, 1 or index]."""
@@ -62,19 +66,42 @@ class Problem:
         power = np.expm1(logs["n"])
         crowding = np.exp(logs["r"]) / power / self.steps
         sds = theta[:, SDB : SDC + 1] - np.log([self.steps, self.steps, 1]) / 2
+        kinds, each = self._weightings
         firsts = np.array([self.priors["initial"][1], WIDE[1]])
         slots = [np.exp(2 * sds[:, :1]) / 2 - crowding, crowding, power, -logs["k"], np.exp(-2 * sds)]
-        slots += [np.tile(firsts**-2, (len(theta), 1)), -logs["q"] - logs["k"], np.exp(-2 * logs["sdi"])]
-        rest = np.hstack([sds, logs["sdi"]]) @ self._counts + np.log(firsts).sum() + _UNUSED
+        slots += [
+            np.tile(firsts**-2, (len(theta), 1)),
+            -logs["q"] - logs["k"],
+            np.exp(-2 * logs["sdi"])[:, kinds.real.astype(int)] / kinds.imag**2,
+        ]
+        rest = (
+            np.hstack([sds, logs["sdi"]]) @ self._counts
+            + np.log(firsts).sum()
+            + np.log(kinds.imag[each]).sum()
+            + _UNUSED
+        )
         for name, (median, sd) in self.priors.items():
             if name != "initial":
                 rest += (((logs[name] - np.log(median)) / sd) ** 2 / 2 + (np.log(sd) + HALF_LOG_2PI)).sum(axis=1)
         return np.hstack(slots), rest
 
     @cached_property
+    def _weightings(self) -> tuple[Array, Array]:
+        """The distinct pairs of an index and a factor, as complex numbers; and which of them each value has."""
+        seen = self.index > 0
+        return np.unique(
+            np.nonzero(seen)[0] + 1j * (1.0 if self.factor is None else self.factor[seen]), return_inverse=True
+        )
+
+    @cached_property
     def _counts(self) -> Array:
         """How many errors have each sd."""
         return np.array([self.steps * len(self.catch)] * 2 + [(self.catch > 0).sum(), *(self.index > 0).sum(axis=1)])
+
+    @property
+    def index_steps(self) -> Array:
+        """[index, year]: the step nearest to each value."""
+        return np.floor(self.steps * (np.arange(len(self.catch)) + self.time) + 0.5).astype(int)
 
     @cached_property
     def model(self) -> Model:
@@ -85,9 +112,9 @@ class Problem:
         seen = Sum((), np.log(self.catch[self.catch > 0] * self.steps), _CATCH)
         errors.add(len(caught), seen, Sum([Atom(caught), Atom(caught + 1)]), _BY_C)
         which, year = np.nonzero(self.index > 0)
-        at = 2 * np.floor(self.steps * (year + self.time[which, year]) + 0.5)
+        at = 2 * self.index_steps[which, year]
         seen = Sum([Atom(at, -1)], np.log(self.index[which, year]), _INDEX + which)
-        errors.add(len(at), seen, precision=_INDEX + len(self.index) + which)
+        errors.add(len(at), seen, precision=_INDEX + len(self.index) + self._weightings[1])
         growth = Atom(x, -1, EXPONENTIAL, weight=_CROWDING, power=_POWER)
         fishing = Atom(x + 1, 0, EXPONENTIAL, 1 / self.steps)
         errors.add(moves, Sum([growth, fishing, Atom(x + 2)], shift=_DRIFT), precision=_BY_B)
@@ -106,12 +133,15 @@ class Problem:
         f = np.interp(np.arange(self.steps * len(self.catch) + 1) / self.steps, years + 0.5, catch) - k - np.log(0.5)
         return np.array(theta), np.column_stack([np.full(len(f), np.log(0.5)), f]).ravel()
 
+    def continued(self, states: Array) -> Array:
+        """The states of fewer years, held level to the end of these."""
+        return np.append(states, np.tile(states[-2:], self.steps * len(self.catch) + 1 - len(states) // 2))
+
     def solve(self, before: Solution | None = None, tolerance: float = 1e-5) -> Solution:
         """A fit from an earlier one to fewer years. If there is none or that fails, from up to three fresh starts."""
         if before is not None and len(before.point.theta) == Q + 2 * len(self.index) + (self.n is None):
             theta, states = before.point[:2]
-            states = np.append(states, np.tile(states[-2:], (len(self.model.terms.reach) - len(states)) // 2))
-            if (found := fit(self.model, theta, states, before.covariance, errors=True)).converged:
+            if (found := fit(self.model, theta, self.continued(states), before.covariance, errors=True)).converged:
                 return found
         tried = []
         for size in (4.0, 16.0, 64.0):
@@ -125,13 +155,14 @@ class Problem:
         own = {name: np.exp(value[:, 0]) for name, value in self.logs(theta).items()}
         m, n, s = own["m"], own["n"], own["sdb"] ** 2
         f = own["r"] / n
+        plain = {"msy": m, "biomass_msy": m / f, "f_msy": f}
+        if not self.stochastic:
+            return plain
         return {
             "msy": m * (1 - n * s / (2 * f * (2 - f))),
             "biomass_msy": m / f * (1 - (1 + f * (n - 2) / 2) * s / (f * (2 - f) ** 2)),
             "f_msy": f - (n - 1) * (1 - f) * s / (2 - f) ** 2,
-            "deterministic_msy": m,
-            "deterministic_biomass_msy": m / f,
-            "deterministic_f_msy": f,
+            **{f"deterministic_{name}": value for name, value in plain.items()},
         }
 
     def _year_ahead(self, theta: Array, x: Array, f: Array, noise: Array) -> tuple[Array, Array]:
@@ -148,10 +179,14 @@ class Problem:
             x, f = x - drift - crowding * np.exp(power * x) - taken + shocks[:, step, 0], f + shocks[:, step, 1]
         return np.log(catch) + theta[:, K], x
 
+    def last_spread(self, found: Solution) -> Array:
+        """The covariance of the parameters and the last two states."""
+        return found.spread(self.model, len(found.point.states) - np.array([2, 1]))
+
     def ahead(self, found: Solution, spread: Array, f: float) -> Array:
         """[(median, log-scale sd), (catch, closing biomass)] of the year after the data, if F is moved to `f`.
 
-        `spread` is the covariance of the parameters and the last two states. F keeps its uncertainty and its walk.
+        `spread` is from `last_spread`. F keeps its uncertainty and its walk.
         """
         theta, states = found.point[:2]
         count = len(theta)
