@@ -62,6 +62,7 @@ def pairs_of(past: SimulatedHistory) -> tuple[Pairs, AgeHistory]:
         recruits = np.vstack([recruits, spread(later, len(later), count)])
     by_sex = [_Numbers(numbers=Drawn(one) if count > 1 else tuple(one[:, 0])) for one in opening]
     stated: dict[str, Any] = {"recruits": series(recruits), "deviations": past.history.deviations}
+    stated["survival_deviations"] = past.history.survival_deviations
     stated["initial_numbers"] = by_sex[0] if model.sexes == 1 else dict(zip(SEXES, by_sex, strict=True))
     if len(rates) == 1:
         stated["f"] = series(rates[0])

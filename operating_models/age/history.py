@@ -154,11 +154,23 @@ class SimulatedHistory:
         targets, ceilings = np.where(self.by_f, np.inf, self.given), np.where(self.by_f, self.given * level, self.cap)
         for t, year in enumerate(self.years.tolist()):
             known = None if self.recruits is None else self.recruits[t]
+            self.deviate(population, year)
             population.open(self.deviation[t], self.yearly_biology.biology(year), known)
             target[:], ceiling[:] = targets[t], ceilings[t]
             population.fish(target, ceiling, self.cap)
             yield t
             population.advance()
+
+    def deviate(self, population: AgePopulation, year: int) -> None:
+        """Apply a year's survival deviations, before it opens."""
+        if (given := self.history.survival_deviations) is not None and year > self.years[0]:
+            ages, sexes = np.arange(self.model.max_age + 1.0)[:, None], SEXES[: self.model.sexes]
+            with blame("history.survival_deviations: "):
+                logs = [evaluate(given, Cohorts(ages, None, sex, year, self.model.min_age)) for sex in sexes]
+            for numbers, own in zip(np.split(population.numbers, len(sexes)), logs, strict=True):
+                numbers[self.model.min_age + 1 :] *= np.exp(own[self.model.min_age + 1 :])
+                if self.recruits is not None:  # the total is stated, so this only moves recruits between the sexes
+                    numbers[self.model.min_age] *= np.exp(own[self.model.min_age])
 
     def start(self) -> tuple[AgePopulation, Any]:
         """The population at the start, and the multiplier on a history of F, solving for whichever is unknown."""

@@ -12,7 +12,7 @@ from mse.base.settings.base import KeyProblem, Settings
 from mse.base.settings.parameters import FAMILIES, NonNegative, Parameter, Range, values
 from mse.base.settings.series import CatchSeries, DeviationSeries, NonNegativeSeries, Series, Year, parse_series
 from mse.base.size_limits import MAX_YEARS
-from mse.science.biology.schedules import AmountSchedule
+from mse.science.biology.schedules import AmountSchedule, DeviationSchedule
 
 Points = Callable[[str], Array]
 """The F of a reference point, by its name."""
@@ -106,6 +106,8 @@ class AgeHistory(Removals):
     """Known log recruitment deviations, used as they are: R = curve x exp(deviation)."""
     recruits: NonNegativeSeries | None = None
     """Known numbers of recruits at the first age, in any years of the history or the projection."""
+    survival_deviations: DeviationSchedule | None = None
+    """A schedule of log multipliers on the numbers at age at the start of each year of the history but the first."""
     depletion: Annotated[Parameter, Range(0, 2, open_low=True).validator] | None = None
     """Depletion in the last year. Met by solving for stock size; or for the level of `f`, or `initial_depletion`."""
     initial_depletion: Annotated[Parameter | Literal["solve"], PlainValidator(_initial_depletion)] = 1.0

@@ -71,6 +71,7 @@ class AgeStock(Fishery):
 
         twin, before, after = past.virgin.population(self.r0, past.count), [], []
         for deviation, year in zip(implied, past.years.tolist(), strict=True):
+            past.deviate(twin, year)
             twin.open(deviation, self.yearly_biology.biology(year))
             before.append(spawn(twin))
         self.history = {**self.history, **against(self.history["ssb"], np.array(before))}
@@ -242,7 +243,8 @@ class AgeStock(Fishery):
                 f"needs the assumed schedules at age, to which observation.life_history.{min(others)} cannot be "
                 "applied; only natural_mortality, steepness, linf, k and t0 can"
             )
-        return {"biology": self.yearly_biology.assumed(self.last_year, bias), "fleet_shares": self.shares.T.copy()}
+        biology = self.yearly_biology.assumed(self.last_year, bias)
+        return {"biology": biology, "fleet_shares": self.shares.T.copy(), "f_ages": self.model.f_ages}
 
 
 def _harvest_rate(catch: Array, biomass: Array) -> Array:

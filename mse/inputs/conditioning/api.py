@@ -22,10 +22,11 @@ from mse.base.tables.writing import html_text, table_text
 from mse.engine.study.load import check_mappings
 from mse.inputs.columns.observations import Observations
 from mse.inputs.columns.stocks import read_observations
-from mse.inputs.formats.catalogue import FORMATS
+from mse.inputs.formats.catalogue import files_in
 
 from .choose import conditioner_for
 from .contract import Evidence
+from .grid import FILE_NAME
 from .replay import Replay, replay
 from .scenario import check_destination, plot_name, scenario_files, write_files
 
@@ -93,7 +94,7 @@ def condition(
         data: Tables of catch and indices, as files or DataFrames; or assessments, as files or their folders.
         out: The scenario file to write. Its tables and a plot go beside it.
         overrides: The method's settings, by dotted key.
-        method: `biomass`, `age` or `stock_synthesis`. Default: what the data allow.
+        method: `biomass`, `age` or `assessment`. Default: what the data allow.
         seed: For the sampler.
         overwrite: Replace the files if they exist.
         plugins: Files, or classes, of your own.
@@ -103,7 +104,9 @@ def condition(
     if not data or not isinstance(out, str | PathLike):
         raise InputError("condition needs data and a file to write, as in condition('catch.csv', out='stock.toml')")
     out, reading = Path(out), ReadOptions.of("condition", options)
-    sources = Source.each([_file_in(given) for given in data])
+    folders = [Path(given) for given in data if isinstance(given, str | PathLike) and Path(given).is_dir()]
+    data = tuple(file for given in data for file in _files_in(given))
+    sources = Source.each(data)
     files = [source.name for source, given in zip(sources, data, strict=True) if not is_pandas(given)]
     check_destination(out, [out.name, plot_name(out)], files, overwrite)
     notes: list[str] = []
@@ -114,8 +117,10 @@ def condition(
         notes.extend(found.notes)
         return found
 
-    evidence = Evidence(sources, observations, reading.encoding)
+    evidence = Evidence(sources, observations, reading.encoding, reading.stock)
     keys = {**(overrides or {}), **({} if seed is None else {"seed": seed})}
+    if len(folders) == 1 and (grid := folders[0] / FILE_NAME).is_file():
+        keys = {"grid": str(grid)} | keys
     try:
         fits = conditioner_for(method, evidence, keys, Registry(plugins)).condition(evidence)
         contents = scenario_files(fits, out)
@@ -126,7 +131,7 @@ def condition(
         raise
     table = pd.concat({one.fit.name: one.table() for one in replays}, names=["scenario", None]).reset_index(0)
     labels = {f"{one.fit.name}: " * (len(replays) > 1): one for one in replays}
-    notes += [label + one.summary() for label, one in labels.items()]
+    notes += [label + line for label, one in labels.items() for line in (one.summary(), *one.fit.notes)]
     doubts = [label + warning for label, one in labels.items() for warning in one.warnings()]
     result = ConditionedScenario(out, table.reset_index(drop=True), notes, doubts, replays)
     if doubts:  # so that the study's report has them too
@@ -141,9 +146,7 @@ def condition(
     return result
 
 
-def _file_in(given: Any) -> Any:
-    """The assessment in a model's folder; anything else as it is."""
-    if not isinstance(given, str | PathLike):
-        return given
-    inside = (Path(given, name) for one in FORMATS for name in one.file_names)
-    return next((path for path in inside if path.is_file()), given)
+def _files_in(given: Any) -> list[Any]:
+    """The assessments in a folder; anything else as it is."""
+    is_folder = isinstance(given, str | PathLike) and Path(given).is_dir()
+    return (files_in(given, fits=True) if is_folder else []) or [given]

@@ -11,6 +11,7 @@ from mse.engine.study.keys import nested
 from mse.inputs.formats.catalogue import format_of
 
 from .contract import Conditioner, Evidence
+from .imported import Imported
 
 _GROUP = "conditioners"
 _ENOUGH_FOR_AGES = {"natural_mortality", "linf", "k", "maturity_length50"}
@@ -22,14 +23,15 @@ def conditioner_for(
     """The conditioner named, or the one that the files and keys call for. Keys may keep their scenario prefix."""
     keys = nested({key.removeprefix("model.").removeprefix("history."): value for key, value in assignments.items()})
     method = method or keys.pop("kind", None) or _method(evidence, keys, registry)
-    conditioner: Conditioner = validate(registry.find(_GROUP, method), keys, context=Inputs(registry=registry))
+    kind = Imported if method == "assessment" else registry.find(_GROUP, method)
+    conditioner: Conditioner = validate(kind, keys, context=Inputs(registry=registry))
     return conditioner
 
 
 def _method(evidence: Evidence, keys: Mapping[str, Any], registry: Registry) -> str:
     formats = [format_of(source) for source in evidence.sources]
     if all(formats):
-        return "stock_synthesis"
+        return "assessment"
     if found := next(filter(None, formats), None):
         other = evidence.sources[formats.index(None)]
         raise InputError(f"{other.name} is not a {found.title}, and cannot be combined with one")

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from mse.base.arrays import Array
 from mse.base.settings.base import Settings
@@ -22,6 +22,8 @@ class Evidence:
     observations: Callable[[], "Observations"]
     """Reads them as catch and index tables, with the user's options."""
     encoding: str | None = None
+    stock: str | None = None
+    """Which one, where a file has several."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,15 @@ class IndexFit:
     """Years between its future values; None if it has ended, or is of young fish only, so no rule should rest on it."""
 
 
+class StockRecruit(NamedTuple):
+    """Estimated pairs; and curves by name at each SSB of `span`, the one in use first."""
+
+    ssb: Array
+    recruits: Array
+    span: Array
+    curves: Mapping[str, Array]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Conditioned:
     """One scenario, and the fit that the engine should retrace when it runs it.
@@ -62,14 +73,25 @@ class Conditioned:
     ssb: Array
     """[year, draw]."""
     catch: Array
-    """[year]: landings."""
+    """Landings, [year] or [year, draw]."""
+    f: Array | None = None
+    """[year, draw], if the model keeps the fit's scale of F."""
     points: Mapping[str, Array] = field(default_factory=dict)
     """Reference points, named as the engine names them."""
+    estimates: Mapping[str, float] = field(default_factory=dict)
+    """The fit's point estimates, to show in place of the medians of its draws."""
+    restated: Mapping[str, float] = field(default_factory=dict)
+    """The model's points on the fit's own basis, to compare in place of the engine's."""
+    stock_recruit: StockRecruit | None = None
+    procedures: Mapping[str, Any] = field(default_factory=dict)
+    objectives: Mapping[str, Any] = field(default_factory=dict)
+    """Those that are usual in the fit's region."""
     indices: Mapping[str, IndexFit] = field(default_factory=dict)
     diagnostics: Mapping[str, float] = field(default_factory=dict)
     """Measures of the fit itself, such as a sampler's convergence."""
     simplified: Sequence[str] = ()
     """Structure of the source that the scenario lacks, and that therefore shows up as error in the retracing."""
+    notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
     weight: float = 1.0
 

@@ -31,8 +31,17 @@ def _panel(axes: Axes, one: Replay, what: str, index: str) -> None:
         axes.plot(years[span], series.expected[span], color=_FIT, linewidth=2, label="fit")
         axes.plot(years[seen], series.observed[seen], "o", color=_DATA, markersize=4, label="observed")
         return
-    if what == "catch":
-        axes.bar(years, fit.catch, color="#bbbbbb", label="landings")
+    if what == "recruits" and (pairs := fit.stock_recruit):
+        axes.plot(pairs.ssb, pairs.recruits, "o", color=_DATA, markersize=3)
+        for position, (name, curve) in enumerate(pairs.curves.items()):
+            color, width, style = (_MODEL, 2, "-") if position == 0 else ("#888888", 1, ("--", ":", "-.")[position - 1])
+            axes.plot(pairs.span, curve, style, color=color, linewidth=width, label=name + " (used)" * (position == 0))
+        axes.set_xlim(left=0)
+        return
+    if what == "f" and fit.f is not None:
+        _band(axes, years, fit.f, "fit")
+    elif what == "catch":
+        axes.bar(years, np.median(fit.catch.reshape(len(years), -1), axis=1), color="#bbbbbb", label="landings")
         if "msy" in fit.points:
             axes.axhline(float(np.median(fit.points["msy"])), color=_DATA, linestyle=":", label="MSY")
     else:
@@ -44,8 +53,11 @@ def _panel(axes: Axes, one: Replay, what: str, index: str) -> None:
 def plot_fit(results: Sequence[Replay]) -> Figure:
     """Where there are too many panels, the indices are the first to go."""
     titles = {"ssb": "Spawning biomass", "depletion": "Depletion", "catch": "Catch"}
+    titles |= {"f": "Fishing mortality"} if all(one.fit.f is not None for one in results) else {}
+    titles |= {"recruits": "Recruits against SSB"} if all(one.fit.stock_recruit for one in results) else {}
     panels = [(one, what, "") for one in results for what in titles]
-    panels += [(one, "index", name) for one in results for name in one.fit.indices]
+    for one in results:
+        panels += [(one, "index", name) for name, index in one.fit.indices.items() if (index.observed > 0).any()]
     panels = panels[:_MOST_PANELS]
     rows = -(-len(panels) // _COLUMNS)
     figure = Figure(figsize=(12, 0.4 + 2.9 * rows), layout="constrained")
@@ -58,9 +70,9 @@ def plot_fit(results: Sequence[Replay]) -> Figure:
             title if len(results) == 1 else f"{one.fit.name}: {title}", loc="left", size=10, parse_math=False
         )
         axes.set_ylim(bottom=0)
-        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        axes.xaxis.set_major_locator(MaxNLocator(4) if what == "recruits" else MaxNLocator(6, integer=True))
         axes.spines[["top", "right"]].set_visible(False)
-        if position in (0, 2, len(titles) * len(results)):
+        if position in (0, 2, len(titles) * len(results)) or what == "recruits":
             axes.legend(frameon=False, fontsize=8)
     if len(results) == 1:
         figure.suptitle(results[0].fit.name, parse_math=False)

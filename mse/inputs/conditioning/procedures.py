@@ -1,6 +1,6 @@
 """The procedures and objectives that a conditioned scenario starts with."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -41,7 +41,7 @@ def guiding_index(fits: Sequence[Conditioned]) -> str | None:
         found = [fit.indices[name] for fit in fits if name in fit.indices and fit.indices[name].every]
         if len(found) == len(fits):
             # A short series understates its own error.
-            noise[name] = max(i.sigma**2 * (i.every or 1) * (1 + 5 / np.count_nonzero(i.observed > 0)) for i in found)
+            noise[name] = max(i.sigma**2 * (i.every or 1) * (1 + 5 / max((i.observed > 0).sum(), 1)) for i in found)
     return min(noise, key=lambda name: noise[name], default=None)
 
 
@@ -50,6 +50,15 @@ def _targets(fit: Conditioned, index: str) -> tuple[float, float]:
     per_ssb = fit.indices[index].expected / np.median(fit.ssb, axis=1)
     level = per_ssb[np.isfinite(per_ssb)][-5:].mean() * 1.2 * np.median(fit.points["ssb_msy"])
     return float(level), float(np.median(fit.points["msy"]))
+
+
+def _shared(each: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    return dict(each[0]) if all(one == each[0] for one in each) else {}
+
+
+def starting_objectives(fits: Sequence[Conditioned]) -> dict[str, Any]:
+    """Those of the fits' region, or else general ones."""
+    return _shared([fit.objectives for fit in fits]) or OBJECTIVES
 
 
 def starting_procedures(fits: Sequence[Conditioned]) -> dict[str, Any]:
@@ -80,5 +89,6 @@ def starting_procedures(fits: Sequence[Conditioned]) -> dict[str, Any]:
             rule = {"kind": "hockey_stick", "multiplier": 0.8, "limit": 0.1, "breakpoint": 0.4}
             assessment = {"kind": "production", "index": list(fits[0].indices)}
             found["production"] = {"assessment": assessment, "rule": rule, "interval": 3, "max_change": 0.3}
+    found |= _shared([fit.procedures for fit in fits])
     found["yardstick"] = {"kind": "harvest_rate", "multiplier": 0.75, "observation": {"perfect": True}}
     return found

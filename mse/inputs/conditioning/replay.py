@@ -22,6 +22,7 @@ _NOUNS = {
     "msy": "MSY",
     "ssb_msy": "SSB at MSY",
     "ssb_history": "SSB in the worst year",
+    "f_history": "F in the worst year",
     "catch_history": "the catch in the worst year",
 }
 
@@ -38,26 +39,32 @@ class Replay:
         """The engine's value over the fit's, less 1; of all years and draws, the one furthest from 0."""
         fit, engine = self.fit, self.engine
         pairs = {name: (engine[name], values) for name, values in fit.points.items()}
+        pairs |= {name: (np.array(ours), np.array(fit.estimates[name])) for name, ours in fit.restated.items()}
         pairs["ssb"] = (engine["history_ssb"][-1], fit.ssb[-1])
         if "ssb0" in fit.points:
             pairs["depletion"] = (engine["history_depletion"][-1], fit.ssb[-1] / fit.points["ssb0"])
         pairs["ssb_history"] = (engine["history_ssb"], fit.ssb)
-        pairs["catch_history"] = (engine["history_catch"], fit.catch[:, None])
+        pairs["catch_history"] = (engine["history_catch"], fit.catch.reshape(len(fit.years), -1))
+        if fit.f is not None:
+            pairs |= {"f": (engine["history_f"][-1], fit.f[-1]), "f_history": (engine["history_f"], fit.f)}
         gaps = {name: np.ravel(ratio(ours, theirs, 1.0) - 1) for name, (ours, theirs) in pairs.items()}
         return {name: float(gap[np.abs(gap).argmax()]) for name, gap in gaps.items()}
 
     def table(self) -> pd.DataFrame:
         """The engine's medians and 95% intervals, beside the fit's medians and the errors."""
         fit, engine, errors, rows = self.fit, self.engine, self.errors(), []
-        ours = {name: engine[name] for name in ("ssb0", "msy", "ssb_msy")}
-        ours |= {name: engine[f"history_{name}"][-1] for name in ("ssb", "depletion")}
+        ours = {name: engine[name] for name in ("ssb0", "msy", "ssb_msy", *["f_msy"] * ("f" in errors), *fit.points)}
+        ours |= {name: engine[f"history_{name}"][-1] for name in ("ssb", "depletion", *["f"] * ("f" in errors))}
+        ours |= {f"model_{name}": engine[name] for name in fit.restated}
+        ours |= {name: np.array([value]) for name, value in fit.restated.items()}
         theirs = {**fit.points, "ssb": fit.ssb[-1], "depletion": fit.ssb[-1] / fit.points.get("ssb0", np.nan)}
+        theirs |= fit.estimates | ({} if "f" in fit.estimates or fit.f is None else {"f": fit.f[-1]})
         for name, values in (ours | dict(self.parameters)).items():
             low, middle, high = np.quantile(values, [0.025, 0.5, 0.975])
             interval = {"lower": low, "upper": high} if values.size > 1 else {}
             fitted = {"fitted": np.median(theirs[name]), "error": errors[name]} if name in errors else {}
             rows.append({"quantity": name, "value": middle, **interval, **fitted})
-        rows += [{"quantity": name, "error": errors[name]} for name in ("ssb_history", "catch_history")]
+        rows += [{"quantity": name, "error": errors[name]} for name in errors if name.endswith("_history")]
         rows += [{"quantity": name, "value": value} for name, value in fit.diagnostics.items()]
         table = pd.DataFrame(rows, columns=["quantity", "value", "lower", "upper", "fitted", "error"])
         return table.assign(error=table["error"].round(6) + 0.0)
@@ -65,9 +72,10 @@ class Replay:
     def summary(self) -> str:
         """One sentence on the retracing."""
         errors, years = self.errors(), self.fit.years
+        f = f", F to within {abs(errors['f_history']):.2%}" if "f_history" in errors else ""
         return (
             f"Over {years[0]}-{years[-1]} the operating model retraces the fitted SSB to within "
-            f"{abs(errors['ssb_history']):.2%} and the catch to within {abs(errors['catch_history']):.2%}."
+            f"{abs(errors['ssb_history']):.2%}{f} and the catch to within {abs(errors['catch_history']):.2%}."
         )
 
     def warnings(self) -> list[str]:

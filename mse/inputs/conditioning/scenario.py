@@ -11,7 +11,7 @@ from mse.base.errors import InputError
 from mse.base.tables.writing import spreadsheet_safe
 
 from .contract import Attached, Conditioned
-from .procedures import COMMENTS, OBJECTIVES, YEARS, starting_procedures
+from .procedures import COMMENTS, YEARS, starting_objectives, starting_procedures
 from .toml import commented_toml
 
 
@@ -56,7 +56,10 @@ def scenario_files(fits: Sequence[Conditioned], out: Path) -> dict[str, bytes]:
         else:
             document["scenarios"][fit.name] = {"weight": round(fit.weight, 6), **tables}
             comments |= {("scenarios", fit.name, *path): text for path, text in fit.comments.items() if number == 1}
-    document |= {"procedures": starting_procedures(fits), "objectives": OBJECTIVES}
+    comments |= {
+        path: text for path, text in fits[0].comments.items() if path[:1] in (("procedures",), ("objectives",))
+    }
+    document |= {"procedures": starting_procedures(fits), "objectives": starting_objectives(fits)}
     return files | {out.name: commented_toml(document, comments).encode(errors="replace")}
 
 

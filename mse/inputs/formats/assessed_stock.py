@@ -30,6 +30,13 @@ class Fleet:
     discard_weight: Array | None = None
     reference_f: float = 1.0
     """Its `f` in the reference points, relative to the other fleets'."""
+    managed: bool = True
+    """False for one that no TAC covers."""
+
+    @property
+    def landed(self) -> Array:
+        """The weight landed for each fish met."""
+        return self.selectivity * self.weight * (1.0 if self.retention is None else self.retention)
 
     @property
     def dead(self) -> Array:
@@ -61,6 +68,7 @@ class Recruitment:
     curve: str
     r0: float | None = None
     steepness: float | None = None
+    shape: float | None = None
     a: float | None = None
     b: float | None = None
     sigma: float | None = None
@@ -109,6 +117,8 @@ class AssessedStock:
     pulse: bool = False
     """Whether the model uses Pope's approximation, so that a fleet's `f` is a mid-year harvest rate."""
     f_ages: tuple[int, int] | None = None
+    keeps_selectivity: bool = False
+    """Whether selectivity keeps its scale, so that F does too. Otherwise it is rescaled to peak at 1."""
     max_f: float | None = None
     surveys: Sequence[Survey] = ()
     f: Array | None = None
@@ -118,9 +128,11 @@ class AssessedStock:
     dead_catch: Array
     points: dict[str, float]
     """The source's own `ssb0`, `msy` (landed), `ssb_msy`, `f_msy`, `f_spr40` and so on, where it has them."""
+    restated: Mapping[str, float] = field(default_factory=dict)
+    """Our own `msy` and `ssb_msy` on the source's basis, where that is not the peak of landings."""
     draws: Draws | None = None
     region: str | None = None
-    """`ices` or `us`: whose customs the scenario's first procedures and objectives follow."""
+    """`ices`, `us_northeast` or `us_southeast`: whose customs the first procedures and objectives follow."""
     simplified: Sequence[str] = ()
     """The structure that was averaged away, such as '4 seasons'."""
     notes: Sequence[str] = ()

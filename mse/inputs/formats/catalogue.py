@@ -83,14 +83,15 @@ def format_of(source: Source) -> Format | None:
 
 
 def assessments(sources: Sequence[Source]) -> list[tuple[Format, list[Source]]]:
-    """Each assessment's format and files. A part goes with every assessment of its format, or with the other parts."""
+    """Each assessment's format and files. A part goes with those of its format, and in its folder if any are."""
     # The reader of the first format says what is wrong with a file that none recognises.
     known = [(format_of(source) or FORMATS[0], source) for source in sources]
     found = [(one, [source]) for one, source in known if not one.part]
     for one, source in known:
         if one.part:
             owners = [files for other, files in found if (other.fit, other.data) == (one.fit, one.data)]
-            for files in owners:
+            beside = [files for files in owners if Path(files[0].name).parent == Path(source.name).parent]
+            for files in beside or owners:
                 files.append(source)
             found += [(one, [source])] * (not owners)
     return found

@@ -128,6 +128,7 @@ def from_estimates(
     }
     worked_out |= {"dead_catch": dead_catch, "recruitment": None, "points": {}, "unfished": unfished, "notes": notes}
     worked_out |= {"numbers": numbers, "fleets": fleets, "spawn_time": spawn_time, "spawning_shares": shares}
+    worked_out["keeps_selectivity"] = True
     return AssessedStock(f_ages=f_ages, **(worked_out | fields))
 
 

@@ -44,6 +44,8 @@ class Gear(Settings):
     """The share of discards that dies. Default: all."""
     catch_weight: WeightSchedule | None = None
     """Weight at age in the catch. Default: that in the stock."""
+    discard_weight: WeightSchedule | None = None
+    """Weight at age of the discards. Default: `catch_weight`."""
 
 
 class Survey(Settings):
@@ -184,6 +186,7 @@ class LifeHistory(Gear):
             size = weight if own["catch_weight"] is None else weight_at("catch_weight", own["catch_weight"])
             parts = {"kept": met * kept, "landed": met * kept * size, "dead": met * (kept + (1 - kept) * dies)}
             if "discarded" in fleets:
+                size = size if own["discard_weight"] is None else weight_at("discard_weight", own["discard_weight"])
                 parts |= {"discarded": met * (1 - kept) * size, "discarded_dead": met * (1 - kept) * size * dies}
             for key, listed in fleets.items():
                 listed.append(parts[key])

@@ -6,6 +6,8 @@
 { female = ..., male = ... }                by sex
 { 1950 = ..., 1990 = ... }                  by year: each holds until the next, and the first also before it
 { file = "biology.csv", column = "m" }      a table with a column `age`, and optionally `year` and `sex`
+
+A table may also have the column `draw`, counted from 1. Each of its years then lists every draw, or just one for all.
 """
 
 from collections.abc import Iterator, Mapping
@@ -21,6 +23,7 @@ from mse.base.errors import InputError
 from mse.base.settings.base import Settings
 from mse.base.settings.inputs import Table, load_table
 from mse.base.settings.parameters import FAMILIES, Fraction, NonNegative, Number, Parameter, Positive, Range, values
+from mse.base.settings.series import Series
 
 SEXES = ("female", "male")
 
@@ -147,6 +150,44 @@ class _ByAge(tuple[float, ...]):
         return self
 
 
+class _ByDraw(Curve):
+    """A table's values [age, draw] from the age `first`. A replicate takes the same draw as in any table of draws."""
+
+    first: int
+    numbers: Any
+
+    def at(self, cohorts: Cohorts) -> Array:
+        given, oldest = self.numbers.values, int(cohorts.ages.max())
+        if self.first > cohorts.min_age or self.first + len(given) - 1 != oldest:
+            raise InputError(f"should have the ages {cohorts.min_age} to {oldest} in each draw")
+        return np.pad(given, ((self.first, 0), (0, 0)))[cohorts.ages.ravel().astype(int)]
+
+
+def _from_draws(table: Table, column: str, allowed: Range) -> Any:
+    """The nested form of a table with the column `draw`."""
+    frame, numbers = table.frame, table.numbers(column)
+    draws, ages = table.numbers("draw", low=1), table.numbers("age", low=0)
+    if not (fits := allowed.holds(numbers)).all():
+        raise InputError(f"{table.place(int(fits.argmin()))}, column '{column}': should be {allowed}")
+    years = table.numbers("year", default=0).astype(int)
+    sexes = (
+        frame["sex"].astype(str).str.strip().str.lower().replace({"f": "female", "m": "male"})
+        if "sex" in frame
+        else 0 * years
+    )
+    nested: dict[int, dict[Any, Curve]] = {}
+    for (year, sex), rows in frame.groupby([years, np.asarray(sexes)]).indices.items():  # type: ignore[misc, str-unpack]
+        rows = rows[np.lexsort((draws[rows], ages[rows]))]
+        first, count = int(ages[rows[0]]), int(draws[rows].max())
+        whole = np.array([first, 1]) + np.transpose(np.divmod(np.arange(len(rows)), count))
+        if count not in (1, draws.max()) or len(rows) % count or (whole != np.c_[ages[rows], draws[rows]]).any():
+            raise InputError(f"{table.name}: each year should list every age once, for draw 1 or for every draw")
+        series = Series(numbers[rows].reshape(-1, count), from_draws=count > 1)
+        nested.setdefault(int(year), {})[sex] = _ByDraw(first=first, numbers=series)
+    by_year = {year: by_sex.get(0, by_sex) for year, by_sex in nested.items()}
+    return by_year if "year" in frame else by_year.get(0, [])
+
+
 def _from_table(table: Table, column: str) -> Any:
     """A table as the nested form that a file could have given inline."""
     count = len(table.frame)
@@ -184,7 +225,8 @@ def parse_schedule(curve: type[Curve] | None, allowed: Range, given: Any, info: 
     if not isinstance(given, Mapping) or given.keys() & {"draws", *FAMILIES}:
         return allowed.parse(given, info)
     if "file" in given and given.keys() <= {"file", "column"}:
-        return inner(_from_table(load_table(given["file"], info), str(given.get("column", info.field_name))))
+        table, column = load_table(given["file"], info), str(given.get("column", info.field_name))
+        return inner(_from_draws(table, column, allowed) if "draw" in table.frame else _from_table(table, column))
     if given.keys() & set(SEXES):
         if given.keys() != set(SEXES):
             raise InputError("a schedule by sex has just the keys `female` and `male`")
@@ -200,6 +242,7 @@ LengthSchedule = Annotated[Schedule, PlainValidator(partial(parse_schedule, VonB
 WeightSchedule = Annotated[Schedule, PlainValidator(partial(parse_schedule, Allometry, Range(0)))]
 ShareSchedule = Annotated[Schedule, PlainValidator(partial(parse_schedule, Ogive, Range(0, 1)))]
 AmountSchedule = Annotated[Schedule, PlainValidator(partial(parse_schedule, None, Range(0)))]
+DeviationSchedule = Annotated[Schedule, PlainValidator(partial(parse_schedule, None, Range(-30, 30)))]
 
 
 def in_force(schedule: Schedule, sex: str, year: int) -> Schedule:

@@ -1,0 +1,58 @@
+"""The rules and objectives that are usual where an assessment came from."""
+
+from typing import Any, NamedTuple
+
+from mse.inputs.formats.assessed_stock import AssessedStock
+
+from .curves import fitted
+
+Tables = dict[str, Any]
+_ASSESSED = {"assessment": {"kind": "shortcut", "sigma": 0.2, "autocorrelation": 0.5}, "lag": 1}
+_ASSESSED |= {"observation": {"perfect": True}}
+_STABLE = {"label": "Stable catch", "statistic": "aav", "max": 0.2}
+COMMENTS = {
+    ("model", "stated_points"): "placeholders: a segmented curve's bend (or the lowest SSB), and 1.4 times it",
+    ("procedures", "ices_msy"): "ICES' advice rule. f_msy is the deterministic one: put in the stock's official value.",
+    ("procedures", "ices_spr40"): "The same rule at a lower F. The error of `shortcut` stands in for an assessment's.",
+    ("procedures", "abc"): "75% of the overfishing rate. The error of `shortcut` stands in for an assessment's.",
+    ("procedures", "abc_ramp"): "The same, with F falling once SSB is under its target.",
+    ("objectives", "precautionary"): "ICES: at most a 5% risk of SSB below b_lim in any of the last 20 years.",
+    ("objectives", "no_overfishing"): "US National Standard 1: F above its limit at most half the time.",
+    ("objectives", "not_overfished"): "SSB under half its target at most 10% of the last 20 years.",
+}
+
+
+class Customs(NamedTuple):
+    """Keys for the model, and the procedures and objectives that need them."""
+
+    model: Tables
+    procedures: Tables
+    objectives: Tables
+
+
+def customs(stock: AssessedStock, last_year: int) -> Customs | None:
+    """None where the region is not known. `last_year` is that of the projection."""
+    later = {"years": [last_year - 19, last_year]}
+    if stock.region == "ices":
+        bend = fitted([stock], "segmented")[0].b or 0.0
+        limit = bend if bend < 0.8 * stock.ssb.max() else stock.ssb.min()  # a bend beyond the data says nothing
+        points = {"b_lim": float(f"{limit:.3g}"), "b_trigger": float(f"{1.4 * limit:.3g}")}
+        rules = {f"ices_{point}": {"rule": {"kind": "ices", "f": f"f_{point}"}} for point in ("msy", "spr40")}
+        safe = {"label": "Precautionary", "statistic": "prob3_ssb/b_lim_below_1", "max": 0.05, **later}
+        return Customs(
+            {"stated_points": points, "reference_points": ["f_spr40"]},
+            {name: rule | _ASSESSED | {"tac_counts": "dead_catch"} for name, rule in rules.items()},
+            {"precautionary": safe, "steady": _STABLE},
+        )
+    if stock.region not in ("us_northeast", "us_southeast"):
+        return None
+    point = "msy" if stock.region == "us_southeast" and "f_msy" in stock.points else "spr40"
+    rule = {"kind": "f_ramp", "f": f"f_{point}", "multiplier": 0.75}
+    rules = {"abc": {"rule": rule}, "abc_ramp": {"rule": rule | {"trigger": f"ssb_{point}"}}}
+    overfishing = {"label": "No overfishing", "statistic": f"prob_f/f_{point}_above_1", "max": 0.5}
+    overfished = {"label": "Not overfished", "statistic": f"prob_ssb/ssb_{point}_below_0.5", "max": 0.1, **later}
+    return Customs(
+        {"reference_points": ["f_spr40"]},
+        {name: rule | _ASSESSED | {"interval": 3} for name, rule in rules.items()},
+        {"no_overfishing": overfishing, "not_overfished": overfished, "steady": _STABLE},
+    )
