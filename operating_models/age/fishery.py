@@ -1,6 +1,8 @@
 """The age model's projection under a procedure."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -9,9 +11,12 @@ from mse.base.errors import InputError
 from mse.base.settings.parameters import values
 from mse.science.biology.age_biology import AgeBiology
 from mse.science.biology.age_equilibrium import Equilibrium
+from mse.science.biology.age_spatial_population import SpatialPopulation
 from mse.science.contracts.model import Control, Projection, Strategy
 
 from .fleets import lands_nothing, shares_of, unlandable
+from .settings import AgeImplementation
+from .space import restrict
 from .stock import AgeStock, against, exploitable
 from .unmanaged import WithUnmanaged
 
@@ -53,6 +58,7 @@ class AgeProjection(Projection):
         self.target, self.ceiling = np.empty((2, *self.population.rate.shape))
         self._lag = strategy.procedure.lag if strategy.procedure.needs_numbers() else 0
         self._numbers = dict(fishery.past_numbers)
+        self._displaced = values(cast(AgeImplementation, strategy.implementation).displaced)
 
     def open_year(self, year: int) -> None:
         fishery = self.fishery
@@ -65,7 +71,8 @@ class AgeProjection(Projection):
         return spread(numbers, *self.population.numbers.shape)
 
     def biology_in(self, year: int) -> AgeBiology:
-        return self.fishery.yearly_biology.biology(year)
+        biology = self.fishery.yearly_biology.biology(year)
+        return biology if biology.space is None else replace(biology, space=None)
 
     def truth(self) -> Mapping[str, Array]:
         population = self.population
@@ -108,6 +115,9 @@ class AgeProjection(Projection):
                 self.target[f], self.ceiling[f] = values(fleet.catch) * luck, cap
             elif not fleet.managed:
                 self.target[f], self.ceiling[f] = np.inf, self.last_rate[f]
+        if isinstance(self.population, SpatialPopulation):
+            restrict(self.population, control, self.fleets, self._displaced)
+            self._closed = control.closed
         if idle.any():
             self._keep_rates(control, idle)
         if control.f is None or self.fleets.managed.all():
@@ -166,6 +176,10 @@ class AgeProjection(Projection):
         if (economics := self.fishery.case.economics) is not None:
             landed = outcome.get("managed_catch", outcome["catch"])
             outcome["profit"] = economics.profit(self.years_on, landed, outcome.get("effort", 0.0))
+        if (model := self.fishery.model).spatial:
+            outcome["closed"] = (
+                np.zeros((len(model.areas), model.steps, 1), bool) if self._closed is None else self._closed
+            )
         if self._lag:
             self._numbers[self.year] = self.population.numbers.copy()
             self._numbers.pop(self.year - self._lag, None)

@@ -10,6 +10,7 @@ from mse.base.errors import InputError
 from mse.base.kernels.streams import Streams
 from mse.base.settings.base import Settings
 from mse.science.biology.age_equilibrium import Equilibrium
+from mse.science.contracts.implementation import Implementation
 from mse.science.contracts.model import Case, Fishery, Layout, Model
 from mse.science.contracts.variables import Variable, standard
 
@@ -20,14 +21,16 @@ from .history_settings import AgeHistory, FPath
 from .monitoring import monitored
 from .plausibility import scrutinise
 from .recruitment_settings import AgeRecruitment, read_pairs
-from .settings import AgeSettings, Resample
+from .settings import AgeImplementation, AgeSettings, Resample
+from .space import described
 from .yearly_biology import RESAMPLED, YearlyBiology, split_by
 
 
 class Age(AgeSettings, Model):
-    """One stock by age and sex, fished by one fleet or several, in yearly steps."""
+    """One stock by age and sex, fished by one fleet or several, in any number of areas and steps a year."""
 
     history_settings: ClassVar[type[Settings]] = AgeHistory
+    implementation_settings: ClassVar[type[Implementation]] = AgeImplementation
 
     def layout(self, case: Case) -> Layout:
         years = checked_years(self, case.history)
@@ -63,6 +66,11 @@ class Age(AgeSettings, Model):
         observed, classes = monitored(self, observations, years)
         variables, coords = variables | observed, coords | classes
         size = (self.max_age + 1) * self.sexes * max(len(self.fleets), 1) + 8 * sum(map(len, coords.values()))
+        if self.spatial:  # a year's steps are solved together, so the loop still takes one
+            variables |= described(self, variables)
+            coords |= {"area": tuple(self.areas), "month": tuple(range(1, self.steps + 1))}
+            controls |= {"closed", "tac_by_area"}
+            size = max(size * len(self.areas) * self.steps // 2, 101)
         size = max(size, (len(years) + case.years) // 3)
         return Layout(
             history_years=years,
@@ -72,8 +80,10 @@ class Age(AgeSettings, Model):
             controls=frozenset({*controls, "f", "dead_catch"}),
             reasons={
                 "effort": "give it model.catchability, the F of one unit of effort",
-                "closed": "it has one area and one step a year; use a TAC of zero, or the length or reef model",
-                "in_season": "it has one step a year",
+                "closed": "it has one area and one step a year; set model.areas or model.steps",
+                "in_season": "it fishes a whole year at once; announce `closures`, or use the length model"
+                if self.steps > 1
+                else "it has one step a year",
                 "lengths": "give model.growth",
             },
             # Not powers of two: rows of that length compete for the same places in the processor's cache.

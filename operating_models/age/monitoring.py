@@ -9,9 +9,10 @@ from mse.base.arrays import Array, ratio
 from mse.base.errors import InputError
 from mse.base.kernels.streams import Streams
 from mse.base.settings.parameters import draw_parameters
-from mse.science.biology.age_biology import AgeBiology, Probe, rows
+from mse.science.biology.age_biology import AgeBiology, rows
 from mse.science.biology.age_kernels import weighted_sums
 from mse.science.biology.age_population import AgePopulation
+from mse.science.biology.age_spatial_population import SpatialPopulation
 from mse.science.biology.length_at_age import length_distribution
 from mse.science.biology.schedules import branches
 from mse.science.contracts.model import Layout
@@ -71,7 +72,7 @@ class Monitoring:
         """Between `fish` and `advance`."""
         biology, found = population.biology, {}
         for name in self.surveys:
-            found[f"survey_{name}_by_age"] = _by_age(_seen(population, biology.probes[f"survey_{name}"]), biology)
+            found[f"survey_{name}_by_age"] = _by_age(_seen(population, f"survey_{name}"), biology)
         if "ages" in self.wanted:
             found["ages"] = _by_age(population.landed_numbers(self.managed), biology)
         if "lengths" in self.wanted:
@@ -106,9 +107,11 @@ def _by_age(by_class: Array, biology: AgeBiology) -> Array:
     return by_class.reshape(biology.sexes, biology.ages, -1).sum(axis=0)
 
 
-def _seen(population: AgePopulation, probe: Probe) -> Array:
+def _seen(population: AgePopulation, name: str) -> Array:
     """The terms of a probe's sum, [class, replicate]."""
-    biology = population.biology
+    if isinstance(population, SpatialPopulation):
+        return population.seen(name)
+    biology, probe = population.biology, population.biology.probes[name]
     seen = population.numbers * biology.unfished(probe)
     if not biology.after_fishing(probe):
         return seen

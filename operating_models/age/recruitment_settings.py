@@ -12,6 +12,7 @@ from mse.base.settings.base import KeyProblem, Settings
 from mse.base.settings.columns import codes, within
 from mse.base.settings.inputs import Table, load_table
 from mse.base.settings.parameters import Drawn, DrawsColumn, Parameter, Positive, Range, values
+from mse.science.biology.dimensions import ByArea
 from mse.science.biology.recruitment import Recruitment
 from mse.science.biology.stock_recruit import CURVES, SHAPED_CURVES, CurveChoice, from_coefficients
 
@@ -80,6 +81,8 @@ class AgeRecruitment(Recruitment):
     """Unfished spawning biomass."""
     r0: Positive | None = None
     """Unfished recruitment, in place of `ssb0`."""
+    shares: ByArea | None = None
+    """Each area's relative share of recruits. Default: equal."""
     a: Positive | None = None
     """With `b`, in place of steepness and size: R = a S / (b + S), a S exp(-b S), a min(S, b), or just a."""
     b: Positive | None = None

@@ -7,14 +7,16 @@ import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from mse.base.arrays import Array
-from mse.base.errors import InputError
+from mse.base.errors import InputError, suggest
 from mse.base.settings.base import KeyProblem, Settings, VariableName
-from mse.base.settings.parameters import Correlation, NonNegative, Parameter, Positive, Range, Sigma, values
+from mse.base.settings.parameters import Correlation, Fraction, NonNegative, Parameter, Positive, Range, Sigma, values
 from mse.base.settings.series import Year
 from mse.base.size_limits import MAX_AGE
+from mse.science.biology.dimensions import AmountByMonth, AreaNames, ByArea, Steps, check_areas
 from mse.science.biology.life_history import Gear, LifeHistory, Survey
-from mse.science.biology.schedules import ShareSchedule
+from mse.science.biology.schedules import ShareSchedule, branches
 from mse.science.biology.stock_recruit import CurveChoice
+from mse.science.contracts.implementation import Implementation
 from mse.science.contracts.variables import VARIABLES, describe_point, per_recruit_point
 
 from .recruitment_settings import AgeRecruitment
@@ -24,6 +26,8 @@ class Fleet(Gear):
     """One of several fleets. Gear keys that it leaves out come from `[model]`."""
 
     catchability: Positive | None = None
+    """As in `[model]`."""
+    effort_pattern: AmountByMonth | None = None
     """As in `[model]`."""
     share: Annotated[float, Field(ge=0)] | None = None
     """Its relative share of a TAC or effort limit. Default: its share in the last year of the history."""
@@ -161,6 +165,16 @@ class AgeSettings(LifeHistory):
     """With continuous fishing, the same limit stated as an F."""
     catchability: Positive | None = None
     """F per unit of effort (a pulse takes 1 - exp(-F)). With it, the model has effort and takes an effort limit."""
+    areas: AreaNames = ["all"]
+    """Their names."""
+    area_sizes: ByArea | None = None
+    """Their relative sizes: effort gives a higher F in a smaller area. Default: their shares of unfished biomass."""
+    movement: dict[str, dict[str, ShareSchedule]] = {}
+    """From each area, the probability of moving to others in a step, by age: { north = { south = 0.1 } }."""
+    steps: Steps = 1
+    """Steps a year, called months in results and closures."""
+    effort_pattern: AmountByMonth = 1.0
+    """The relative share of the year's effort in each area and month. Unless it names areas, it follows their sizes."""
     fleets: dict[str, Fleet] = {}
     """Several fleets, by name."""
     surveys: dict[VariableName, Survey] = {}
@@ -203,6 +217,32 @@ class AgeSettings(LifeHistory):
             raise KeyProblem("variation.maturity", "has no effect where `fecundity` is given")
         return self
 
+    @model_validator(mode="after")
+    def _check_space(self) -> Self:
+        check_areas(self.areas, self.movement)
+        for origin, ends in self.movement.items():
+            for end, schedule in ends.items():
+                if any(isinstance(branch, int) or self.sexes == 1 for branch in branches(schedule)):
+                    raise KeyProblem(f"movement.{origin}.{end}", "cannot differ by year, nor by sex unless sexes = 2")
+        for name, survey in self.surveys.items():
+            for area in set(survey.areas or ()) - set(self.areas):
+                raise KeyProblem(f"surveys.{name}.areas", f"there is no area '{area}'; {suggest(area, self.areas)}")
+        if self.steps > 1 and self.spawning_shares():
+            raise KeyProblem("steps", "cannot go with `f_before_spawning` or `m_before_spawning`; give `spawn_time`")
+        if len(self.areas) > 1 and self.recruitment.fit is not None and self.recruitment.fit.pairs is None:
+            raise KeyProblem("recruitment.fit", "with `areas`, give it a table of `pairs`")
+        tables = {"area_sizes": self.area_sizes, "recruitment.shares": self.recruitment.shares}
+        tables |= {f"fleets.{name}.effort_pattern": fleet.effort_pattern for name, fleet in self.fleets.items()}
+        for key, table in (tables | {"effort_pattern": self.effort_pattern}).items():
+            if not self.spatial and isinstance(table, tuple | dict) and len(table) > 1:
+                raise KeyProblem(key, "the model has one area and one step a year; set `areas` or `steps`")
+        return self
+
+    @property
+    def spatial(self) -> bool:
+        """Whether it has several areas, or several steps a year."""
+        return len(self.areas) > 1 or self.steps > 1
+
     def recruitment_shape(self) -> tuple[CurveChoice, Array]:
         return self.recruitment.curve_and_steepness()
 
@@ -224,3 +264,10 @@ class AgeSettings(LifeHistory):
         if self.fishing == "pulse":
             return self.max_harvest_rate
         return self.max_f or -float(np.log1p(-self.max_harvest_rate))
+
+
+class AgeImplementation(Implementation):
+    """The keys here apply to a TAC; those under `effort` apply to an effort limit, and those under `f` to an F."""
+
+    displaced: Fraction = 1.0
+    """The share of effort shut out by closures that moves to the areas and months left open."""

@@ -13,6 +13,7 @@ from mse.base.settings.parameters import values
 from mse.science.biology.age_biology import AgeBiology
 from mse.science.biology.age_equilibrium import Equilibrium
 from mse.science.biology.age_population import AgePopulation
+from mse.science.biology.age_spatial_population import SpatialPopulation
 from mse.science.biology.life_history import Survey
 from mse.science.contracts.model import Case, Fishery, Layout, Strategy
 from mse.science.contracts.variables import per_recruit_point
@@ -23,6 +24,7 @@ from .monitoring import Monitoring
 from .per_recruit import USUAL, points_at
 from .reference import reference_points
 from .settings import AgeSettings
+from .space import by_area
 from .traits import traits
 from .unmanaged import WithUnmanaged
 from .yearly_biology import YearlyBiology
@@ -112,6 +114,8 @@ class AgeStock(Fishery):
             self.shares = shares_of(recent if stated is None else stated, np.ones(shape[1], dtype=bool))
             history["biomass"] = (exposed * self.shares).sum(axis=1)
             history["harvest_rate"] = _harvest_rate(history["catch"], history["biomass"])
+        if (exposed_by_area := history.pop("exposed_by_area", None)) is not None:
+            history["biomass_by_area"] = (exposed_by_area * self.shares[:, None]).sum(axis=1)
         landed = history["catch_by_fleet"] if several else history["catch"][:, None]
         if (landed < 0.999 * past.given * ~past.by_f).any():
             doubt(
@@ -188,6 +192,8 @@ class AgeStock(Fishery):
         for name, value in (("catch_by_fleet", population.landed), ("f_by_fleet", population.rate)):
             if name in wanted:
                 found[name] = value
+        if isinstance(population, SpatialPopulation) and "catch_by_area" in wanted:
+            found |= by_area(population, self.fleets if "effort" in wanted else None, power, shares)
         return found | self.monitoring.outcome(population, year)
 
     @cached_property

@@ -36,10 +36,12 @@ class WithUnmanaged(Equilibrium):
 
     def _per_rate(self, split: Equilibrium, total: Array) -> Array:
         """[fleet, replicate]: each fleet's landings over its rate."""
-        biology = self.biology
+        biology, recruits = self.biology, self._r0 * np.maximum(split.state(total).recruits, 0.0)
+        if biology.space is not None:
+            passage = split.passage(total)
+            return recruits * passage.caught(passage.step.landed).sum(axis=0)
         deaths = biology.natural_mortality + total * (split.shares[:, None] * biology.dead).sum(axis=0)
         met = biology.exposure if biology.pulse else ratio(-np.expm1(-deaths), deaths, 1.0)
-        recruits = self._r0 * np.maximum(split.state(total).recruits, 0.0)
         return recruits * (split.per_recruit(total)[0] * met * biology.landed).sum(axis=1)
 
     def _wanted(self, total: Array) -> Array:

@@ -19,6 +19,7 @@ from mse.science.biology.life_history import Survey
 from mse.science.biology.schedules import Cohorts, branches, evaluate
 
 from .settings import AgeSettings
+from .space import space_of
 
 RESAMPLED = {
     "biology": (
@@ -62,6 +63,7 @@ class YearlyBiology:
         self._noise: dict[str, Array] = {}
         self._random_years = range(0)
         self._latest: tuple[int, AgeBiology] | None = None
+        self._space = space_of(model, self.assumed(first_projected - 1, {}), surveys) if model.spatial else None
 
     def vary(self, streams: Streams, years: range) -> None:
         """Let `model.variation` act in these years, and `model.resample` in those of them that are projected."""
@@ -90,7 +92,7 @@ class YearlyBiology:
                 key: drawn_years(self._streams, key, year, last - first + 1) for key, (first, last) in spans.items()
             }
             noise = {key: series[year - self._random_years.start] for key, series in self._noise.items()}
-            self._latest = year, self._build(year, {}, drawn, noise)
+            self._latest = year, self._in_space(self._build(year, {}, drawn, noise))
         return self._latest[1]
 
     def stated(self, year: int) -> AgeBiology:
@@ -98,14 +100,17 @@ class YearlyBiology:
         progress = (change.progress(year, self.first_projected) for change in self._changes.values())
         era = (max(sum(start <= year for start in self._breaks), 1), *progress)
         if era not in self._known:
-            biology = self.assumed(year, {})
+            biology = self._in_space(self.assumed(year, {}))
             if biology.width > 1:  # one for each year and replicate would not fit in memory
                 self._known.clear()
             self._known[era] = biology
         return self._known[era]
 
+    def _in_space(self, biology: AgeBiology) -> AgeBiology:
+        return biology if self._space is None else replace(biology, space=self._space)
+
     def assumed(self, year: int, bias: Mapping[str, Array]) -> AgeBiology:
-        """The stated biology of a year, with life-history values multiplied by `bias`."""
+        """The stated biology of a year, with life-history values multiplied by `bias`, in one area and step."""
         return self._build(year, bias, {}, {})
 
     def _build(

@@ -8,6 +8,7 @@ import numpy as np
 
 from mse.base.arrays import Array
 
+from .age_space import Space
 from .stock_recruit import CurveChoice
 
 
@@ -60,6 +61,8 @@ class AgeBiology:
     dead: Array
     """Selectivity x the share that dies, whether kept or not."""
     probes: dict[str, Probe] = field(default_factory=dict)
+    space: Space | None = None
+    """None with one area and one step a year."""
 
     @property
     def ages(self) -> int:
@@ -75,7 +78,8 @@ class AgeBiology:
     def width(self) -> int:
         """1 if every replicate has the same biology, or else the number of replicates."""
         arrays = (self.steepness, self.natural_mortality, self.fecundity, self.weight, self.landed, self.dead)
-        return max(array.shape[-1] for array in (*arrays, *(probe.weights for probe in self.probes.values())))
+        widths = (array.shape[-1] for array in (*arrays, *(probe.weights for probe in self.probes.values())))
+        return max(1 if self.space is None else self.space.width, *widths)
 
     @cached_property
     def entry(self) -> Array:
@@ -109,7 +113,8 @@ class AgeBiology:
 
     def after_fishing(self, probe: Probe) -> bool:
         """Whether this year's fishing affects the probe."""
-        return probe.f_share is not None or probe.time > (0.5 if self.pulse else 0.0)
+        steps = 1 if self.space is None else self.space.steps
+        return probe.f_share is not None or probe.time * steps > (0.5 if self.pulse else 0.0)
 
     def unfished(self, probe: Probe) -> Array:
         """The probe's weights on opening numbers, if there were no fishing."""

@@ -2,7 +2,7 @@
 
 import math
 from functools import lru_cache
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -23,7 +23,7 @@ def _aligned(values: Any, *shape: int) -> Array:
     return out
 
 
-class _Prepared:
+class Prepared:
     """A biology in the form that the kernels take. The first rows of `weights` are each fleet's exploitable biomass."""
 
     def __init__(self, biology: AgeBiology) -> None:
@@ -64,7 +64,7 @@ class _Prepared:
         return self._counting[key]
 
 
-_latest = lru_cache(maxsize=1)(_Prepared)  # populations that go through the years side by side share each one
+_latest = lru_cache(maxsize=1)(Prepared)  # populations that go through the years side by side share each one
 
 
 class AgePopulation:
@@ -85,7 +85,7 @@ class AgePopulation:
         self.numbers = _aligned(numbers, len(numbers), count)
         self.rate = _aligned(0.0, biology.fleets, count)
         self.recruits = np.zeros(count)
-        self._prepare(_Prepared(biology))
+        self._prepare(Prepared(biology))
 
     @property
     def ssb(self) -> Array:
@@ -98,16 +98,16 @@ class AgePopulation:
     def ssb(self, value: Array) -> None:
         self._ssb = value
 
-    def _prepare(self, prepared: _Prepared) -> None:
+    def _prepare(self, prepared: Prepared) -> None:
         self._prepared, self.biology = prepared, prepared.biology
         self._sums = _aligned(0.0, prepared.count, self.count)
         self.exposed = self._sums[: self.biology.fleets]
         if not self.biology.pulse:
             self._alive, self._mean = np.empty_like(self.numbers), np.empty_like(self.numbers)
 
-    def copy(self, count: int) -> "AgePopulation":
+    def copy(self, count: int) -> Self:
         """An independent copy between years; a population of one replicate can become `count`."""
-        twin = object.__new__(AgePopulation)
+        twin = object.__new__(type(self))
         twin.count = count
         for name in ("r0", "ssb0", "ssb", "steepness", "numbers", "rate", "recruits"):
             array = getattr(self, name)
@@ -185,18 +185,26 @@ class AgePopulation:
         for attempt in range(prepared.passes):
             if attempt:
                 self._recruit()
-            if biology.pulse or not attempt:
-                counted = self.exposed
-                if biology.pulse and dead_catch is not None:
-                    counted = counted + dead_catch[:, None] * self._sums[prepared.dead_discards]
-                kernels.pulse_rates(counted, target, ceiling, cap, self.rate)
-            if not biology.pulse and np.isfinite(target).any():
-                schedules = prepared.mortality if dead_catch is None else prepared.counting(dead_catch)
-                kernels.baranov_rates(self.numbers, schedules, target, ceiling, cap, self.rate)
+            self._find_rates(attempt, target, ceiling, cap, dead_catch)
         if biology.lagged or prepared.circular or biology.min_age:
             self.ssb = self.measure("ssb")
         if biology.min_age:
             self.numbers[:: biology.ages] = biology.entry[:, None] * self.expected_recruits()
+        self._count_catch()
+
+    def _find_rates(self, attempt: int, target: Array, ceiling: Array, cap: float, dead_catch: Array | None) -> None:
+        biology, prepared = self.biology, self._prepared
+        if biology.pulse or not attempt:
+            counted = self.exposed
+            if biology.pulse and dead_catch is not None:
+                counted = counted + dead_catch[:, None] * self._sums[prepared.dead_discards]
+            kernels.pulse_rates(counted, target, ceiling, cap, self.rate)
+        if not biology.pulse and np.isfinite(target).any():
+            schedules = prepared.mortality if dead_catch is None else prepared.counting(dead_catch)
+            kernels.baranov_rates(self.numbers, schedules, target, ceiling, cap, self.rate)
+
+    def _count_catch(self) -> None:
+        biology, prepared = self.biology, self._prepared
         fleets, caught = biology.fleets, self._sums
         if not biology.pulse:
             caught = np.empty((len(prepared.caught) // len(self.numbers), self.count))

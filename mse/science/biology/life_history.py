@@ -57,6 +57,8 @@ class Survey(Settings):
     """Default: weight in the stock. Use 1 for a survey of numbers."""
     time: Annotated[float, Field(ge=0, le=1)] = 0.0
     """The fraction of the year."""
+    areas: Annotated[list[str], Field(min_length=1)] | None = None
+    """Those that it covers. Default: all."""
 
 
 class LifeHistory(Gear):

@@ -1,0 +1,53 @@
+"""Where the fish of an age-structured stock live, and where and when they are fished."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from mse.base.arrays import Array, ratio
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Space:
+    """Areas, and equal steps within the year. The last axis of each array is 1 or the replicate.
+
+    A fleet's F is on the scale of the whole stock. In one step and area it acts as F x pattern / size, so a pattern in
+    proportion to the sizes gives every area that same F over the year.
+    """
+
+    recruits: Array
+    """[area, ...]: shares of the recruits."""
+    sizes: Array
+    """[area, ...], summing to 1."""
+    pattern: Array
+    """[fleet, step, area, ...]: shares of each fleet's effort."""
+    routes: tuple[tuple[int, int, Array], ...] = ()
+    """From an area, to an area, and the chance [class, ...] of that in a step. Each area has a route to itself."""
+    surveyed: dict[str, list[int]] = field(default_factory=dict)
+    """The areas of each probe that does not see them all."""
+
+    @property
+    def steps(self) -> int:
+        """Steps a year."""
+        return int(self.pattern.shape[1])
+
+    @cached_property
+    def width(self) -> int:
+        """1 if every replicate has the same space, or else the number of replicates."""
+        chances = (chance for _, _, chance in self.routes)
+        return max(int(array.shape[-1]) for array in (self.recruits, self.sizes, self.pattern, *chances))
+
+    @cached_property
+    def crowding(self) -> Array:
+        """[area, ...]: 1 / size."""
+        return ratio(1.0, self.sizes)
+
+    def moved(self, numbers: Array) -> Array:
+        """Numbers [area, ..., class, replicate] after one step's movement."""
+        if not self.routes:
+            return numbers
+        after, flow = np.zeros_like(numbers), np.empty_like(numbers[0])
+        for origin, end, chance in self.routes:
+            after[end] += np.multiply(numbers[origin], chance, out=flow)
+        return after

@@ -1,0 +1,215 @@
+"""The age step in areas, or in several steps a year."""
+
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+
+from mse.base.arrays import Array, ratio, spread
+
+from .age_biology import rows
+from .age_passage import Passage, Step, mortality_per_rate, rate_per_mortality
+from .age_population import AgePopulation, Prepared
+from .dimensions import displace
+
+_UNREACHABLE = 1e9  # stands for the rate that a catch would need where there is nothing to land
+
+
+class SpatialPopulation(AgePopulation):
+    """`numbers` and `exposed` are still the whole stock's; `location` [area, class, replicate] shares each class out.
+
+    After `fish`, `rate` is that of the effort which was spent, and `pattern` says where and when.
+    """
+
+    def locate(self, numbers: Array) -> None:
+        """Share each class among the areas as `numbers` [area, class, 1 or replicate] do."""
+        total, recruits = numbers.sum(axis=0), self._step.space.recruits[:, None]
+        self.location = spread(recruits, len(numbers), *self.numbers.shape)
+        np.divide(numbers, total, out=self.location, where=total > 0)
+
+    def restrict(self, closed: Array | None, displaced: Any = 1.0, allocation: Array | None = None) -> None:
+        """The terms of the fishing to come: `closed` [step, area, ...], and the share of effort shut out that moves.
+
+        `allocation` [fleet, area, 1] is the same shares by area for each fleet whose target is pooled, and else zero.
+        """
+        self._closed, self._displaced, self._allocation = closed, displaced, allocation
+
+    def _prepare(self, prepared: Prepared) -> None:
+        super()._prepare(prepared)
+        self._step = Step(prepared.biology)
+        if not hasattr(self, "pattern"):
+            self.pattern = self._step.space.pattern
+            self.restrict(None)
+
+    def copy(self, count: int) -> Self:
+        twin = super().copy(count)
+        twin.location = spread(self.location, *self.location.shape[:2], count)
+        return twin
+
+    def open(self, *args: Any, **given: Any) -> None:
+        self._passage: Passage | None = None
+        super().open(*args, **given)
+
+    def by_area(self, weights: Array) -> Array:
+        """The sum of weights [..., class, 1 or replicate] times opening numbers: [..., area, replicate]."""
+        return (weights[..., None, :, :] * (self.location * self.numbers)).sum(axis=-2)
+
+    @property
+    def passage(self) -> Passage:
+        """The year at the current rates, which until `fish` are last year's."""
+        if self._passage is None:
+            self._passage = Passage(self._step, self.location * self.numbers, self.rate, self.pattern)
+        return self._passage
+
+    def seen(self, name: str) -> Array:
+        """The terms of a probe's sum, [class, replicate]."""
+        terms = self.passage.seen(self._prepared.probes[name])
+        return terms[self._step.space.surveyed.get(name, slice(None))].sum(axis=0)
+
+    def measure(self, name: str) -> Array:
+        if name in self._step.space.surveyed or self.biology.after_fishing(self._prepared.probes[name]):
+            return self.seen(name).sum(axis=0)
+        return super().measure(name)
+
+    def _find_rates(self, attempt: int, target: Array, ceiling: Array, cap: float, dead_catch: Array | None) -> None:
+        biology, step, numbers = self.biology, self._step, self.location * self.numbers
+        by_catch = np.isfinite(target) & (ceiling == cap)  # no limit on effort, so it goes wherever fishing is open
+        pattern = step.space.pattern
+        if self._closed is not None:
+            moved = np.where(by_catch, 1.0, self._displaced)
+            pattern = np.array([displace(own, self._closed, share) for own, share in zip(pattern, moved, strict=True)])
+        in_area = pattern.sum(axis=1)
+        reach = 1 - (step.space.sizes * (in_area == 0)).sum(axis=1)
+        ceiling = np.where(by_catch, self._most(cap, reach), ceiling) * in_area.any(axis=1)
+        counted = step.landed
+        if dead_catch is not None:
+            counted = rows(np.where(dead_catch[:, None, None], biology.dead_weight, biology.landed))
+
+        def per_rate(rate: Array, pattern: Array = pattern) -> Array:
+            self._passage = Passage(step, numbers, rate, pattern)
+            return self._passage.caught(counted)
+
+        if self._allocation is not None:
+            self._fish_by_area(self._allocation * by_catch[:, None], target, ceiling, cap, pattern, per_rate)
+        elif np.isfinite(target).any():
+            rates_for(lambda rate: per_rate(rate).sum(axis=0), self.exposed, target, ceiling, cap)
+        else:
+            self._passage = Passage(step, numbers, _capped(ceiling, cap), pattern)
+
+    def _most(self, cap: float, reach: Array) -> Array:
+        """The rate that takes the most allowed from a part of the stock."""
+        reach = np.maximum(reach, 0.0)
+        return np.where(reach == 1, cap, 1 - (1 - cap) ** reach if self.biology.pulse else cap * reach)
+
+    def _fish_by_area(
+        self,
+        allocation: Array,
+        target: Array,
+        ceiling: Array,
+        cap: float,
+        pattern: Array,
+        per_rate: Callable[[Array, Array], Array],
+    ) -> None:
+        """Each area's part of the pooled targets goes to the fleets there, by their targets times their patterns.
+
+        A pooled fleet has a rate for each area, and any other has its one rate in the place of the first.
+        """
+        pooled, in_area = allocation.any(axis=1, keepdims=True), pattern.sum(axis=1)
+        own = np.where(pooled, target[:, None], 0.0)
+        part = ratio(own * in_area, (own * in_area).sum(axis=0))
+        first = np.arange(in_area.shape[1])[:, None] == 0
+        targets = np.where(pooled, own.sum(axis=0) * allocation * part, np.where(first, target[:, None], 0.0))
+        ceilings = np.where(pooled, self._most(cap, self._step.space.sizes), first * ceiling[:, None])
+        season, shape = ratio(pattern, in_area[:, None]), (-1, self.count)
+
+        def per_unit(rates: Array) -> Array:
+            rates = rates.reshape(targets.shape)
+            rate = rates.sum(axis=1)
+            shares = ratio(rates, rate[:, None])
+            found = per_rate(rate, np.where(pooled[:, None], season * shares[:, None], pattern)).swapaxes(0, 1)
+            return np.where(pooled, ratio(found, shares), found.sum(axis=1, keepdims=True)).reshape(shape)
+
+        exposed = self.exposed.repeat(targets.shape[1], axis=0)
+        rates_for(per_unit, exposed, targets.reshape(shape), ceilings.reshape(shape), cap)
+
+    def _count_catch(self) -> None:
+        biology, passage = self.biology, self.passage
+        self.landed_by_area = passage.rate * passage.caught(self._step.landed)
+        """[area, fleet, replicate]."""
+        self.landed, self.discards, self.dead_discards = self.landed_by_area.sum(axis=0), None, None
+        if biology.discarded is not None:
+            self.discards = self.dead_discards = passage.rate * passage.caught(rows(biology.discarded)).sum(axis=0)
+        if biology.discarded_dead is not None:
+            self.dead_discards = passage.rate * passage.caught(rows(biology.discarded_dead)).sum(axis=0)
+        self.rate[:], self.pattern = passage.rate, passage.pattern
+        if self._closed is not None:
+            spent = passage.pattern.sum(axis=(1, 2))
+            self.pattern = ratio(passage.pattern, spent[:, None, None])
+            self.rate *= spent
+            if biology.pulse:
+                self.rate *= mortality_per_rate(passage.rate.sum(axis=0))
+                self.rate *= rate_per_mortality(self.rate.sum(axis=0))
+
+    def landed_numbers(self, fleets: Array) -> Array:
+        parts = [self.passage.encountered(int(f)) * self.biology.kept[f] for f in np.flatnonzero(fleets)]
+        return np.sum(parts, axis=0)
+
+    def advance(self) -> None:
+        biology, survivors = self.biology, self.passage.survivors
+        alive = survivors.reshape(len(survivors), biology.sexes, biology.ages, -1)
+        aged = np.zeros_like(alive)
+        aged[:, :, 1:] = alive[:, :, :-1]
+        if biology.min_age:  # those that wait to be recruited were spawned after the year's rates were found
+            aged[:, :, 1] = self._step.space.recruits[:, None] * self.numbers[:: biology.ages]
+        aged[:, :, -1] += alive[:, :, -1]
+        self.numbers[:] = aged.reshape(survivors.shape).sum(axis=0)
+        self.locate(aged.reshape(survivors.shape))
+        self._passage = None
+
+
+def _capped(rate: Array, cap: float) -> Array:
+    total = rate.sum(axis=0)
+    return rate * np.where(total > cap, ratio(cap, total), 1.0)
+
+
+def rates_for(per_rate: Callable[[Array], Array], exposed: Array, target: Array, ceiling: Array, cap: float) -> Array:
+    """The rates at which rate x per_rate(rate) meets each target, within its ceiling and a total of `cap`.
+
+    All are [fleet, replicate], and `exposed` is a first guess at `per_rate`, whose last call is with the answer. The
+    rate that is needed, target / per_rate, is nearly linear in the rates, so Broyden's method finds its fixed point in
+    a few calls. A replicate stops moving once it has converged.
+    """
+
+    def needed_at(landed: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return np.where(target > 0, np.minimum(ratio(target, landed, np.inf), _UNREACHABLE), 0.0)
+
+    fleets, count = target.shape
+    rate = _capped(np.minimum(needed_at(exposed), ceiling), cap)
+    slopes, active, last = np.zeros((fleets, fleets, count)), np.ones(count, dtype=bool), None
+    for attempt in range(200):
+        needed = needed_at(per_rate(rate))
+        allowed = np.minimum(needed, ceiling)
+        plain = _capped(allowed, cap)
+        active &= (np.abs(plain - rate) > 1e-11 * plain).any(axis=0)
+        if not active.any() or attempt == 199:
+            break
+        if last is not None:
+            change = rate - last[0]
+            miss = needed - last[1] - (slopes * change).sum(axis=1)
+            slopes += miss[:, None] * ratio(change, (change * change).sum(axis=0))
+        last, free = (rate, needed), needed < ceiling
+        faster = rate + _solved(np.eye(fleets)[..., None] - free[:, None] * slopes, allowed - rate)
+        faster = np.where(free, np.clip(faster, plain / 2, np.minimum(2 * plain, ceiling)), allowed)
+        trusted = (allowed.sum(axis=0) <= cap) & (attempt < 40)
+        rate = np.where(active, np.where(trusted, _capped(faster, cap), plain), rate)
+    return rate
+
+
+def _solved(matrix: Array, vector: Array) -> Array:
+    """matrix \\ vector for each replicate; a long stride along the vector where the catch has no more to give."""
+    if len(vector) == 1:
+        return vector / np.maximum(matrix[0], 1e-3)
+    matrix = np.moveaxis(matrix, -1, 0)
+    matrix = np.where(np.linalg.det(matrix)[:, None, None] > 1e-6, matrix, 0.1 * np.eye(len(vector)))
+    return np.linalg.solve(matrix, vector.T[..., None])[..., 0].T

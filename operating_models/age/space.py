@@ -1,0 +1,117 @@
+"""The age model's areas and steps: its settings as arrays, and its results by area."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mse.base.arrays import Array
+from mse.base.errors import InputError, blame
+from mse.base.settings.parameters import is_drawn
+from mse.science.biology.age_biology import AgeBiology
+from mse.science.biology.age_passage import Step, steady_passage
+from mse.science.biology.age_space import Space
+from mse.science.biology.age_spatial_population import SpatialPopulation
+from mse.science.biology.dimensions import Axes, relative_shares, staying
+from mse.science.biology.life_history import Survey
+from mse.science.biology.schedules import SEXES, Cohorts, evaluate
+from mse.science.contracts.model import Control
+from mse.science.contracts.variables import VARIABLES, Variable, standard
+
+from .fleets import Fleets
+from .settings import AgeSettings
+
+MOST_NUMBERS = 2**17  # that one replicate's year holds at once
+
+
+def space_of(model: AgeSettings, biology: AgeBiology, surveys: Mapping[str, Survey]) -> Space:
+    """`biology` gives the lengths by which fish may move, and the default sizes of the areas."""
+    axes, areas = Axes(1, model.areas, model.steps), len(model.areas)
+
+    def by_area(given: Any, key: str) -> Array:
+        return relative_shares(axes.by_area(1.0 if given is None else given, key), 0, key)
+
+    space = Space(
+        recruits=by_area(model.recruitment.shares, "model.recruitment.shares"),
+        sizes=by_area(model.area_sizes, "model.area_sizes"),
+        pattern=np.zeros((biology.fleets, model.steps, areas, 1)),
+        routes=_routes(model, biology),
+        surveyed={name: sorted(map(model.areas.index, set(one.areas))) for name, one in surveys.items() if one.areas},
+    )
+    if model.area_sizes is None and areas > 1:
+        unfished = steady_passage(Step(replace(biology, space=space)), np.zeros((biology.fleets, 1)))
+        biomass = (sum(unfished.opening) * biology.weight).sum(axis=1)
+        space = replace(space, sizes=relative_shares(biomass, 0, "model.weight"))
+    patterns = []
+    for name, fleet in model.fleets.items() or [("", None)]:
+        given, key = model.effort_pattern, "model.effort_pattern"
+        if fleet is not None and fleet.effort_pattern is not None:
+            given, key = fleet.effort_pattern, f"model.fleets.{name}.effort_pattern"
+        weights = axes.by_month(given, key) * (space.sizes > 0 if isinstance(given, dict) else space.sizes)
+        if not (weights.sum(axis=(0, 1)) > 0).all():
+            raise InputError(f"{key}: should be above 0 somewhere that has fish")
+        patterns.append(relative_shares(weights, (0, 1), key))
+    return replace(space, pattern=np.array(np.broadcast_arrays(*patterns)))
+
+
+def _routes(model: AgeSettings, biology: AgeBiology) -> tuple[tuple[int, int, Array], ...]:
+    ages = np.arange(float(biology.ages))[:, None]
+    lengths = [None] * model.sexes if biology.length is None else np.split(biology.length, model.sexes)
+    cohorts = [Cohorts(ages, length, sex, 0, model.min_age) for length, sex in zip(lengths, SEXES, strict=False)]
+    routes = []
+    for origin in model.areas if model.movement else ():
+        given, key, leaving = model.movement.get(origin, {}), f"model.movement.{origin}", []
+        for end, schedule in given.items():
+            with blame(f"{key}.{end}: "):
+                by_sex = [evaluate(schedule, one) * (ages >= model.min_age) for one in cohorts]
+            leaving.append(np.concatenate(np.broadcast_arrays(*by_sex)))
+        chances = zip((origin, *given), staying(leaving, is_drawn(given), key), strict=True)
+        routes += [(model.areas.index(origin), model.areas.index(end), chance) for end, chance in chances]
+    return tuple(routes)
+
+
+def by_area(population: SpatialPopulation, fleets: Fleets | None, power: Any, shares: Array | None) -> dict[str, Array]:
+    """A year's results, [area, replicate], between `fish` and `advance`; with `fleets`, their effort too.
+
+    Until the fleets' `shares` are known, each one's exploitable biomass stands in for their mean.
+    """
+    biology = population.biology
+    found = {
+        "ssb_by_area": population.passage.seen(biology.spawning).sum(axis=1),
+        "catch_by_area": population.landed_by_area.sum(axis=1),
+    }
+    if fleets is not None:
+        effort = fleets.effort(population.rate, power)[:, None] * population.pattern.sum(axis=1)
+        found["effort_by_area"] = effort.sum(axis=0)
+    exposed = population.by_area(biology.landed * biology.exposure)
+    if shares is None:
+        return found | {"exposed_by_area": exposed}
+    return found | {"biomass_by_area": (exposed * shares[:, None]).sum(axis=0)}
+
+
+def restrict(population: SpatialPopulation, control: Control, fleets: Fleets, displaced: Array) -> None:
+    """Put a year's closures and allocation by area in force."""
+    limits_effort = control.effort is not None or control.f is not None
+    if control.area_shares is not None and limits_effort:
+        raise InputError("allocation: by area is for a TAC alone, and this procedure also limits effort or F")
+    if fleets.competing and control.tac is not None and control.effort is not None:
+        raise InputError(
+            "sets a TAC and an effort limit together, which several fleets in areas or steps take only with "
+            'model.fishing = "continuous"'
+        )
+    allocation = None if control.area_shares is None else control.area_shares * fleets.managed[:, None, None]
+    population.restrict(None if control.closed is None else control.closed.swapaxes(0, 1), displaced, allocation)
+
+
+def described(model: AgeSettings, variables: Mapping[str, Variable]) -> dict[str, Variable]:
+    """The variables that areas and steps add to the others."""
+    areas, classes = len(model.areas), (model.max_age + 1) * model.sexes
+    if (areas + 2 * model.steps) * areas * classes > MOST_NUMBERS:
+        raise InputError(f"model: {classes} ages and sexes, {areas} areas and {model.steps} steps is too large")
+    found = standard("closed")
+    if areas > 1:
+        found |= standard(*(f"{name}_by_area" for name in ("ssb", "catch", "biomass", "effort") if name in variables))
+    if model.fishing == "pulse":  # landings over biomass is no longer on the scale of `f_msy`
+        found["f"] = replace(VARIABLES["f"], long_name="harvest rate of the year's effort, were it one even pulse")
+    return found
