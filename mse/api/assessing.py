@@ -39,6 +39,8 @@ class AssessmentResult(Result):
     draw: "Callable[[Figure], None] | None" = None
     diagnostics: Diagnostics = field(default_factory=lambda: Diagnostics(Fit([]), {}))
     """Has the DataFrames `residuals`, `trajectories` and `hindcasts`."""
+    stock: Callable[[], Any] | None = None
+    """As `Fit.stock`."""
 
     def plot(self, figure: "Figure | None" = None) -> "Figure":
         """Draw the fit on an empty figure. Default: a new one of pyplot's."""
@@ -162,4 +164,6 @@ def fitted(
         rows, doubts = [*fit.quantities, *checks.rows(diagnostics)], [*fit.warnings, *checks.doubts(diagnostics)]
     table = pd.DataFrame(rows, columns=["quantity", "value", "lower", "upper"])
     title = f"{name}: {read.options.stock or ', '.join(Path(source.name).name for source in sources)}"
-    return AssessmentResult(table.astype(dict.fromkeys(table.columns[1:], float)), (), doubts, title, fit.draw, checks)
+    return AssessmentResult(
+        table.astype(dict.fromkeys(table.columns[1:], float)), (), doubts, title, fit.draw, checks, fit.stock
+    )
