@@ -43,6 +43,7 @@ if TYPE_CHECKING:
     from .science.contracts.assessment import Rule as Rule
     from .science.contracts.data import Data as Data
     from .science.contracts.data import Season as Season
+    from .science.contracts.external import ExternalProcedure as ExternalProcedure
     from .science.contracts.procedure import Procedure as Procedure
     from .science.contracts.procedure import ReplicateProcedure as ReplicateProcedure
 
@@ -52,6 +53,7 @@ _HOMES = {
     "Composed": "science.contracts.assessment",
     "Data": "science.contracts.data",
     "Estimate": "science.contracts.assessment",
+    "ExternalProcedure": "science.contracts.external",
     "InputError": "base.errors",
     "MissingData": "base.errors",
     "Procedure": "science.contracts.procedure",

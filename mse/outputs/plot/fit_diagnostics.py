@@ -52,7 +52,7 @@ def _trajectory(axes: Axes, found: Diagnostics, name: str) -> None:
     highest = axes.get_ylim()[1]
     if full.lower is not None and full.upper is not None:
         axes.fill_between(full.years, full.lower, full.upper, color=GREY, alpha=0.25, linewidth=0)
-    axes.set_ylim(0, min(axes.get_ylim()[1], 3 * highest))
+    axes.set_ylim(0, min(1.05 * axes.get_ylim()[1], 3 * highest))
     _finish(axes, name, "Mohn's rho", found.mohns_rho.get(name))
 
 

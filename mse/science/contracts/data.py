@@ -91,6 +91,11 @@ class Rng:
         """A uint64 for each replicate: the key of a stream inside a kernel, or the seed of a NumPy generator."""
         return self._shaped(self._streams.keys(self._next(), self._year))
 
+    @property
+    def first_replicate(self) -> int:
+        """The position in the whole run, from 0, of the first replicate that it serves."""
+        return self._streams.first
+
     def replicate(self, position: int) -> "Rng":
         """The same numbers, for one replicate of the block."""
         return Rng(Streams(self._streams.seed, self._streams.first + position, 1), self._year, self._purpose, True)

@@ -146,7 +146,9 @@ class Lbspr(Assessment):
         # Classes in which the fit expects less than a fish have residuals of one sign, whatever the model's worth.
         filled = due * np.nan_to_num(sizes, nan=1000.0)[:, None] >= 1
         series = FittedSeries(years, np.where(filled, seen, np.nan), due, pearson, bins, "share", "Length")
-        paths = {name: Trajectory(span, *_interval(name, current[q], spread[q])) for q, name in enumerate(QUANTITIES)}
+        paths = {
+            name: Trajectory(span, *_interval(name, current[q], spread[q])) for q, name in enumerate(QUANTITIES[:3])
+        }
         return Fit(
             rows,
             list(_doubts(years, sizes, fits, np.append(left_out, years[~settled]), beyond)),

@@ -18,6 +18,13 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 EDGES = np.arange(0.0, 151, 5)
 LIFE = np.array([100, 1.5, 66, 70, 0.1, 3])
 KEYS = {"linf": 100, "m_k": 1.5, "maturity_length50": 66, "maturity_length95": 70}
+PUBLISHED = (
+    ("selectivity_length50", [49.10, 48.92, 48.47, 49.43, 50.05, 46.35], 0.03),
+    ("selectivity_length95", [62.90, 64.58, 61.44, 64.73, 63.37, 59.79], 0.03),
+    ("f_m", [0.56, 0.55, 0.56, 0.49, 0.76, 0.37], 0.01),
+    ("spr", [0.4372388, 0.4390794, 0.4322175, 0.4830121, 0.3507105, 0.5404657], 3e-4),
+    ("smoothed_selectivity_length50", [48.69, 48.70, 48.69, 48.70, 48.63, 48.42], 0.03),
+)
 TRUE = np.log([0.5, 0.15, 1.0])
 
 
@@ -57,13 +64,7 @@ def rows(*data, **keys):
 @pytest.mark.parametrize("name", ["LFreq_MultiYr.csv", "LFreq_MultiYrHead.csv"])
 def test_the_published_fits(real_data, name):
     found = rows(real_data.parent / "assessed" / "lbspr" / "example" / name).value
-    for quantity, published, tolerance in (
-        ("selectivity_length50", [49.10, 48.92, 48.47, 49.43, 50.05, 46.35], 0.03),
-        ("selectivity_length95", [62.90, 64.58, 61.44, 64.73, 63.37, 59.79], 0.03),
-        ("f_m", [0.56, 0.55, 0.56, 0.49, 0.76, 0.37], 0.01),
-        ("spr", [0.4372388, 0.4390794, 0.4322175, 0.4830121, 0.3507105, 0.5404657], 3e-4),
-        ("smoothed_selectivity_length50", [48.69, 48.70, 48.69, 48.70, 48.63, 48.42], 0.03),
-    ):
+    for quantity, published, tolerance in PUBLISHED:
         np.testing.assert_allclose(found.filter(regex=rf"^{quantity}_\d"), published, atol=tolerance, rtol=0)
 
 
