@@ -13,6 +13,7 @@ from mse.base.settings.parameters import is_drawn, values
 from mse.base.settings.series import Series, history_years
 from mse.science.biology.age_equilibrium import Equilibrium
 from mse.science.biology.age_population import AgePopulation
+from mse.science.biology.age_spatial_population import SpatialPopulation
 from mse.science.biology.schedules import SEXES, Cohorts, branches, evaluate
 from mse.science.biology.search import find_root
 from mse.science.biology.stock_recruit import is_curve
@@ -23,6 +24,7 @@ from .fleets import Fleets
 from .history_settings import AgeHistory, FPath, Points, Removals, f_of
 from .per_recruit import rate_of
 from .settings import AgeSettings
+from .space import initial_shares, recruit_shares
 from .yearly_biology import YearlyBiology
 
 
@@ -102,6 +104,8 @@ class SimulatedHistory:
         self.deviation = deviation if deviation.shape[1] == count else spread(deviation, len(years), count)
         self.recruits = self._known_recruits(np.concatenate([years, future]))
         """[year, 1 or replicate] through the projection, NaN where they are not known; or None."""
+        self._recruit_shares = recruit_shares(model, history, years)
+        self._initial_shares = initial_shares(model, history, int(years[0]))
         fleets = removals(model, history)
         self.by_f = np.array([fleet.f is not None for fleet in fleets.values()])[:, None]
         given = [_yearly(key, fleet, years, len(fleets) > 1, self._point) for key, fleet in fleets.items()]
@@ -162,7 +166,10 @@ class SimulatedHistory:
             population.advance()
 
     def deviate(self, population: AgePopulation, year: int) -> None:
-        """Apply a year's survival deviations, before it opens."""
+        """Apply a year's survival deviations, and its shares of recruits by area, before it opens."""
+        if self._recruit_shares is not None and isinstance(population, SpatialPopulation):
+            joining = slice(self.model.min_age, None, self.model.max_age + 1)
+            population.location[:, joining] = self._recruit_shares[:, year - self.years[0], None]
         if (given := self.history.survival_deviations) is not None and year > self.years[0]:
             ages, sexes = np.arange(self.model.max_age + 1.0)[:, None], SEXES[: self.model.sexes]
             with blame("history.survival_deviations: "):
@@ -220,6 +227,8 @@ class SimulatedHistory:
 
     def _population(self, r0: Array, rate: Any) -> AgePopulation:
         population = self.virgin.population(r0, self.count, rate)
+        if self._initial_shares is not None and isinstance(population, SpatialPopulation):
+            population.locate(self._initial_shares)
         if self.history.initial_numbers is not None:
             biology, first = self.virgin.biology, self.model.min_age
             population.numbers[:] = self._initial_numbers

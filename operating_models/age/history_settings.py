@@ -108,6 +108,8 @@ class AgeHistory(Removals):
     """Known numbers of recruits at the first age, in any years of the history or the projection."""
     survival_deviations: DeviationSchedule | None = None
     """A schedule of log multipliers on the numbers at age at the start of each year of the history but the first."""
+    recruit_shares: dict[str, NonNegativeSeries] = {}
+    """Each area's relative share of recruits, by year of the history. Default: `model.recruitment.shares`."""
     depletion: Annotated[Parameter, Range(0, 2, open_low=True).validator] | None = None
     """Depletion in the last year. Met by solving for stock size; or for the level of `f`, or `initial_depletion`."""
     initial_depletion: Annotated[Parameter | Literal["solve"], PlainValidator(_initial_depletion)] = 1.0
@@ -116,6 +118,8 @@ class AgeHistory(Removals):
     """Start from the equilibrium at this F: a number, a distribution, or `{ reference, multiplier }`."""
     initial_numbers: AmountSchedule | None = None
     """Numbers at age at the start of the first year, in place of an equilibrium. Age 0 is replaced by recruitment."""
+    initial_shares: dict[str, AmountSchedule] = {}
+    """Each area's relative share of every age at the start, as a schedule. Default: that of the first equilibrium."""
 
     @model_validator(mode="after")
     def _check_start(self) -> Self:

@@ -15,11 +15,12 @@ from mse.science.biology.age_space import Space
 from mse.science.biology.age_spatial_population import SpatialPopulation
 from mse.science.biology.dimensions import Axes, relative_shares, staying
 from mse.science.biology.life_history import Survey
-from mse.science.biology.schedules import SEXES, Cohorts, evaluate
+from mse.science.biology.schedules import SEXES, Cohorts, branches, evaluate
 from mse.science.contracts.model import Control
 from mse.science.contracts.variables import VARIABLES, Variable, standard
 
 from .fleets import Fleets
+from .history_settings import AgeHistory
 from .settings import AgeSettings
 
 MOST_NUMBERS = 2**17  # that one replicate's year holds at once
@@ -69,6 +70,37 @@ def _routes(model: AgeSettings, biology: AgeBiology) -> tuple[tuple[int, int, Ar
         chances = zip((origin, *given), staying(leaving, is_drawn(given), key), strict=True)
         routes += [(model.areas.index(origin), model.areas.index(end), chance) for end, chance in chances]
     return tuple(routes)
+
+
+def _of_each_area(model: AgeSettings, given: Mapping[str, Any], key: str) -> list[Any]:
+    if len(model.areas) < 2 or given.keys() != set(model.areas):
+        raise InputError(
+            f"{key}: needs a value for each of two or more model.areas; those are {', '.join(model.areas)}"
+        )
+    return [given[area] for area in model.areas]
+
+
+def recruit_shares(model: AgeSettings, history: AgeHistory, years: Array) -> Array | None:
+    """[area, year, 1 or replicate], if the history states them."""
+    if not history.recruit_shares:
+        return None
+    key = "history.recruit_shares"
+    each = [series.over(years, key) for series in _of_each_area(model, history.recruit_shares, key)]
+    return relative_shares(np.array(np.broadcast_arrays(*each)), 0, key)
+
+
+def initial_shares(model: AgeSettings, history: AgeHistory, year: int) -> Array | None:
+    """[area, class, 1 or replicate], not scaled, if the history states them. Fish yet to be recruited have none."""
+    if not history.initial_shares:
+        return None
+    key, ages = "history.initial_shares", np.arange(model.max_age + 1.0)[:, None]
+    schedules, sexes = _of_each_area(model, history.initial_shares, key), SEXES[: model.sexes]
+    if model.sexes == 1 and any("male" in branches(schedule) for schedule in schedules):
+        raise InputError(f"{key} is given by sex, so set model.sexes = 2")
+    with blame(f"{key}: "):
+        parts = [evaluate(one, Cohorts(ages, None, sex, year, model.min_age)) for one in schedules for sex in sexes]
+    by_sex = np.array(np.broadcast_arrays(*parts)) * (ages >= max(model.min_age, 1))
+    return by_sex.reshape(len(schedules), len(sexes) * len(ages), -1)
 
 
 def by_area(population: SpatialPopulation, fleets: Fleets | None, power: Any, shares: Array | None) -> dict[str, Array]:

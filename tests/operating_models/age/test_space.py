@@ -135,6 +135,13 @@ def test_agrees_with_a_plain_twin():
     assert found.closed.sel(area="south", month=2).all()
 
 
+def test_a_history_can_say_where_the_fish_were():
+    shares = {"history.initial_shares": {"open": 1, "reserve": [0] * 8 + [1] * 8}, "history.catch": 0}
+    shares |= {"history.recruit_shares": {"open": [1, 0, 1, 1, 1, 3], "reserve": [0, 1, 0, 1, 0, 1]}}
+    location = block_of(ONE_FLEET, RESERVE | shares, 1).fishery.population.location[1, :, 0]
+    assert_allclose(location[:15], [0.25, 0.25, 0, 0.5, 0, 1, 0, *[0] * 7, 0.5])
+
+
 def test_movement_conserves_fish():
     movement = {"a": {"b": {"uniform": [0.3, 0.9]}, "c": {"length50": 30, "width": 5, "top": 0.6}}, "c": {"a": 1}}
     block = block_of(ONE_FLEET, {"model.areas": ["a", "b", "c"], "model.movement": movement}, 5)
@@ -218,6 +225,8 @@ def test_a_replicate_does_not_depend_on_its_block():
         (MIXED | {"model.movement.north.south": [0.1, 0.2]}, "model.movement.north.south: has 2 values"),
         (MIXED | {"model.effort_pattern": 0}, "model.effort_pattern: should be above 0"),
         (MIXED | {"model.surveys.a.areas": ["east"]}, "no area 'east'"),
+        (MIXED | {"history.recruit_shares.north": 1}, "needs a value for each"),
+        (MIXED | {"model.recruitment.fit": {}}, "a table of `pairs`"),
         ({"model.effort_pattern": [1, 2]}, "set `areas` or `steps`"),
         ({"model.steps": 2, "model.f_before_spawning": 0.2}, "give `spawn_time`"),
         (MIXED | {"procedures.x.allocation": {"north": 1, "line": 1}}, "both fleets and areas"),
