@@ -103,9 +103,8 @@ def main(data_sets: int = 200, replicates: int = 100) -> None:
         cold = milliseconds(lambda data=data: spict.problems(data)[0].solve())
         print(f"{stock}: {warm:.0f} ms from last year's fit, {cold:.0f} ms from the default start")
     late = closed_loop(MATCHED, replicates).isel(year=slice(-5, None))
-    for name in ("f", "ssb"):
-        middle = float((late[name] / late[f"{name}_msy"]).median())
-        print(f"median {name} over that at MSY, in the last 5 years: {middle:.2f}")
+    ratios = late["biomass"] / late["biomass_msy"], late["catch"] / late["biomass"] / late["harvest_rate_msy"]
+    print("in the last 5 years, median B / BMSY is {:.2f} and F / FMSY {:.2f}".format(*(x.median() for x in ratios)))
     with np.errstate(all="ignore"):
         coverage((spict.fit(data_from(frame)), true) for frame, true in map(simulated, range(data_sets)))
 

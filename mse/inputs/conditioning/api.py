@@ -91,7 +91,8 @@ def condition(
     """Build a scenario from catch and indices, or from assessments. What had to be assumed is raised as a warning.
 
     Args:
-        data: Tables of catch and indices, as files or DataFrames; or assessments, as files or their folders.
+        data: Tables of catch and indices, as files or DataFrames; or assessments, as files or their folders;
+            or results of `mse.assess("sam", ...)`.
         out: The scenario file to write. Its tables and a plot go beside it.
         overrides: The method's settings, by dotted key.
         method: `biomass`, `age` or `assessment`. Default: what the data allow.
@@ -105,7 +106,10 @@ def condition(
         raise InputError("condition needs data and a file to write, as in condition('catch.csv', out='stock.toml')")
     out, reading = Path(out), ReadOptions.of("condition", options)
     folders = [Path(given) for given in data if isinstance(given, str | PathLike) and Path(given).is_dir()]
-    data = tuple(file for given in data for file in _files_in(given))
+    made = [given.diagnostics.fit for given in data if hasattr(given, "plot_diagnostics")]  # type: ignore[union-attr]
+    if 0 < len(made) < len(data):
+        raise InputError("the results of mse.assess cannot be combined with files")
+    data = () if made else tuple(file for given in data for file in _files_in(given))
     sources = Source.each(data)
     files = [source.name for source, given in zip(sources, data, strict=True) if not is_pandas(given)]
     check_destination(out, [out.name, plot_name(out)], files, overwrite)
@@ -117,7 +121,7 @@ def condition(
         notes.extend(found.notes)
         return found
 
-    evidence = Evidence(sources, observations, reading.encoding, reading.stock)
+    evidence = Evidence(sources, observations, reading.encoding, reading.stock, made)
     keys = {**(overrides or {}), **({} if seed is None else {"seed": seed})}
     if len(folders) == 1 and (grid := folders[0] / FILE_NAME).is_file():
         keys = {"grid": str(grid)} | keys

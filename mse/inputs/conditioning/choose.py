@@ -30,7 +30,7 @@ def conditioner_for(
 
 def _method(evidence: Evidence, keys: Mapping[str, Any], registry: Registry) -> str:
     formats = [format_of(source) for source in evidence.sources]
-    if all(formats):
+    if all(formats) or "assessment" in keys:
         return "assessment"
     if found := next(filter(None, formats), None):
         other = evidence.sources[formats.index(None)]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 from mse.base.arrays import Array
 from mse.base.settings.base import Settings
 from mse.base.tables.source import Source
+from mse.science.contracts.assessment import Fit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,6 +25,8 @@ class Evidence:
     encoding: str | None = None
     stock: str | None = None
     """Which one, where a file has several."""
+    fits: Sequence[Fit] = ()
+    """Results of `mse.assess` that were given in place of files."""
 
 
 @dataclass(frozen=True)

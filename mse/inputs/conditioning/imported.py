@@ -1,17 +1,24 @@
 """The scenario of an assessed stock, whichever format it was read from."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Annotated, Literal
+from functools import partial
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 from pydantic import BeforeValidator, Field
 
+from mse.base.errors import InputError
 from mse.base.settings.base import KeyProblem
 from mse.base.settings.inputs import TableInput
 from mse.base.tables.options import ReadOptions
+from mse.base.tables.source import Source
+from mse.inputs.columns.stocks import read_observations
 from mse.inputs.formats.assessed_stock import AssessedStock
 from mse.inputs.formats.catalogue import assessments
+from mse.science.contracts.assessment import Assessment, Fit
+from mse.science.contracts.data import Data
+from mse.science.contracts.kinds import by_kind
 
 from . import regions
 from .contract import Conditioned, Conditioner, Evidence
@@ -46,23 +53,53 @@ class Imported(Conditioner):
     """Stock-recruit curves to fit, each a scenario. Default: the `source`'s own, or else `segmented`."""
     uncertainty: bool = True
     """Whether replicates differ in their history as far as the source allows. False uses its point estimates."""
+    assessment: Annotated[Assessment | None, by_kind("assessments")] = None
+    """For files of data at age: `sam`, or a table with `kind` and its settings, to fit first."""
+
+    def _stocks(self, evidence: Evidence) -> list[tuple[str, Callable[[], AssessedStock]]]:
+        """Each assessment's file, and what reads it."""
+        options, fits = ReadOptions(encoding=evidence.encoding, stock=evidence.stock), evidence.fits
+        if self.assessment is not None and not fits:
+            if not self.assessment.reads_folders:
+                raise KeyProblem("assessment", "should be one that fits data at age, which `sam` does")
+            with np.errstate(all="ignore"):
+                fits = [self.assessment.assess(evidence.sources, _Reading(options))]
+        if fits:
+            return [("", partial(_stock_of, fit)) for fit in fits]
+        return [(files[0].name, partial(kind.read, files, options)) for kind, files in assessments(evidence.sources)]
 
     def condition(self, evidence: Evidence) -> Sequence[Conditioned]:
-        found, curves = assessments(evidence.sources), list(dict.fromkeys(self.curves)) or [None]
+        found, curves = self._stocks(evidence), list(dict.fromkeys(self.curves)) or [None]
         labels, weights = [""] * len(found), [1.0] * len(found)
         if self.grid is not None:
-            labels, weights = labels_and_weights(self.grid, [files[0].name for _, files in found])
+            labels, weights = labels_and_weights(self.grid, [file for file, _ in found])
         weights = weights if self.weights is None else self.weights
         if len(weights) != len(found) or not sum(weights):
             raise KeyProblem("weights", f"should be {len(found)} numbers, one for each report, not all zero")
         fits: list[Conditioned] = []
-        for (kind, files), label, weight in zip(found, labels, weights, strict=True):
-            stock = kind.read(files, ReadOptions(encoding=evidence.encoding, stock=evidence.stock))
+        for (_, read), label, weight in zip(found, labels, weights, strict=True):
+            stock = read()
             for curve in curves:
                 name = (label or stock.name) + f",curve={curve}" * (len(curves) > 1)
                 name += f" ({len(fits) + 1})" * any(fit.name == name for fit in fits)
                 fits.append(scenario_of(stock, name, weight / sum(weights) / len(curves), curve, self.uncertainty))
         return fits
+
+
+class _Reading(NamedTuple):
+    """The user's options, where an assessment looks for them."""
+
+    options: ReadOptions
+
+    def __call__(self, sources: Sequence[Source]) -> Data:
+        return read_observations(sources, self.options).data()
+
+
+def _stock_of(fit: Fit) -> AssessedStock:
+    if fit.stock is None:
+        raise InputError("only a fit of `sam` can become a scenario; otherwise give the data themselves")
+    stock: AssessedStock = fit.stock()
+    return replace(stock, notes=[*stock.notes, *fit.warnings])
 
 
 def scenario_of(

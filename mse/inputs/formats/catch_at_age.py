@@ -55,7 +55,7 @@ class CatchAtAge:
     f_ages: tuple[int, int] | None = None
     notes: Sequence[str] = ()
     sam: Mapping[str, Any] = field(default_factory=dict)
-    """From a saved SAM fit: each element of `conf` by its name, each of `pl` as `pl.NAME`, and `objective`."""
+    """From a saved SAM fit: `conf` by name, `pl` as `pl.NAME`, `objective`, and `weight` [fleet, year, age]."""
 
     def assessed(
         self,

@@ -66,6 +66,7 @@ def _data(saved: Saved) -> CatchAtAge:
     (year, fleet, age), observed = data["aux"].array().T[:3].astype(int), np.exp(data["logobs"].array())
     plus, treatments = conf.get("maxAgePlusGroup").array(), conf.get("keyBiomassTreat").array()
     catches, surveys, notes = [], [], []
+    weights = np.full((len(data["fleetTypes"].array()), len(years), len(ages)), np.nan)
     for at, kind, name in _fleets(fit):
         own = fleet == at + 1
         table = np.full((len(years), len(ages)), np.nan)
@@ -88,6 +89,10 @@ def _data(saved: Saved) -> CatchAtAge:
     tables: dict[str, Any] = {key: _table(fit, name, len(years)).mean(axis=2) for key, name in _TABLES.items()}
     settings: dict[str, Any] = {key: list(item.texts()) or item.array() for key, item in conf.items()}
     settings |= {f"pl.{key}": item.array() for key, item in fit["pl"].items()}
+    if len(given := data.get("weight").array()) == len(year):
+        weights[fleet - 1, np.clip(year - years[0], 0, len(years) - 1), np.clip(age - ages[0], 0, len(ages) - 1)] = (
+            given
+        )
     first, last = conf["fbarRange"].array().astype(int).tolist()
     return CatchAtAge(
         name=saved.name,
@@ -98,7 +103,7 @@ def _data(saved: Saved) -> CatchAtAge:
         surveys=surveys,
         f_ages=(first, last),
         notes=notes,
-        sam=settings | {"objective": fit.get("opt").number("objective", np.nan)},
+        sam=settings | {"weight": weights, "objective": fit.get("opt").number("objective", np.nan)},
         **tables,
     )
 

@@ -157,7 +157,8 @@ def forecast_residuals(model: Model, point: Point, observed: Array) -> Array:
     count = len(model.errors(point.theta, point.states))
     owners = np.repeat(np.arange(count), np.diff(terms.starts[:, 0]))
     slopes = sparse.csr_array((work.slopes[:, 3], (owners, terms.atoms[:, 0])), (count, len(point.states)))
-    half = sparse.csr_array((c[terms.links[:, 2]] / 2, (terms.links[:, 0], terms.links[:, 1])), (count, count))
+    one, other, slots = terms.links.T
+    half = sparse.csr_array((terms.factors * c[slots] / 2, (one, other)), (count, count))
     weights = half + half.T
     reached = (weights @ slopes)[observed].toarray()
     hessian = sparse.csc_array(slopes.T @ weights @ slopes + 1e-9 * sparse.eye_array(len(point.states)))

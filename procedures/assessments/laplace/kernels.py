@@ -36,7 +36,9 @@ class Terms(NamedTuple):
     numbers: Array
     """[atom, (slope, scale)]."""
     links: Array
-    """[link, (error, error, slot of w)]."""
+    """[link, (error, error, slot)]."""
+    factors: Array
+    """[link]: w is this times the coefficient in its slot."""
     reach: Array
     """[state]: the outline of H."""
 
@@ -63,7 +65,7 @@ def _at(i: int, j: int) -> tuple[np.uint64, np.uint64]:
 @kernel
 def evaluate(terms: Terms, c: Array, u: Array, work: Work) -> float:
     """J; and fill in all of `work` but the band."""
-    starts, constants, shifts, atoms, numbers, links, _ = terms
+    starts, constants, shifts, atoms, numbers, links, factors, _ = terms
     errors, pulls, shares, slopes, gradient, _ = work
     for part in range(len(shares)):
         shares[part] = constants[part] + c[shifts[part]]
@@ -102,7 +104,7 @@ def evaluate(terms: Terms, c: Array, u: Array, work: Work) -> float:
             errors[k] -= top + np.log(total)
     joint = 0.0
     for link in range(len(links)):
-        k, m, half = links[link, 0], links[link, 1], c[links[link, 2]] / 2
+        k, m, half = links[link, 0], links[link, 1], factors[link] * c[links[link, 2]] / 2
         joint += half * errors[k] * errors[m]
         pulls[k] += half * errors[m]
         pulls[m] += half * errors[k]
@@ -117,11 +119,11 @@ def evaluate(terms: Terms, c: Array, u: Array, work: Work) -> float:
 @kernel
 def _hessian(terms: Terms, c: Array, work: Work, bend: float) -> bool:
     """Factorise H, with the errors' own curvature times `bend`: 0 is the Gauss-Newton matrix."""
-    starts, _, _, atoms, _, links, reach = terms
+    starts, _, _, atoms, _, links, factors, reach = terms
     _, pulls, shares, slopes, _, band = work
     band.fill(0.0)  # at first the coefficients of the quadratic form, which are twice H off the diagonal
     for link in range(len(links)):
-        k, m, w = links[link, 0], links[link, 1], c[links[link, 2]]
+        k, m, w = links[link, 0], links[link, 1], factors[link] * c[links[link, 2]]
         for j in range(starts[k, 0], starts[k + 1, 0]):
             state, entry = atoms[j, 0], w * slopes[j, 3]
             end = starts[m + 1, 0]
@@ -184,7 +186,7 @@ def find_mode(terms: Terms, c: Array, u: Array, work: Work, iterations: int) -> 
 @kernel
 def _reverse(terms: Terms, c: Array, u: Array, work: Work, s: Array, v: Array, by_u: Array, by_c: Array) -> None:
     """Add the derivatives of J + tr(S H) / 2 - v.dJ/du to `by_u` and `by_c`."""
-    starts, _, shifts, atoms, numbers, links, _ = terms
+    starts, _, shifts, atoms, numbers, links, factors, _ = terms
     errors, pulls, shares, slopes, _, _ = work
     # Each error's expected change, tr(S e'') / 2 - v.e'; `mixed` and `alike` are S times slopes of its other parts.
     change, by_error = np.zeros(len(errors)), np.zeros(len(errors))
@@ -203,7 +205,7 @@ def _reverse(terms: Terms, c: Array, u: Array, work: Work, s: Array, v: Array, b
             change[k] += s[state, 0] * shares[part] * slopes[j, 1] / 2
             change[k] += slopes[j, 3] * ((across + within) / 2 - v[state])
     for link in range(len(links)):
-        k, m, half, spread = links[link, 0], links[link, 1], c[links[link, 2]] / 2, 0.0
+        k, m, half, spread = links[link, 0], links[link, 1], factors[link] * c[links[link, 2]] / 2, 0.0
         for j in range(starts[k, 0], starts[k + 1, 0]):
             state, total, own = atoms[j, 0], 0.0, half * slopes[j, 3]
             for i in range(np.uint64(starts[m, 0]), np.uint64(starts[m + 1, 0])):
@@ -212,7 +214,8 @@ def _reverse(terms: Terms, c: Array, u: Array, work: Work, s: Array, v: Array, b
                 by_slope[i] += entry * own
             by_slope[j] += half * total
             spread += total * slopes[j, 3]
-        by_c[links[link, 2]] += (errors[k] * (errors[m] + change[m]) + change[k] * errors[m] + spread) / 2
+        spread += errors[k] * (errors[m] + change[m]) + change[k] * errors[m]
+        by_c[links[link, 2]] += factors[link] * spread / 2
         by_error[k] += half * (errors[m] + change[m])
         by_error[m] += half * (errors[k] + change[k])
     for k in range(len(errors)):

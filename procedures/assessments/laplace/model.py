@@ -51,11 +51,18 @@ class Errors:
         self._links: list[Array] = []
         self._next = np.zeros(3, dtype=np.int64)
 
-    def add(self, count: int, own: Sum, pooled: Sum | None = None, precision: ArrayLike | None = None) -> Array:
+    def add(
+        self,
+        count: int,
+        own: Sum,
+        pooled: Sum | None = None,
+        precision: ArrayLike | None = None,
+        factor: ArrayLike = 1.0,
+    ) -> Array:
         """Add so many errors, own - ln sum exp(pooled), and return their numbers.
 
-        Arrays are [error] in `own` and [error, part] in `pooled`. `precision` is the slot of 1 / sd^2, for errors
-        that are independent; the others need `link`.
+        Arrays are [error] in `own` and [error, part] in `pooled`. `precision` is the slot of 1 / sd^2, which
+        `factor` multiplies. Errors that are not independent need `link`.
         """
         pooled = pooled or Sum()
         others = np.shape(pooled.atoms[0].state)[1] if pooled.atoms else 0
@@ -75,23 +82,25 @@ class Errors:
         self._next, self.count = self._next + count * size, self.count + count
         added = np.arange(self.count - count, self.count)
         if precision is not None:
-            self.link(added, added, precision)
+            self.link(added, added, precision, factor)
         return added
 
-    def link(self, one: ArrayLike, other: ArrayLike, slot: ArrayLike) -> None:
-        """Add w x one x other / 2 to the negative log density, where w is in the slot."""
-        self._links.append(np.array(np.broadcast_arrays(one, other, slot), dtype=np.int64).reshape(3, -1))
+    def link(self, one: ArrayLike, other: ArrayLike, slot: ArrayLike, factor: ArrayLike = 1.0) -> None:
+        """Add w x one x other / 2 to the negative log density, where w is `factor` times what is in the slot."""
+        self._links.append(np.array(np.broadcast_arrays(one, other, slot, factor), dtype=float).reshape(4, -1))
 
     def terms(self) -> Terms:
         """The tables that the kernels read."""
         starts, links = np.vstack([*self._starts, self._next]), np.hstack(self._links)
+        links, factors = links[:3].astype(np.int64), links[3].copy()
         parts, atoms = np.hstack(self._parts), np.hstack(self._atoms)
         whole = np.ascontiguousarray(atoms[[0, 6, 2, 4, 5]].T, dtype=np.int64)
         low, high = (way.reduceat(whole[:, 0], starts[:-1, 0])[links[:2]] for way in (np.minimum, np.maximum))
         last = np.arange(self.states)
         np.maximum.at(last, low.min(axis=0), high.max(axis=0))
         reach = np.maximum.accumulate(last) - np.arange(self.states)
-        return Terms(starts, parts[0], parts[1].astype(np.int64), whole, atoms[[1, 3]].T.copy(), links.T.copy(), reach)
+        shifts, numbers = parts[1].astype(np.int64), atoms[[1, 3]].T.copy()
+        return Terms(starts, parts[0], shifts, whole, numbers, links.T.copy(), factors, reach)
 
 
 def differentiate(function: Callable[[Array], Array], at: Array, along: Array | None = None) -> tuple[Array, Array]:

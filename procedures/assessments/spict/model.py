@@ -66,19 +66,11 @@ class Problem:
         power = np.expm1(logs["n"])
         crowding = np.exp(logs["r"]) / power / self.steps
         sds = theta[:, SDB : SDC + 1] - np.log([self.steps, self.steps, 1]) / 2
-        kinds, each = self._weightings
         firsts = np.array([self.priors["initial"][1], WIDE[1]])
         slots = [np.exp(2 * sds[:, :1]) / 2 - crowding, crowding, power, -logs["k"], np.exp(-2 * sds)]
-        slots += [
-            np.tile(firsts**-2, (len(theta), 1)),
-            -logs["q"] - logs["k"],
-            np.exp(-2 * logs["sdi"])[:, kinds.real.astype(int)] / kinds.imag**2,
-        ]
+        slots += [np.tile(firsts**-2, (len(theta), 1)), -logs["q"] - logs["k"], np.exp(-2 * logs["sdi"])]
         rest = (
-            np.hstack([sds, logs["sdi"]]) @ self._counts
-            + np.log(firsts).sum()
-            + np.log(kinds.imag[each]).sum()
-            + _UNUSED
+            np.hstack([sds, logs["sdi"]]) @ self._counts + np.log(firsts).sum() + np.log(self._factors).sum() + _UNUSED
         )
         for name, (median, sd) in self.priors.items():
             if name != "initial":
@@ -86,12 +78,9 @@ class Problem:
         return np.hstack(slots), rest
 
     @cached_property
-    def _weightings(self) -> tuple[Array, Array]:
-        """The distinct pairs of an index and a factor, as complex numbers; and which of them each value has."""
-        seen = self.index > 0
-        return np.unique(
-            np.nonzero(seen)[0] + 1j * (1.0 if self.factor is None else self.factor[seen]), return_inverse=True
-        )
+    def _factors(self) -> Array:
+        """That of each index value in use."""
+        return np.ones(1) if self.factor is None else self.factor[self.index > 0]
 
     @cached_property
     def _counts(self) -> Array:
@@ -114,7 +103,7 @@ class Problem:
         which, year = np.nonzero(self.index > 0)
         at = 2 * self.index_steps[which, year]
         seen = Sum([Atom(at, -1)], np.log(self.index[which, year]), _INDEX + which)
-        errors.add(len(at), seen, precision=_INDEX + len(self.index) + self._weightings[1])
+        errors.add(len(at), seen, precision=_INDEX + len(self.index) + which, factor=self._factors**-2.0)
         growth = Atom(x, -1, EXPONENTIAL, weight=_CROWDING, power=_POWER)
         fishing = Atom(x + 1, 0, EXPONENTIAL, 1 / self.steps)
         errors.add(moves, Sum([growth, fishing, Atom(x + 2)], shift=_DRIFT), precision=_BY_B)
