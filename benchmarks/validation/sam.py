@@ -8,9 +8,9 @@ from benchmarks.studies import DATA
 from . import Row, absolute, relative
 
 TITLE = "SAM"
-NOTES = """Each saved fit's data and configuration are refitted from our own default start. `nscod` is the North Sea cod of
-the package's tests, with scaled catches. `cod2021` is the ICES assessment of 2021, with weighted and correlated survey
-errors; its estimated maturity is taken as known, so its objective cannot be compared."""
+NOTES = """Each saved fit's data and configuration are refitted from our own default start. `nscod` is the North Sea
+cod of the package's tests, with scaled catches. `cod2021` is the ICES assessment of 2021, with weighted and correlated
+survey errors; its estimated maturity is taken as known, so its objective cannot be compared."""
 
 FOLDER = DATA / "assessed" / "sam"
 FITS = {

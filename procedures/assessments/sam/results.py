@@ -47,6 +47,15 @@ def _logs(sam: SamModel, data: CatchAtAge, theta: Array, states: Array) -> dict[
         "total_biomass": (n * data.stock_weight).sum(axis=2),
         "catch": (n * f / z * (1 - np.exp(-z)) * np.nan_to_num(data.catch_weight))[:, fished].sum(axis=2),
     }
+    last = fished.stop - 1
+    if fished.stop < len(data.years):
+        ahead = n[:, fished.stop]
+    else:
+        ahead = np.roll(n[:, last] * np.exp(-z[:, last]), 1, axis=1)
+        ahead[:, -1] += ahead[:, 0] * sam.stock.plus_group
+        ahead[:, 0] = n[:, last, 0]
+    found |= {f"next_numbers.{age}": ahead[:, [at]] for at, age in enumerate(data.ages)}
+    found |= {f"f.{age}": f[:, [last], at] for at, age in enumerate(data.ages) if sam.keys.f[at] >= 0}
     return {name: np.log(value) for name, value in found.items()} | {"theta": theta}
 
 

@@ -103,6 +103,8 @@ def test_mohns_rho_is_that_of_separate_fits_to_cut_files(tmp_path):
         rho = np.mean([own[name] / whole[-1 - years] - 1 for years, own in apart.items()])
         assert table[f"mohns_rho_{name}"] == pytest.approx(rho, abs=1e-6)
     assert 0 < table["mase_survey"] < 2
+    assert table[["f.2", "f.3", "f.4"]].mean() == pytest.approx(table["f"])
+    assert table["next_numbers.2"] == pytest.approx(table["recruits"] * np.exp(-0.2 - table["f.1"]))
 
 
 def test_a_lower_plus_group_keeps_the_weight_of_the_catch_and_much_the_same_stock():
