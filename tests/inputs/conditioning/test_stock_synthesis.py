@@ -28,7 +28,7 @@ def text(**options):
 
 
 def retraced(source):
-    fits = Imported().condition(Evidence([source], None))
+    fits = Imported(uncertainty=False).condition(Evidence([source], None))
     return replay(fits, scenario_files(fits, Path("x.toml")), "x.toml")[0]
 
 
@@ -83,7 +83,9 @@ def test_an_index_follows_what_the_assessment_says_and_shows_its_real_values(cli
 
 @pytest.mark.parametrize("name", ["simple_small", "simple_3.24", "herring", "adrhke"])
 def test_real_indices_get_their_error_from_what_they_follow_in_our_model(real_data, name):
-    fit = Imported().condition(Evidence([Source.read(real_data / "ss3" / name / "Report.sso.gz")], None))[0]
+    fit = Imported(uncertainty=False).condition(
+        Evidence([Source.read(real_data / "ss3" / name / "Report.sso.gz")], None)
+    )[0]
     files = scenario_files([fit], Path("x.toml"))
     history = block_of(tomllib.loads(files["x.toml"].decode()), replicates=1, recorded=files).fishery.history
     for index, fitted in fit.indices.items():
@@ -136,7 +138,8 @@ def test_a_truncated_report_is_refused(share):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("Function: 3", "Function: 7", "survival-based stock-recruit curve"),
+        ("Function: 3", "Function: 11", "stock-recruit curve number 11"),
+        ("X DEFINITIONS", "N AGE_SELEX report:32", "too little detail: it has no table AGE_SELEX"),
         ("4 SR_sigmaR", "5 Herm_stdev 1\n4 SR_sigmaR", "hermaphroditism"),
         ("2 1 -1 1 1 0 1 0 Line", "2 4 -1 1 1 0 1 0 Line", "predator fleet"),
         ("Season_Durations: 1", "Season_Durations: 0.25", "time step of 0.25 years"),

@@ -1,148 +1,12 @@
-"""A report's schedules at age, averaged over its seasons, areas and growth morphs with the numbers of fish as weights.
-
-Before averaging, arrays are [year, season, morph, age]. The year axis has one more entry than the history: the
-benchmark, which the report files under the third year before the first.
-"""
-
-import re
+"""A report's schedules at age, averaged over its seasons, areas and growth morphs, weighted by numbers of fish."""
 
 import numpy as np
 import pandas as pd
 
 from mse.base.arrays import Array, ratio
-from mse.base.size_limits import MAX_AGE, MAX_FILE_BYTES, MAX_YEARS
 
 from ..assessed_stock import Fleet
-from .text import ReportText
-
-
-class Cells:
-    """The dimensions of an assessment, its time series, and the numbers of fish in each season, area and morph."""
-
-    def __init__(self, text: ReportText) -> None:
-        self.text = text
-        words = text.after("DEFINITIONS", "Season_Durations") or [""]
-        self.durations = np.array([text.number("DEFINITIONS", "Season_Durations", word) for word in words])
-        self._read_series()
-        table = text.table("NUMBERS_AT_AGE", "area")
-        table = table[text.words(table, "beg/mid") == "B"]
-        self.ages = sum(str(column).isdecimal() for column in table.columns)
-        morph, sex, area = (text.integers(table, column) for column in ("morph", "sex", "area"))
-        if not (2 <= self.ages <= MAX_AGE + 1 and len(table) and np.isin(sex, (1, 2)).all() and 1 in sex):
-            raise text.problem("NUMBERS_AT_AGE", f"it should hold one or two sexes and from 2 to {MAX_AGE + 1} ages")
-        self.morphs, first = np.unique(morph, return_index=True)
-        self.areas, self.sexes = np.unique(area), int(sex.max())
-        self.labels = table.iloc[first]
-        self.member = (sex[first] == np.arange(1, self.sexes + 1)[:, None]).astype(float)  # [sex, morph]
-        self.shape = (len(self.years) + 1, len(self.durations), len(self.morphs), self.ages)
-        if np.prod(self.shape, dtype=float) * len(self.areas) > MAX_FILE_BYTES / 8:
-            raise text.problem("NUMBERS_AT_AGE", "its dimensions are larger than any report within the size limit")
-        self.numbers = np.array([self.raw(table[area == one], complete=True) for one in self.areas])
-        virgin = table[text.words(table, "era") == "VIRG"]
-        by_season = np.zeros((self.shape[1], self.sexes, self.ages))
-        season = np.clip(text.integers(virgin, "seas") - 1, 0, self.shape[1] - 1)
-        np.add.at(by_season, (season, text.integers(virgin, "sex") - 1), text.at_age(virgin, self.ages))
-        self.virgin = by_season[0]
-        young = by_season[:, :, 0].max(axis=0) if by_season[:, :, 0].any() else self.virgin[:, 1]
-        if not young.all():
-            raise text.problem("NUMBERS_AT_AGE", "the virgin stock has no young fish")
-        self.sex_share = young / young.sum()
-
-    def _read_series(self) -> None:
-        text, table = self.text, self.text.table("TIME_SERIES", "area")
-        self.r0 = text.value("DERIVED_QUANTITIES", "Recr_Virgin")
-        self._series = table = table[text.words(table, "era") == "TIME"]
-        year, season = text.integers(table, "yr"), text.integers(table, "seas")
-        self.years = np.unique(year)
-        if not 1 <= len(self.years) <= MAX_YEARS or (np.diff(self.years) != 1).any():
-            raise text.problem("TIME_SERIES", f"it should hold from 1 to {MAX_YEARS} consecutive years")
-        if not np.isin(season, np.arange(len(self.durations)) + 1).all():
-            raise text.problem("TIME_SERIES", "its seasons are not those of DEFINITIONS")
-        self._when = (year - self.years[0], season - 1)
-        ssb = self.series("spawnbio")
-        self.ssb, self.spawn_season = ssb.sum(axis=1), int(ssb[0].argmax())
-        derived = {words[0]: words[1] for line in text.lines("DERIVED_QUANTITIES") if len(words := line.split()) > 1}
-        labels = [f"Recr_{year}" for year in self.years]
-        self.recruits = np.array([text.number("DERIVED_QUANTITIES", key, derived.get(key, "")) for key in labels])
-        self.fisheries = [int(found[1]) for key in table.columns if (found := re.fullmatch(r"dead\(b\):_(\d+)", key))]
-        if not self.fisheries:
-            raise text.problem("TIME_SERIES", "there is no fishery")
-        self.pulse = f"hrate:_{self.fisheries[0]}" in table
-
-    def series(self, column: str, area: int | None = None) -> Array:
-        """A column of TIME_SERIES as [year, season], summed over areas unless one is named."""
-        values = self.text.numbers(self._series, column, 0.0)
-        if area is not None:
-            values = values * (self.text.integers(self._series, "area") == area)
-        out = np.zeros((len(self.years), len(self.durations)))
-        np.add.at(out, self._when, values)
-        return out
-
-    def raw(self, table: pd.DataFrame, complete: bool = False) -> Array:
-        """Rows by year, season and morph as an array. A year without rows is like the one before, unless `complete`."""
-        text = self.text
-        year, season, morph = (text.integers(table, column) for column in ("yr", "seas", "morph"))
-        position = np.where(year == self.years[0] - 3, len(self.years), year - self.years[0])
-        kept = np.isin(year, [self.years[0] - 3, *self.years]) & np.isin(morph, self.morphs)
-        kept &= (season >= 1) & (season <= self.shape[1])
-        out = np.full(self.shape, np.nan)
-        where = (position[kept], season[kept] - 1, np.searchsorted(self.morphs, morph[kept]))
-        out[where] = text.at_age(table[kept], self.ages)
-        for t in range(len(out)):
-            if (gaps := np.isnan(out[t])).any() and (t == 0 or (complete and t < len(self.years))):
-                raise text.problem(table.attrs["title"], f"rows for {self.years[t]} are missing")
-            out[t][gaps] = out[t - 1][gaps]
-        return out
-
-    def by_sex(self, values: Array) -> Array:
-        """The sum over each sex's morphs, which are the last axis but one."""
-        return np.einsum("sg,...ga->...sa", self.member, values)
-
-    def mean(self, values: Array, weights: Array) -> Array:
-        """[year, sex, age]: the weighted mean over seasons and morphs; the plain mean where there is no weight."""
-        weights = np.broadcast_to(weights, values.shape)
-        total = self.by_sex(weights.sum(axis=1))
-        plain = self.by_sex(values.mean(axis=1)) / self.member.sum(axis=1)[:, None]
-        return np.where(total > 0, ratio(self.by_sex((values * weights).sum(axis=1)), total), plain)
-
-    def shares(self, area: int | None = None) -> Array:
-        """Each morph's share, in one area or all, of the fish of its sex and age. Recruits yet to settle count too."""
-        everywhere = self.numbers.sum(axis=0)
-        total = self.by_sex(everywhere)
-        settling = self.series("recruit_0")
-        later = settling.sum(axis=1, keepdims=True) - settling.cumsum(axis=1)
-        total[..., 0] += np.vstack([later, later[-1]])[..., None] * self.sex_share
-        total = np.einsum("sg,...sa->...ga", self.member, total)
-        own = self.numbers[self.areas == area][0] if area in self.areas else everywhere
-        evenly = 1 / (self.member.T @ self.member.sum(axis=1))[:, None] / (len(self.areas) if area else 1)
-        return np.where(total > 0, ratio(own, total), evenly * (np.arange(self.ages) > 0))
-
-    def settles_late(self) -> bool:
-        """Whether some recruits arrive after the start of their first year."""
-        return bool(abs(self.virgin[:, 0].sum() / self.r0 - 1) > 1e-4)
-
-    def opening_numbers(self) -> Array:
-        """[year, sex, age] at the start of each year of the history, with all its recruits at age 0."""
-        numbers = self.by_sex(self.numbers[:, :-1, 0].sum(axis=0))
-        numbers[..., 0] = self.recruits[:, None] * self.sex_share
-        return numbers
-
-    def benchmark_years(self, pair: int) -> Array:
-        """Which years set the benchmarks' biology (0), selectivity (1) or F (2); the last, if the report is silent."""
-        words = (self.text.after("SPAWN_RECRUIT", "Benchmark_years") or [])[2 * pair : 2 * pair + 2]
-        span = [self.text.number("SPAWN_RECRUIT", "Benchmark_years", word) for word in words] or [np.inf]
-        chosen = (self.years >= span[0]) & (self.years <= span[-1])
-        return chosen if chosen.any() else self.years == self.years[-1]
-
-    def structure(self) -> tuple[str, ...]:
-        """What an annual model of one area lacks."""
-        counts = {
-            "seasons": len(self.durations),
-            "areas": len(self.areas),
-            "growth morphs or settlements": len(self.morphs) // self.sexes,
-        }
-        late = ("settlement after the start of the year",) * self.settles_late()
-        return (*(f"{count} {noun}" for noun, count in counts.items() if count > 1), *late)
+from .cells import Cells
 
 
 class Schedules:
@@ -165,12 +29,18 @@ class Schedules:
 
     def weight(self) -> Array:
         """At the start of the year."""
-        title = "MEAN_BODY_WT(Begin)" if self.text.find("MEAN_BODY_WT(Begin)") else "MEAN_BODY_WT(begin)"
-        return self._in_season(self.cells.raw(self.text.table(title, "morph")), 0)
+        cells, text = self.cells, self.text
+        for title in filter(text.has_rows, ("MEAN_BODY_WT(Begin)", "MEAN_BODY_WT(begin)")):
+            return self._in_season(cells.raw(text.table(title, "morph")), 0)
+        table = text.table("BIOMASS_AT_AGE", "area")  # a brief report has only this
+        table = table[text.words(table, "beg/mid") == "B"]
+        area = text.integers(table, "area")
+        biomass = np.sum([cells.raw(table[area == one]) for one in cells.areas], axis=0)
+        return ratio(cells.by_sex(biomass[:, 0]), cells.by_sex(cells.numbers[:, :, 0].sum(axis=0)))
 
     def length(self) -> Array | None:
         """[sex, age] at the start of the benchmark year, where growth is modelled."""
-        if self.text.find("MEAN_SIZE_TIMESERIES") is None or self.text.value("DEFINITIONS", r"Empirical_wt\S*", 0.0):
+        if not self.text.has_rows("MEAN_SIZE_TIMESERIES") or self.text.value("DEFINITIONS", r"Empirical_wt\S*", 0.0):
             return None
         table = self.text.table("MEAN_SIZE_TIMESERIES", "morph")
         table = table[self.text.words(table, "subseas") == "1" if "subseas" in table else table["beg/mid"] == "0"]
@@ -192,7 +62,10 @@ class Schedules:
         cells, text = self.cells, self.text
         if any(line.startswith("Area") for line in text.lines("Natural_Mortality")):
             table = text.table("Natural_Mortality", "area")
-            area = text.integers(table, "area")
+            area, printed = text.integers(table, "area"), np.isin(cells.morphs, text.integers(table, "morph"))
+            if not printed.all():
+                table = self._for_every_platoon(table, printed)
+                area = text.integers(table, "area")
             parts = [cells.raw(table[area == one]) * cells.shares(one) for one in cells.areas]
             total = np.einsum("t,ytsa->ysa", cells.durations, cells.by_sex(np.sum(parts, axis=0)))
         else:
@@ -206,6 +79,14 @@ class Schedules:
         if cells.settles_late():
             total[..., 0] = np.maximum(np.log(ratio(cells.r0 * cells.sex_share, cells.virgin[:, 1], 1.0)), 0.0)
         return total
+
+    def _for_every_platoon(self, table: pd.DataFrame, printed: Array) -> pd.DataFrame:
+        """Platoons share the rows that are printed for the middle one."""
+        labels, parts = self.cells.labels, [table]
+        keys = [key for key in ("gp", "sex", "birthseas", "settlement") if key in labels and key in table]
+        for g in np.flatnonzero(~printed) if "platoon" in labels and keys else ():
+            parts.append(table[(table[keys] == labels[keys].iloc[g]).all(axis=1)].assign(morph=labels["morph"].iloc[g]))
+        return pd.concat(parts)
 
     def _first_mortality(self, title: str) -> Array:
         """Older versions give one year's rates, by growth pattern, sex, settlement and season."""
@@ -253,8 +134,7 @@ class Schedules:
     def _survey_from_lengths(self, number: int) -> tuple[Array, Array]:
         """The last year's selectivity at age, times that at length over a normal distribution of mid-season lengths."""
         cells, text = self.cells, self.text
-        heading = re.search(r"\n(Biology_at_age_in_endyr\S*)", text.text)
-        biology = text.table(heading[1] if heading else "Biology_at_age_in_endyr", "seas")
+        biology = text.biology()
         if len(biology) != np.prod(cells.shape[1:]):
             raise text.problem(biology.attrs["title"], "it should have a row for each season, morph and age")
         mean, sd, weight = (
@@ -293,10 +173,10 @@ class Schedules:
         landings, caught = (cells.series(f"{key}(b):_{number}").sum(axis=1) for key in ("retain", "sel"))
         schedules = {"selectivity": cells.by_sex(met.sum(axis=1)), "weight": weight}
         if not np.allclose(landings, caught, rtol=1e-4):
-            schedules |= self._discarding(number, met[-1], weight)
+            schedules |= self._discarding(number, met[-1], weight, by_season, area)
         return Fleet(name=name, f=by_season.sum(axis=1), landings=landings, reference_f=1.0, **schedules)
 
-    def _discarding(self, number: int, met: Array, weight: Array) -> dict[str, Array]:
+    def _discarding(self, number: int, met: Array, weight: Array, f: Array, area: int) -> dict[str, Array]:
         """Retention by year if the report has DISCARD_AT_AGE. Weights of kept fish are given for one year only."""
         cells, text = self.cells, self.text
 
@@ -320,6 +200,15 @@ class Schedules:
                     cells.by_sex(cells.raw(table[text.words(table, "type") == kind]).sum(axis=1))
                     for kind in ("sel", "ret", "dead")
                 )
+                if not caught.any() and cells.pulse:
+                    # Under Pope's approximation only the dead are printed. Their share of the catch gives retention.
+                    opening = cells.numbers[cells.areas == area][0, :-1]
+                    selected = opening * cells.raw(self._factor("Asel2", number))[:-1] * f[..., None, None]
+                    spared = np.exp(-self.natural_mortality()[:-1, None] * cells.durations[:, None, None] / 2)
+                    caught = (cells.by_sex(selected) * spared).sum(axis=1)
+                    caught = np.concatenate([caught, 0 * caught[-1:]])
+                    implied = ratio(ratio(dead, caught) - mortality, 1 - mortality)
+                    kept = np.minimum(caught * np.where(mortality < 0.99, np.clip(implied, 0.0, 1.0), retention), dead)
                 retention = np.where(caught > 0, ratio(kept, caught), retention)
                 # Six printed digits say little about the fate of discards where nearly all fish are kept.
                 mortality = np.where(caught - kept > 1e-3 * caught, ratio(dead - kept, caught - kept), mortality)

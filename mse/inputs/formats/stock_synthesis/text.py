@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import cached_property
 from pathlib import PurePath
 
 import numpy as np
@@ -12,7 +13,8 @@ from mse.base.errors import InputError
 from mse.base.tables.source import Source
 
 _VERSION = re.compile(r"^\s*(?:#\s*V|#?\s*SS-V)(\d\.\d\d[\w.]*)", re.IGNORECASE | re.MULTILINE)
-_ALIASES = {"year": "yr", "gender": "sex", "gpattern": "gp", "bio_pattern": "gp", "name": "fleet_name", "yr.s": "time"}
+_ALIASES = {"year": "yr", "gender": "sex", "gpattern": "gp", "bio_pattern": "gp", "name": "fleet_name"}
+_ALIASES |= {"yr.s": "time", "yr.frac": "time"}
 _MISSING = ["_", "-", "NA", "nan", "-nan", "-nan(ind)", "-1.#IND", "1.#IND", "1.#QNAN", "1.#INF"]
 _ROW = re.compile(r"\s*-?\d")
 
@@ -37,6 +39,8 @@ class ReportText:
 
     def __init__(self, name: str, text: str) -> None:
         self.name, self.text = name, text
+        self.restored: dict[str, list[str]] = {}
+        """The lines of tables that were rebuilt, by title."""
         found = _VERSION.search(text[:2000])
         if found is None:
             raise InputError(
@@ -52,7 +56,11 @@ class ReportText:
         """No version writes an end mark, but each ends in a note, after the dynamic B0 tables if it lists them."""
         last = self.text[-(2**16) :].rstrip().rpartition("\n")[2]
         cut = bool(_ROW.match(last)) and "#" not in last
-        if re.search(r"^[XY] +Dynamic_Bzero", self.text[: 2**20], re.MULTILINE):
+        if off := re.findall(r"^N +(AGE_SELEX|NUMBERS_AT_AGE|TIME_SERIES)\b", self.text[: 2**20], re.MULTILINE):
+            raise self.lacking(f"it has no table {' or '.join(off)}")
+        # Versions before 3.30.16 list every table, whatever the detail, and print the headers of some that they omit.
+        brief = re.search(r"\nMEAN_BODY_WT\([Bb]egin\).*\nMorph.*\n\s*\n", self.text)
+        if re.search(r"^[XY] +Dynamic_Bzero", self.text[: 2**20], re.MULTILINE) and not brief:
             unfished = self.text.rfind("Z_AT_AGE_Annual_1 No_fishery")
             cut = cut or unfished < 0 or self.text.find("Z calculat", unfished) < 0
         if self.find("DEFINITIONS") is None:
@@ -71,6 +79,51 @@ class ReportText:
         """The refusal of a damaged table."""
         return InputError(f"{self.name}, table {title}: {what}; run the model again to get an undamaged report")
 
+    def lacking(self, what: str) -> InputError:
+        """The refusal of a report that holds too little."""
+        return InputError(
+            f"{self.name} was written with too little detail: {what}. Run the model with detailed output (1) in "
+            "starter.ss"
+        )
+
+    def unsupported(self, feature: str) -> InputError:
+        """The refusal of a model."""
+        return InputError(
+            f"{self.name}: the assessment has {feature}, which the age model cannot represent. Condition on its catch "
+            "and indices instead"
+        )
+
+    @cached_property
+    def parameters(self) -> dict[str, str]:
+        """The value of each parameter as printed, by its label."""
+        return {words[1]: words[2] for line in self.lines("PARAMETERS") if len(words := line.split()) > 2}
+
+    def parameter(self, label: str, default: float | None = None) -> float:
+        """One parameter."""
+        if label not in self.parameters and default is not None:
+            return default
+        return self.number("PARAMETERS", label, self.parameters.get(label, ""))
+
+    @cached_property
+    def _derived(self) -> dict[str, list[str]]:
+        rows = (line.replace("SPB_", "SSB_").split() for line in self.lines("DERIVED_QUANTITIES"))
+        return {words[0]: words[1:3] for words in rows}
+
+    def derived(self, label: str) -> tuple[float, float]:
+        """A derived quantity and its standard error; 0 for either if it is not printed."""
+        words = [*self._derived.get(label, []), "0", "0"][:2]
+        value, error = (0.0 if word in _MISSING else self.number("DERIVED_QUANTITIES", label, word) for word in words)
+        return value, error
+
+    def biology(self) -> pd.DataFrame:
+        """The last year's biology, by season, morph and age."""
+        heading = re.search(r"\n(Biology_at_age_in_endyr\S*)", self.text)
+        return self.table(heading[1] if heading else "Biology_at_age_in_endyr", "seas")
+
+    def has_rows(self, title: str) -> bool:
+        """Whether a table of numbers is there, and is more than its header."""
+        return (title in self.restored or bool(self.find(title))) and any(map(_ROW.match, self.lines(title)))
+
     def find(self, title: str) -> int | None:
         """Where the line with a table's title starts."""
         found = re.search(rf"\n ?{re.escape(title)}(?=\s)", self.text)
@@ -78,6 +131,9 @@ class ReportText:
 
     def lines(self, title: str) -> Iterator[str]:
         """The lines from a title up to the next blank one."""
+        if title in self.restored:
+            yield from self.restored[title]
+            return
         position = self.find(title)
         if position is None:
             raise InputError(
@@ -97,6 +153,8 @@ class ReportText:
                 words = line.lower().split()
                 if _ALIASES.get(words[0], words[0]) == first:
                     header = [_ALIASES.get(word, word) for word in words]
+            elif line.startswith("ready for"):  # a stray message in some versions' yield profile
+                continue
             elif line.startswith("#") or not (labelled or _ROW.match(line)):
                 break
             else:
