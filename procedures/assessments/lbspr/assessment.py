@@ -1,7 +1,8 @@
 """The `lbspr` assessment."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,6 +11,8 @@ from pydantic import Field
 
 from mse.base.arrays import Array, ratio
 from mse.base.errors import InputError, MissingData
+from mse.base.tables.options import ReadOptions
+from mse.base.tables.source import Source
 from mse.science.contracts.assessment import Assessment, Estimate, Fit, Quantity
 from mse.science.contracts.data import Data
 from mse.science.contracts.diagnostics import FittedSeries, Trajectory, without_last
@@ -109,6 +112,13 @@ class Lbspr(Assessment):
         latest = yearly[0, np.arange(data.replicates), -1 - sampled[:, ::-1].argmax(axis=1)]
         values = np.where(np.isnan(latest), np.nan, self._current(yearly)[..., -1])
         return Estimate(dict(zip(QUANTITIES, values, strict=True)), np.isnan(latest))
+
+    def assess(self, sources: Sequence[Source], read: Callable[[Sequence[Source]], Data]) -> Fit:
+        from mse.inputs.columns.stocks import read_observations
+
+        found = read_observations(sources, getattr(read, "options", ReadOptions()))
+        data = replace(found, catch=found.catch * np.nan).data()  # `read` keeps only the years that have a catch
+        return replace(self.fit(data), notes=[note for note in found.notes if "no catch" not in note])
 
     def fit(self, data: Data) -> Fit:
         counts, life, bins = np.nan_to_num(data.lengths[0]), self._life(data)[0], data.series["length_bins"]

@@ -120,6 +120,19 @@ def test_empty_classes_and_proportions_change_nothing():
     np.testing.assert_allclose(rows(whole[["length", 2005]]).loc["spr"], found.loc["spr_2005"])
 
 
+def test_long_tables_single_fish_and_shorter_catches_give_the_same():
+    wide = table(sampled(2))
+    long = wide.melt("length", var_name="Year", value_name="N").query("N > 0").sample(frac=1, random_state=1)
+    pd.testing.assert_frame_equal(rows(long), found := rows(wide), rtol=1e-6)
+    pd.testing.assert_frame_equal(rows(wide, pd.DataFrame({"year": [2000, 2001], "catch": [5, 6]})), found)
+    assert rows(long.query("Year == 2002")[["length", "N"]]).value["spr"] == pytest.approx(found.value["spr_2002"])
+    fish = long.loc[long.index.repeat(long.N), ["Year", "length"]].reset_index(drop=True)
+    columns = pd.DataFrame({year: own.length.to_numpy() for year, own in fish.groupby("Year")})
+    pd.testing.assert_frame_equal(rows(fish), rows(columns))
+    with pytest.raises(mse.InputError, match="evenly spaced"):
+        rows(long.replace({"length": {52.5: 52.1}}))
+
+
 def test_the_command_with_its_plots_and_mohns_rho(cli):
     whole = table(sampled(5))
     whole.to_csv("lengths.csv", index=False)

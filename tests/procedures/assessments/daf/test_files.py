@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import mse
+from mse.cli.options import overrides
 from tests.operating_models.reef import SMALL
 from tests.support import simulate
 
@@ -116,6 +118,20 @@ def test_a_habitat_table_gives_many_populations(assess, reef, form):
     assert table.value["biomass_ratio"] == pytest.approx(truth, rel=0.2)
     assert table.value["selectivity_length50"] == pytest.approx(32, abs=3)
     assert ("visual_selectivity_length50" in table.index) == (form == "published")
+
+
+@pytest.mark.parametrize("form", ["published", "cab"])
+def test_many_populations_have_a_retrospective(assess, reef, form):
+    tables, settings = reef[0], (TROUT, f"form={form}")
+    table, _ = assess(tables, *settings, options=["--retrospective", 1, "--diagnostics"])
+    assert (
+        table.value.filter(like="mase_standardised").notna().any() and table.value.filter(like="runs_p_").notna().any()
+    )
+    full = mse.assess("daf", *tables, overrides=overrides(settings)).diagnostics.fit.trajectories["ssb"].value
+    last = tables["catch.csv"].year.max()
+    earlier = {name: one if name == "habitat.csv" else one[one.year < last] for name, one in tables.items()}
+    rho = assess(earlier, *settings)[0].value["ssb"] / full[-2] - 1
+    assert table.value["mohns_rho_ssb"] == pytest.approx(rho, abs=1e-6)
 
 
 @pytest.mark.parametrize(
