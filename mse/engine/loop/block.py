@@ -18,6 +18,7 @@ from mse.science.contracts.variables import Output, Variable, describe_point
 
 from .decision import Decision, decide
 from .implementation import Implementer, draw_implementation
+from .keep_limits import in_force
 from .observation import ObservationModel
 from .procedure_data import ProcedureData
 from .recorder import Recorder, labelled, output, units_of
@@ -34,6 +35,9 @@ CONTROLS = {
     "closed": "closures by area or month",
     "royalty": "a royalty",
     "in_season": "closures within the season",
+    "min_size": "a size limit, `min_size`",
+    "max_size": "a size limit, `max_size`",
+    "bag_limit": "a `bag_limit`",
 }
 
 
@@ -96,7 +100,7 @@ class Block:
         )
         recorder = Recorder(layout, len(self.years), streams.count)
         last_tac, last_effort = procedure_data.opening()
-        hooked, start = procedure.acts_in_season(), len(procedure.interim)
+        hooked, start, stated = procedure.acts_in_season(), len(procedure.interim), procedure.stated_limits()
         due = set(procedure.years_of_advice(int(self.years[0]) + start, int(self.years[-1])))
         implementer = Implementer(strategy, streams, self.fishery.history)
         true_stock = TrueStock.for_strategy(strategy, self.fishery, projection, len(self.years), streams.count)
@@ -125,7 +129,11 @@ class Block:
                 limit = Variable("effort limit", units_of("effort", layout))
                 recorder.declare("effort_limit", limit)[t] = last_effort = decision.effort
             recorder.provisions(t, decision.f, decision.fallback)
-            control = implementer.control(decision, t, year)
+            keep = decision.keep
+            if stated:
+                keep = in_force(procedure, keep, procedure_data.labels, year, year - t)
+            recorder.keep_limits(t, keep)
+            control = implementer.control(decision, t, year, keep)
             for step in range(layout.steps):
                 if step and hooked and data is not None:
                     with self._guard(name, year):
@@ -173,6 +181,7 @@ class Block:
         first, last, listed = self.years[0] + len(procedure.interim), self.years[-1], procedure.decision_years
         if listed is not None and not first <= listed[0] <= last:
             raise InputError(f"decision_years: the first, {listed[0]}, should be within {first}-{last}")
+        self._accept(set(procedure.stated_limits()))
         self._accept({"tac"} if procedure.interim else set())
         self._accept({"dead_catch"} if procedure.tac_counts == "dead_catch" else set())
         self._accept({"in_season"} if procedure.acts_in_season() else set())

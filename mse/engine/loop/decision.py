@@ -5,6 +5,7 @@ The closed loop and `mse advise` both come through `decide`, so that they cannot
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,13 @@ from mse.base.errors import InputError, suggest
 from mse.base.size_limits import MAX_MAGNITUDE
 from mse.science.contracts.advice import Advice
 from mse.science.contracts.data import Data
+from mse.science.contracts.keep_limits import NO_LIMIT
 from mse.science.contracts.levels import value_of
 from mse.science.contracts.procedure import BOUNDS, CHANGE_LIMITS, Procedure
 from mse.science.contracts.provisions import ExceptionalCircumstances
 
 from .combined_index import with_combined
+from .keep_limits import by_fleet
 from .limits import limited
 from .standing_terms import allocated, announced
 
@@ -41,6 +44,8 @@ class Decision:
     """NaN where the first advice failed."""
     closed: Array | None = None
     royalty: Array | None = None
+    keep: dict[str, Array] = field(default_factory=dict)
+    """The size and bag limits that were advised, by name: [1 or fleet, replicate]."""
     proposed_tac: Array | None = None
     proposed_effort: Array | None = None
     """Both are before the limits."""
@@ -54,6 +59,7 @@ class Decision:
         """The controls that it sets, as `Layout.controls` names them."""
         names = ("tac", "tac_shares", "effort", "effort_shares", "f", "closed", "royalty")
         found = {name.replace("_shares", "_by_fleet") for name in names if getattr(self, name) is not None}
+        found |= self.keep.keys()
         return found if self.area_shares is None else found | {"tac_by_area"}
 
 
@@ -106,11 +112,12 @@ def _ask(procedure: Procedure, data: Data, previous: Decision | None = None) -> 
     if not isinstance(advice, Advice):
         raise TypeError(f"advise() should return mse.Advice(tac=...), not {type(advice).__name__}")
     controls = ("tac", "effort", "f", "royalty", "closed")
-    if all(getattr(advice, name) is None for name in controls) and np.all(advice.failed):
+    if all(getattr(advice, name) is None for name in (*controls, *NO_LIMIT)) and np.all(advice.failed):
         # A bare failure keeps whatever was in force; it does not lift the limits.
         blank: dict[str, Any] = {"tac": dict.fromkeys(data.stocks, np.nan) or np.nan, "closed": False}
-        held = [name for name in controls if getattr(previous, name, None) is not None] or ["tac"]
-        return replace(advice, **{name: blank.get(name, np.nan) for name in held})
+        held = [name for name in controls if getattr(previous, name, None) is not None]
+        held += getattr(previous, "keep", ())
+        return replace(advice, **{name: blank.get(name, np.nan) for name in held or ["tac"]})
     return advice
 
 
@@ -148,6 +155,7 @@ def _fall_back(settings: ExceptionalCircumstances, data: Data, decision: Decisio
     for name in ("failed", *_LIMITS, "tac_shares", "effort_shares", "f", "closed", "royalty"):
         if (usual := getattr(decision, name)) is not None:
             setattr(decision, name, np.where(hold, getattr(other, name), usual))
+    decision.keep = {name: np.where(hold, other.keep[name], usual) for name, usual in decision.keep.items()}
     decision.fallback = hold
 
 
@@ -208,6 +216,14 @@ def _closures(closed: Any, data: Data) -> Array:
         ) from None
 
 
+def _keep_limits(advice: Advice, data: Data) -> dict[str, Array]:
+    return {
+        name: by_fleet(name, given, data.labels, partial(_vector, name=name, count=data.replicates))
+        for name in NO_LIMIT
+        if (given := getattr(advice, name)) is not None
+    }
+
+
 def _settle(procedure: Procedure, data: Data, advice: Advice, previous: Decision | None) -> Decision:
     count = data.replicates
     tac, tac_shares, tac_exempt = _by_fleet(advice, "tac", data, previous)
@@ -229,8 +245,12 @@ def _settle(procedure: Procedure, data: Data, advice: Advice, previous: Decision
     for value, top in ((tac, MAX_MAGNITUDE), (effort, MAX_MAGNITUDE), (f, MAX_MAGNITUDE), (royalty, 1.0)):
         if value is not None:
             failed |= ~_usable(value, top)
+    keep = _keep_limits(advice, data)
+    for value in keep.values():
+        failed |= ~_usable(value, np.inf).all(axis=0)
     decision = Decision(
         failed=failed,
+        keep=keep,
         proposed_tac=tac,
         proposed_effort=effort,
         tac=None if tac is None else limited(procedure, tac, last_tac, lifted=lifted),
@@ -252,6 +272,9 @@ def _settle(procedure: Procedure, data: Data, advice: Advice, previous: Decision
         for name, old in (kept | {"tac": data.last_tac, "effort": data.last_effort}).items():
             if (new := getattr(decision, name)) is not None:
                 setattr(decision, name, np.where(failed, old, new))
+        before = {} if previous is None else previous.keep
+        for name in keep | before:
+            keep[name] = np.where(failed, before.get(name, NO_LIMIT[name]), keep.get(name, [[NO_LIMIT[name]]]))
     return decision
 
 

@@ -9,6 +9,7 @@ from mse.base.errors import InputError
 from mse.base.kernels.streams import Streams
 from mse.base.settings.parameters import Distribution, draw_parameters, values
 from mse.science.contracts.implementation import Implementation, Uptake
+from mse.science.contracts.keep_limits import NO_LIMIT, KeepLimits
 from mse.science.contracts.model import Control, Strategy
 
 from .decision import Decision
@@ -39,8 +40,8 @@ class Implementer:
         if self.procedure.banking or self.procedure.borrowing:
             self.account = QuotaAccount(self.procedure, self.settings.transfers)
 
-    def control(self, decision: Decision, position: int, year: int) -> Control:
-        """The control of a projected year."""
+    def control(self, decision: Decision, position: int, year: int, keep: Mapping[str, Array] | None = None) -> Control:
+        """The control of a projected year. `keep` has the size and bag limits in force."""
         settings, tac, effort, f = self.settings, decision.tac, decision.effort, decision.f
         if self.account is not None:
             if tac is None:
@@ -64,7 +65,13 @@ class Implementer:
             effort_exempt=decision.effort_exempt,
             closed=decision.closed,
             royalty=decision.royalty,
+            keep=self._keep_limits(keep) if keep else None,
         )
+
+    def _keep_limits(self, given: Mapping[str, Array]) -> KeepLimits:
+        limits = {name: given.get(name, np.full((1, 1), none)) for name, none in NO_LIMIT.items()}
+        shared = {name: limit[:, :1] for name, limit in limits.items() if (limit == limit[:, :1]).all()}
+        return KeepLimits(**limits | shared, compliance=values(self.settings.compliance))
 
     def _attempted(self, advised: Array, settings: Uptake, purpose: str, year: int) -> Array:
         """The limit times this year's uptake and error; see `Uptake` for the equation."""

@@ -47,6 +47,8 @@ class ProcedureData:
         self.memory: dict[str | None, dict[Any, Any]] = {stock: {} for stock in (None, *layout.stocks)}
         self._no_effort = np.broadcast_to(np.nan, (streams.count, len(years)))
         self.labels = {dim: layout.coords[dim] for dim in ("stock", "area", "fleet", "month") if dim in layout.coords}
+        if layout.trip_fleets:
+            self.labels["trip_fleet"] = layout.trip_fleets
         if layout.unmanaged_fleets:
             self.labels["unmanaged_fleet"] = layout.unmanaged_fleets
         self._rates: dict[float, Array] = {}

@@ -6,8 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from mse.base.arrays import Array
+from mse.science.contracts.keep_limits import NO_LIMIT
 from mse.science.contracts.model import Layout, Model
 from mse.science.contracts.variables import VARIABLES, Output, Variable, describe_point
+
+_KEEP_LIMITS = {
+    "min_size": Variable("minimum size", "length units"),
+    "max_size": Variable("maximum size", "length units"),
+    "bag_limit": Variable("bag limit", "fish per trip"),
+}
 
 
 def output(values: Array, dims: tuple[str, ...], count: int, variable: Variable) -> Output:
@@ -75,6 +82,14 @@ class Recorder:
         if fallback is not None:
             flag = Variable("exceptional circumstances: the fallback is in force", "1", self.stock, flag=True)
             self.declare("fallback", flag)[position] = fallback
+
+    def keep_limits(self, position: int, limits: Mapping[str, Array]) -> None:
+        """Keep the size and bag limits in force, with NaN for none."""
+        for name, limit in limits.items():
+            dims, variable = ("fleet",) * (len(limit) > 1), _KEEP_LIMITS[name]
+            stored = self.declare(name + "_by_fleet" * len(dims), replace(variable, dims=dims))
+            shown = np.where(limit == NO_LIMIT[name], np.nan, limit)
+            stored[position] = shown if dims else shown[0]
 
     def quota(self, position: int, quota: Array) -> None:
         """Keep the TAC as changed by last year's banking or borrowing."""

@@ -8,6 +8,8 @@ import pandas as pd
 
 from mse.base.arrays import Array
 from mse.base.settings.base import Settings, kind_of, shown
+from mse.engine.loop.keep_limits import in_force
+from mse.science.contracts.keep_limits import NO_LIMIT
 from mse.science.contracts.procedure import Procedure
 
 from .decision import Outcome, binding_limits, timing
@@ -35,6 +37,9 @@ def table(record: Record, outcome: Outcome) -> pd.DataFrame:
         areas, months = (data.labels.get(dim, ("1",)) for dim in ("area", "month"))
         shut = {area: np.array(months)[own] for area, own in zip(areas, decision.closed[..., 0], strict=True)}
         row["closed"] = "; ".join(f"{area}: {' '.join(map(str, own))}" for area, own in shut.items() if own.size)
+    for name, limit in in_force(record.procedure, decision.keep, data.labels, record.year, record.handover + 1).items():
+        names = [name] if len(limit) == 1 else [f"{name}_{fleet}" for fleet in data.labels["fleet"]]
+        row |= {key: _first(own) for key, own in zip(names, limit, strict=True) if own[0] != NO_LIMIT[name]}
     row["status"] = outcome.status
     if decision.tac is not None:
         row["last_tac"] = _first(data.last_tac)

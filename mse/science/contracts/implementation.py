@@ -34,6 +34,8 @@ class Implementation(Uptake):
     """Uptake and error of an effort limit."""
     f: Uptake = Uptake()
     """Uptake and error of advice that is a fishing mortality."""
+    compliance: Fraction = 1.0
+    """The share of the fish outside a procedure's size or bag limit that are released; the rest are landed."""
     transfers: Literal["none", "bank", "borrow", "alternate"] = "none"
     """What the fleet sets out to do, in full, where a procedure allows `banking` or `borrowing`.
 

@@ -18,6 +18,7 @@ from mse.base.settings.base import Settings
 
 from .economics import Economics
 from .implementation import Implementation
+from .keep_limits import KeepLimits
 from .observation import Observation
 from .procedure import Procedure
 from .variables import Variable
@@ -69,11 +70,13 @@ class Layout:
     """Labels along `stock`, `area`, `fleet`, `month` and any other dimension of a variable."""
     unmanaged_fleets: tuple[str, ...] = ()
     """Fleets outside every limit. With any, the variable `managed_catch` holds the landings of the others."""
+    trip_fleets: tuple[str, ...] = ()
+    """Named fleets that fish in trips, and so can have a bag limit."""
     steps: int = 1
     """Steps a year."""
     controls: frozenset[str] = frozenset({"tac"})
-    """Those it takes of: tac, tac_by_fleet, tac_by_area, dead_catch, effort, effort_by_fleet, f, closed, royalty and
-    in_season."""
+    """Those it takes of: tac, tac_by_fleet, tac_by_area, dead_catch, effort, effort_by_fleet, f, closed, royalty,
+    in_season, min_size, max_size and bag_limit."""
     reasons: Mapping[str, str] = field(default_factory=dict)
     """The remedy to offer when a control, or a sample (`ages`, `lengths`), is refused."""
     index_quantity: str = "biomass"
@@ -123,6 +126,8 @@ class Control:
     """[area, replicate], boolean: closed for the coming step by the in-season hook."""
     royalty: Array | None = None
     """[replicate]."""
+    keep: KeepLimits | None = None
+    """Size and bag limits, which come on top of the model's own retention."""
 
 
 class Projection(ABC):

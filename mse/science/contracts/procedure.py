@@ -1,5 +1,6 @@
 """The base class of management procedures."""
 
+import inspect
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -14,6 +15,7 @@ from mse.base.size_limits import MAX_YEARS
 from .advice import Advice
 from .closures import Closure
 from .data import Data, Season
+from .keep_limits import NO_LIMIT, KeepLimit
 from .provisions import CombinedIndex, ExceptionalCircumstances, Trigger
 
 Amount = Annotated[float, Field(ge=0)]
@@ -71,6 +73,12 @@ class Procedure(Settings):
     """Areas and months that are shut to all fleets, every year from the first decision."""
     allocation: dict[str, Amount] = {}
     """Relative shares of the TAC, by fleet or else by area. One that is left out gets none."""
+    min_size: KeepLimit | None = None
+    """Shorter fish are released. A length, a list by projected year or `{ YEAR = length }`; or those by fleet."""
+    max_size: KeepLimit | None = None
+    """Longer fish are released. It takes the same forms."""
+    bag_limit: KeepLimit | None = None
+    """The most fish that one trip may land, in the fleets that fish in trips. It takes the same forms."""
     combined_index: CombinedIndex | None = None
     """Show the procedure one index, `combined`, in place of the others."""
     exceptional_circumstances: ExceptionalCircumstances | None = None
@@ -101,6 +109,9 @@ class Procedure(Settings):
     def _check_bounds(self) -> Self:
         if self.min_tac is not None and self.max_tac is not None and self.min_tac > self.max_tac:
             raise KeyProblem("min_tac", f"{self.min_tac:g} is above max_tac = {self.max_tac:g}")
+        low, high = (self.stated_limits().get(key) for key in ("min_size", "max_size"))
+        if isinstance(low, float) and isinstance(high, float) and low > high:
+            raise KeyProblem("min_size", f"{low:g} is above max_size = {high:g}")
         if self.decision_years is not None:
             if "interval" in self.model_fields_set and self.interval != 1:
                 raise KeyProblem(
@@ -111,6 +122,12 @@ class Procedure(Settings):
         if self.exceptional_circumstances is not None:
             _check_fallback(self.exceptional_circumstances.fallback)
         return self
+
+    def stated_limits(self) -> dict[str, Any]:
+        """Those of the keys `min_size`, `max_size` and `bag_limit` that are set. A subclass's own field is not one."""
+        own = {name for cls in type(self).__mro__ if cls is not Procedure for name in inspect.get_annotations(cls)}
+        given = {name: getattr(self, name) for name in NO_LIMIT if name not in own}
+        return {name: value for name, value in given.items() if isinstance(value, float | list | dict)}
 
     def years_of_advice(self, first: int, last: int) -> list[int]:
         """The years with a decision, from the first after any `interim` TACs through `last`."""
