@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import cast
+from functools import cached_property, partial
+from typing import Any, cast
 
 import numpy as np
 
@@ -11,18 +12,34 @@ from mse.base.errors import InputError
 from mse.base.settings.parameters import values
 from mse.science.biology.age_biology import AgeBiology
 from mse.science.biology.age_equilibrium import Equilibrium
+from mse.science.biology.age_population import AgePopulation
 from mse.science.biology.age_spatial_population import SpatialPopulation
 from mse.science.contracts.model import Control, Projection, Strategy
 
 from .fleets import lands_nothing, shares_of, unlandable
+from .releases import Releases
 from .settings import AgeImplementation
 from .space import restrict
 from .stock import AgeStock, against, exploitable
+from .trips import Anglers
 from .unmanaged import WithUnmanaged
 
 
 class AgeFishery(AgeStock):
     """The stock, which each procedure then projects."""
+
+    @cached_property
+    def anglers(self) -> Anglers:
+        """The fleets that fish in trips."""
+        return Anglers(self.model, self.fleets)
+
+    def outcome(
+        self, population: AgePopulation, year: int, power: Any, shares: Array | None = None
+    ) -> dict[str, Array]:
+        found, wanted = super().outcome(population, year, power, shares), self.layout.variables
+        if population.discards is None and "discards" in wanted:
+            found |= dict.fromkeys(("discards", "dead_discards", "managed_dead_discards"), np.zeros(population.count))
+        return found | self.anglers.outcome(population, power) if "trips" in wanted else found
 
     def depletion_range(self) -> tuple[Array | float, Array | float]:
         """The highest is the lower of those under the biology of the reference points and of the last year."""
@@ -51,7 +68,7 @@ class AgeFishery(AgeStock):
 class AgeProjection(Projection):
     """The age model under one procedure."""
 
-    def __init__(self, fishery: AgeStock, strategy: Strategy) -> None:
+    def __init__(self, fishery: AgeFishery, strategy: Strategy) -> None:
         self.fishery, self.fleets, last = fishery, fishery.fleets, fishery.population
         self.population = last.copy(fishery.streams.count)
         self.last_rate, self.last_effort = last.rate, self.fleets.effort(np.minimum(last.rate, fishery.model.cap))
@@ -59,6 +76,7 @@ class AgeProjection(Projection):
         self._lag = strategy.procedure.lag if strategy.procedure.needs_numbers() else 0
         self._numbers = dict(fishery.past_numbers)
         self._displaced = values(cast(AgeImplementation, strategy.implementation).displaced)
+        self._releases, self._usual = Releases(fishery.model, fishery.anglers), (self.last_rate, self.last_effort)
 
     def open_year(self, year: int) -> None:
         fishery = self.fishery
@@ -85,6 +103,15 @@ class AgeProjection(Projection):
         return {} if unfished is None else against(self.population.ssb, unfished[self.years_on - 1])
 
     def step(self, step: int, control: Control) -> None:
+        self._limited = control.keep is not None
+        if control.keep is None:
+            self._fish(control)
+        elif control.f is not None and self.fishery.model.f_ages is not None:
+            raise InputError("sets an F over model.f_ages beside a size or bag limit; advise a TAC or effort instead")
+        else:
+            self._releases.fish(self.population, self.year, control.keep, self.power, partial(self._fish, control))
+
+    def _fish(self, control: Control) -> None:
         fishery, cap = self.fishery, self.fishery.model.cap
         idle, dead_catch = fishery.idle(self.year), self.fleets.managed if control.dead_catch else None
         if dead_catch is not None:  # the TAC can measure a fleet that only discards
@@ -173,6 +200,11 @@ class AgeProjection(Projection):
 
     def close_year(self) -> Mapping[str, Array]:
         outcome = self.fishery.outcome(self.population, self.year, self.power, self.fishery.shares) | self._dynamic()
+        if self._limited:
+            outcome |= self._releases.on_model_scale(self.population, self.fishery.shares)
+        if "catch_rates" in outcome:
+            rates = self.fishery.history["catch_rates"][-1], outcome["catch_rates"]
+            self.last_rate, self.last_effort = self.fishery.anglers.responding(*self._usual, *rates)
         if (economics := self.fishery.case.economics) is not None:
             landed = outcome.get("managed_catch", outcome["catch"])
             outcome["profit"] = economics.profit(self.years_on, landed, outcome.get("effort", 0.0))

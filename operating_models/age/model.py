@@ -9,20 +9,26 @@ from mse.base.arrays import Array
 from mse.base.errors import InputError
 from mse.base.kernels.streams import Streams
 from mse.base.settings.base import Settings
+from mse.base.settings.parameters import draw_parameters, is_drawn
 from mse.science.biology.age_equilibrium import Equilibrium
+from mse.science.biology.life_history import Gear
 from mse.science.contracts.implementation import Implementation
+from mse.science.contracts.keep_limits import NO_LIMIT
 from mse.science.contracts.model import Case, Fishery, Layout, Model
-from mse.science.contracts.variables import Variable, standard
+from mse.science.contracts.variables import TRIP_VARIABLES, Variable, standard
 
 from .fishery import AgeFishery
 from .fitted_recruitment import Pairs, fitted, pairs_of
 from .history import SimulatedHistory, checked_years, prepare, removals
 from .history_settings import AgeHistory, FPath
+from .length_selection import POINTS
 from .monitoring import monitored
 from .plausibility import scrutinise
 from .recruitment_settings import AgeRecruitment, read_pairs
+from .releases import refused_limits
 from .settings import AgeImplementation, AgeSettings, Resample
 from .space import described
+from .trips import trip_fleets
 from .yearly_biology import RESAMPLED, YearlyBiology, split_by
 
 
@@ -42,7 +48,13 @@ class Age(AgeSettings, Model):
         controls = {"tac"}
         if self.fishing == "continuous":
             variables |= standard("f")
-        if any(gear.retention is not None for gear in (self, *self.fleets.values())):
+        gears, anglers = (self, *self.fleets.values()), trip_fleets(self)
+        limits = {name for strategy in case.strategies.values() for name in strategy.procedure.stated_limits()}
+        refused = refused_limits(self)
+        controls |= NO_LIMIT.keys() - refused.keys()
+        if anglers:
+            variables |= TRIP_VARIABLES
+        if limits or any(gear.retention is not None or gear.discard_mortality is not None for gear in gears):
             variables |= standard("discards", "dead_discards")
         if self.dynamic_ssb0:
             variables |= standard("dynamic_ssb0")
@@ -72,11 +84,14 @@ class Age(AgeSettings, Model):
             controls |= {"closed", "tac_by_area"}
             size = max(size * len(self.areas) * self.steps // 2, 101)
         size = max(size, (len(years) + case.years) // 3)
+        if (limits - {"bag_limit"} or self.selection_by_length == "integrated") and self._lengths_drawn():
+            size *= POINTS
         return Layout(
             history_years=years,
             variables=variables,
             coords=coords,
             unmanaged_fleets=unmanaged,
+            trip_fleets=tuple(name for f, name in enumerate(self.fleets) if f in anglers),
             controls=frozenset({*controls, "f", "dead_catch"}),
             reasons={
                 "effort": "give it model.catchability, the F of one unit of effort",
@@ -85,10 +100,17 @@ class Age(AgeSettings, Model):
                 if self.steps > 1
                 else "it has one step a year",
                 "lengths": "give model.growth",
+                **refused,
             },
             # Not powers of two: rows of that length compete for the same places in the processor's cache.
             block=8000 if size <= 40 else 4000 if size <= 100 else 1000 if size <= 400 else 250,
         )
+
+    def _lengths_drawn(self) -> bool:
+        """Whether each replicate needs its own table of the catch by age and length."""
+        drawn = draw_parameters(self, Streams(0, 0, 2), "model", {})
+        gears = [getattr(gear, key) for gear in (drawn, *drawn.fleets.values()) for key in Gear.model_fields]
+        return is_drawn([drawn.growth, drawn.weight, drawn.changes.growth, *gears])
 
     def scrutinise(self, layout: Layout, years: int) -> None:
         scrutinise(self, layout, years)

@@ -1,7 +1,8 @@
 """The keys of the age model, beyond the life history that it shares with assessments."""
 
 import re
-from typing import Annotated, Any, Self
+from operator import attrgetter
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
@@ -12,6 +13,7 @@ from mse.base.settings.base import KeyProblem, Settings, VariableName
 from mse.base.settings.parameters import Correlation, Fraction, NonNegative, Parameter, Positive, Range, Sigma, values
 from mse.base.settings.series import Year
 from mse.base.size_limits import MAX_AGE
+from mse.science.biology.bag import Trips
 from mse.science.biology.dimensions import AmountByMonth, AreaNames, ByArea, Steps, check_areas
 from mse.science.biology.life_history import Gear, LifeHistory, Survey
 from mse.science.biology.schedules import ShareSchedule, branches
@@ -29,6 +31,8 @@ class Fleet(Gear):
     """As in `[model]`."""
     effort_pattern: AmountByMonth | None = None
     """As in `[model]`."""
+    trips: Trips | None = None
+    """Given if the fleet's effort is in trips, so that it can have a bag limit."""
     share: Annotated[float, Field(ge=0)] | None = None
     """Its relative share of a TAC or effort limit. Default: its share in the last year of the history."""
     reference_share: Annotated[float, Field(ge=0)] | None = None
@@ -165,6 +169,8 @@ class AgeSettings(LifeHistory):
     """With continuous fishing, the same limit stated as an F."""
     catchability: Positive | None = None
     """F per unit of effort (a pulse takes 1 - exp(-F)). With it, the model has effort and takes an effort limit."""
+    trips: Trips | None = None
+    """Given if the effort of the only fleet is in trips, so that it can have a bag limit."""
     areas: AreaNames = ["all"]
     """Their names."""
     area_sizes: ByArea | None = None
@@ -194,9 +200,12 @@ class AgeSettings(LifeHistory):
     reference_year: Year | tuple[Year, Year] | None = None
     """The year, or first and last years averaged, whose biology gives reference points. Default: the history's last."""
     length_cv: Annotated[float, Field(ge=0, le=1)] = 0.1
-    """The spread of length at age, for length samples. With 0 and constant growth, each age is a length class."""
-    selection_by_length: bool = True
-    """Length samples read selectivity and retention at age as the work of a curve of length. False: of age alone."""
+    """The spread of length at age, for samples and size limits. With 0 and steady growth, each age has one length."""
+    selection_by_length: bool | Literal["integrated"] = True
+    """Samples and size limits read selection at age as the work of a curve of length; with false, of age alone.
+
+    `integrated` is as false, and the catch of each age is also a mean over its lengths, not that of its mean length.
+    """
     length_bin: Annotated[float, Field(gt=0)] | None = None
     """The width of a length sample's bins. Default: a round number that gives 30 to 75 bins."""
 
@@ -215,6 +224,16 @@ class AgeSettings(LifeHistory):
             raise KeyProblem("max_f", 'give this or `max_harvest_rate`, not both (the value "unset" removes a key)')
         if self.variation.maturity and self.fecundity is not None:
             raise KeyProblem("variation.maturity", "has no effect where `fecundity` is given")
+        return self
+
+    @model_validator(mode="after")
+    def _check_integrated(self) -> Self:
+        if self.selection_by_length == "integrated":
+            if self.growth is None or not self.length_cv:
+                raise KeyProblem("selection_by_length", "'integrated' needs `growth`, and a `length_cv` above 0")
+            for key in ("resample.biology", "resample.selectivity", "variation.weight", "variation.selectivity"):
+                if attrgetter(key)(self) is not None:
+                    raise KeyProblem("selection_by_length", f"'integrated' cannot go with `{key}`")
         return self
 
     @model_validator(mode="after")

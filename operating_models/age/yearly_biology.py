@@ -18,6 +18,7 @@ from mse.science.biology.age_equilibrium import Equilibrium
 from mse.science.biology.life_history import Survey
 from mse.science.biology.schedules import Cohorts, branches, evaluate
 
+from .length_selection import integrated
 from .settings import AgeSettings
 from .space import space_of
 
@@ -124,6 +125,8 @@ class YearlyBiology:
             biology = model.biology(year, list(model.fleets.values()), self.surveys, scale, read)
         except KeyProblem as error:
             raise InputError(f"model.{error}") from None
+        if model.selection_by_length == "integrated":
+            biology = replace(biology, **integrated(model, biology, year, scale.get("growth", 1.0)))
         shape = model.recruitment.shape or 0.0
         return replace(biology, min_age=model.min_age, curve_shape=shape, **self._on_f_ages(biology, year))
 

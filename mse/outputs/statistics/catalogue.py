@@ -50,8 +50,10 @@ _HIGHER += (
     "open_biomass_ratio",
     "closed_depletion",
     "managed_catch",
+    "fish_per_trip",
+    "trips",
 )
-_LOWER: tuple[str, ...] = ("f", "harvest_rate", "discards", "closed", "failed")
+_LOWER: tuple[str, ...] = ("f", "harvest_rate", "discards", "dead_discards", "closed", "failed")
 _LOWER += ("monitoring_cost", "discard_value", "uncaught_value", "uncaught_quota")
 _OPPOSITE: dict[Better, Better] = {"higher": "lower", "lower": "higher", None: None}
 _SHORT = {

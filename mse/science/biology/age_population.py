@@ -135,6 +135,11 @@ class AgePopulation:
         if not self.biology.min_age:
             self._recruit()
 
+    def regear(self, biology: AgeBiology) -> None:
+        """After `open`: fish this year under a biology that differs only in what the fleets keep and kill."""
+        self._prepare(_latest(biology))
+        kernels.weighted_sums(self.numbers, self._prepared.weights, self._sums)
+
     def _implied(self, expected: Array) -> Array:
         """The year's deviation, given any stated recruits."""
         if self._stated is not None:

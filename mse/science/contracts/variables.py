@@ -55,6 +55,11 @@ VARIABLES = {
     "lengths": Variable("numbers landed at length", "number", ("length",), stored=False),
 }
 
+TRIP_VARIABLES = {
+    "trips": Variable("trips by the fleets that can have a bag limit", "trips"),
+    "fish_per_trip": Variable("fish landed per trip", "fish"),
+}
+
 # Each reference point's meaning, and the variable whose units it has.
 REFERENCE_POINTS = {
     "ssb0": ("unfished spawning biomass", "ssb"),
