@@ -9,7 +9,7 @@ import pandas as pd
 
 from mse.base.errors import blame, doubts_held
 from mse.engine.loop.block import Block
-from mse.engine.loop.plausibility import checked_layout, say_once
+from mse.engine.loop.plausibility import checked_layout, doubt_points, say_once
 from mse.engine.study.load import load_study
 
 FIRST = ("ssb0", "msy", "f_msy", "ssb_msy", "mey", "effort_msy", "effort_mey")
@@ -32,6 +32,7 @@ def reference_points(
             layout = checked_layout(case)
             fishery = Block(case, 0, min(study.settings.replicates, layout.block), layout).fishery
             found = {**fishery.reference_points(), **fishery.fleet_efforts(), **fishery.further_points()}
+            doubt_points(found)
         points = {name: np.median(value, axis=-1) for name, value in found.items()}
         for position, stock in enumerate(layout.stocks or (None,)):
             own = {name: float(value[position] if value.ndim else value) for name, value in points.items()}

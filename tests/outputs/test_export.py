@@ -60,6 +60,7 @@ def test_the_workbook_has_labelled_sheets_and_no_formula(results, tmp_path):
     sheets = pd.read_excel(path, sheet_name=None)
     assert_allclose(sheets["Pooled"].value, mse.summarise(results, pooled=True).value, rtol=1e-12)
     assert sheets["Procedures"].yardstick.tolist() == [False, False, True]
+    assert "Its settings: alpha 1" in sheets["Procedures"].description[0]
     assert sheets["Scenarios"]["model.natural_mortality"].tolist() == [0.2, 0.3]
     assert sheets["Objectives"].scenario.isna().sum() == 3 and len(sheets["Objectives"]) == 9
 

@@ -30,6 +30,11 @@ def test_the_search_keeps_to_allowed_values_and_tries_their_edge():
     assert min(around(0, lambda x: True)) < 0
 
 
+def test_a_peak_between_the_values_tried_is_found():
+    found = search(lambda x: x if x < 1.2 else 0.1 / x, around(1, lambda x: x > 0), True).solve(1.1, 1)
+    assert found == pytest.approx(1.1, rel=1e-4)
+
+
 def test_a_hump_inside_the_range_is_found():
     assert search(lambda x: x * (10 - x), within(0, 10), True).solve(16, 0) == pytest.approx(2, abs=1e-4)
     assert math.isnan(search(lambda x: x * (10 - x), within(0, 10), True).solve(26, 0))

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
+from mse.base.arrays import Array
 from mse.base.errors import doubt
 from mse.base.kernels.streams import Streams
 from mse.base.settings.parameters import draw_parameters
@@ -17,6 +18,7 @@ from .block import Block
 
 SAMPLE = 64  # draws of each uncertain parameter
 TINY_CATCH = 0.003  # of MSY; kilograms taken for tonnes give about 0.001
+HUGE_FRACTION = 5.0  # of a limit on change, or an F
 HUGE_TAC = 10.0  # times the unfished stock
 
 
@@ -33,8 +35,21 @@ def doubt_stock(shared: Mapping[str, Output]) -> None:
         catch = shared["history_catch"].values.max(axis=0)
         if catch.any() and (catch < TINY_CATCH * shared["msy"].values).all():
             doubt(f"history: no year's catch reaches {TINY_CATCH:.1%} of MSY; are catch and stock in the same unit?")
-    if "effort_mey" in shared and not shared["effort_mey"].values.any():
-        doubt("economics: no effort pays its way, so MEY lies at zero; check that prices are for the unit of the catch")
+    doubt_points({name: output.values for name, output in shared.items()})
+
+
+def doubt_points(points: Mapping[str, Array]) -> None:
+    """Reference points against one another. One whose name starts with b_ is a stated spawning biomass."""
+    if "effort_mey" in points and not points["effort_mey"].any():
+        doubt(
+            "economics: no effort pays its way, so MEY lies at zero; check that prices are for the unit of the catch, "
+            "and that any unmanaged fleets leave fish to catch"
+        )
+    for name in (name for name in points if name.startswith("b_") and "ssb0" in points):
+        if (share := np.median(points[name] / points["ssb0"])) > 1 or 0 < share < TINY_CATCH:
+            doubt(f"{name} is {share:.2g} times the unfished spawning biomass; is it in the model's unit of weight?")
+    if points.keys() >= {"b_lim", "b_trigger"} and (points["b_lim"] > points["b_trigger"]).all():
+        doubt("b_lim is above b_trigger; are they the right way round?")
 
 
 def doubt_advice(name: str, shared: Mapping[str, Output], projected: Mapping[str, Output]) -> None:
@@ -42,6 +57,18 @@ def doubt_advice(name: str, shared: Mapping[str, Output], projected: Mapping[str
     comparable = "tac" in projected and "biomass0" in shared and "effort_limit" not in projected
     if comparable and (projected["tac"].values[0] > HUGE_TAC * shared["biomass0"].values).any():
         doubt(f"procedure '{_plain(name)}': its TAC is over {HUGE_TAC:g} times the unfished stock; check the units")
+
+
+def doubt_settings(case: Case) -> None:
+    """Percentages given for fractions."""
+    for name, strategy in case.strategies.items():
+        for part in _parts(strategy.procedure):
+            for key in ("max_change", "max_increase", "max_decrease", "f"):
+                own = type(part).__module__.startswith("mse.") or key != "f"
+                if own and isinstance(value := getattr(part, key, None), float) and HUGE_FRACTION <= value <= 100:
+                    doubt(
+                        f"procedure '{_plain(name)}': {key} = {value:g} is not a percentage; is {value / 100:g} meant?"
+                    )
 
 
 def _parts(procedure: Procedure) -> list[Procedure | Assessment | Rule]:

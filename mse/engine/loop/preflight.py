@@ -42,6 +42,7 @@ def preflight(study: Study) -> Sequence[Trial]:
                     plausibility.doubt_advice(name, shared, tried[signature])
                 projected[name] = tried[signature]
             plausibility.doubt_stock(shared)
+            plausibility.doubt_settings(case)
             plausibility.doubt_lags(block)
             plausibility.doubt_targets(block, study.settings.statistics)
         trials.append(Trial(block.layout, shared, projected, tuple(doubts)))

@@ -59,7 +59,9 @@ Limit = Annotated[float | str, PlainValidator(_as_limit)]
 
 def limit_words(limit: float | str) -> str:
     """What follows "below"."""
-    return limit if isinstance(limit, str) else f"{100 * limit:g}% of unfished"
+    if isinstance(limit, str):
+        return re.sub(r"^b_(?=[a-z]+$)", "B", limit)  # b_lim is Blim
+    return f"{100 * limit:g}% of unfished"
 
 
 class StatisticsSettings(Settings):

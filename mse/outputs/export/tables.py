@@ -10,6 +10,8 @@ import pandas as pd
 from mse.base.errors import MissingData
 from mse.base.settings.registry import Registry
 from mse.outputs.plot.labels import Labels
+from mse.outputs.plot.view import choose
+from mse.outputs.report.procedures import describe, rebuilt
 from mse.outputs.statistics.chunks import Reader
 from mse.outputs.statistics.measures import Measure, plan
 from mse.outputs.statistics.series import Pooled, Sample, trajectories
@@ -88,6 +90,9 @@ class Tables:
     def procedures(self) -> pd.DataFrame:
         """A row for each procedure."""
         table = self._described("procedure", self.labels.tables)
+        built = rebuilt(choose(self.reader, plugins=self.request["plugins"]))
+        words = table["label"].map(lambda label: describe(built[label], self.labels) if label in built else "")
+        table["description"] = table["description"].where(table["description"] != "", words)
         return table.assign(yardstick=table["label"].isin(self.labels.yardsticks))
 
     def scenarios(self) -> pd.DataFrame:

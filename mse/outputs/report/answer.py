@@ -9,7 +9,7 @@ from mse.engine.study.statistics_settings import limit_words
 from mse.outputs.plot.chart import capital, counted
 from mse.outputs.plot.scores import Score
 from mse.outputs.statistics.measures import settings_of
-from mse.outputs.statistics.objectives import MET, NOT_MET, TOO_CLOSE, UNKNOWN
+from mse.outputs.statistics.objectives import MET, MOSTLY_FAILED, NOT_MET, TOO_CLOSE, UNKNOWN
 
 from .choice import Choice, Reading
 from .failures import common, failing, place, scenario_name
@@ -188,6 +188,16 @@ def _at_risk(risk: Reading) -> Markup:
     return say("{} below its limit in {} of years{}", risk.stock or "the stock", share(risk.value), place(risk.found))
 
 
+def _untested(choice: Choice) -> Markup:
+    worst = filter(None, (choice.worst("failed", [name]) for name in choice.candidates))
+    if not (own := [reading.procedure for reading in worst if reading.value > MOSTLY_FAILED]):
+        return Markup()
+    template = (
+        "{} failed to give advice at most decisions, so {} results are those of leaving the last advice in force."
+    )
+    return say(template, names(own), verb(own, "its", "their"))
+
+
 def _risks(choice: Choice) -> Markup:
     found, contenders = [], choice.contenders
     limit = f"The limit is {limit_words(settings_of(choice.main.view.whole).limit)}."
@@ -239,6 +249,7 @@ def answer(choice: Choice) -> Answer:
         else Markup()
     )
     points = [
+        ("Not really tested", _untested(choice)),
         ("What fails, and where", _shortfalls(choice) if choice.goals else Markup()),
         ("The trade-off", _trade_off(choice))
         if len(choice.candidates) > 1

@@ -15,7 +15,7 @@ from mse.outputs.plot.view import View
 from mse.outputs.statistics.catalogue import Catalogue
 from mse.outputs.statistics.evaluate import Cell
 from mse.outputs.statistics.measures import Measure
-from mse.outputs.statistics.objectives import MET, NOT_MET, TOO_CLOSE, UNKNOWN, plan_objectives, verdict
+from mse.outputs.statistics.objectives import MET, MOSTLY_FAILED, NOT_MET, TOO_CLOSE, UNKNOWN, plan_objectives, verdict
 
 from .wording import amount
 
@@ -224,4 +224,9 @@ def find(view: View, planned: Plan) -> Findings:
         for measures in (planned.measures, planned.terms)
     )
     judgements = {name: [own.get(name, Judgement(UNKNOWN)) for own in verdicts] for name in view.procedures}
+    for name in view.procedures:
+        if max(checks.get(("failed", name), {}).values(), default=0) > MOSTLY_FAILED:
+            judgements[name] = [
+                own if own.verdict == NOT_MET else replace(own, verdict=UNKNOWN) for own in judgements[name]
+            ]
     return Findings(view, informative(scores), {at: own[0] for at, own in judged.items()}, terms, judgements, checks)

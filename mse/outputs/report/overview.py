@@ -79,6 +79,8 @@ def figure(choice: Choice) -> list[Section]:
     marks = [replace(mark, style=_PALE, label="") for mark in chart.marks if mark.procedure in pale]
     marks += [mark for mark in chart.marks if mark.procedure not in pale]
     caption = "Bars are 95% intervals of simulation noise. Filled points are the best compromises between these two"
-    caption += ", of the procedures that meet the objectives." if choice.goals and choice.passed else "."
+    if choice.contenders != choice.candidates:
+        caption += f", of the procedures that {'meet' if choice.passed else 'may meet'} the objectives"
+    caption += "."
     caption += " Pale points are off the shortlist." * bool(pale)
     return [Section("What is traded for what", caption, [replace(chart, title="", marks=marks)])]

@@ -11,6 +11,8 @@ import numpy as np
 from mse.base.errors import InputError
 from mse.base.settings.inputs import Inputs
 from mse.engine.store.provenance import recorded_files
+from mse.engine.study.grid import level_text
+from mse.engine.study.keys import flattened
 from mse.engine.study.load import build
 from mse.outputs.plot.chart import Chart, capital
 from mse.outputs.plot.labels import Labels
@@ -56,11 +58,28 @@ def _limits(procedure: Procedure, labels: Labels) -> Iterator[str]:
     for words, most in {"changes": rise}.items() if rise == fall else {"rises": rise, "falls": fall}.items():
         if most is not None:
             yield f"advice {words} by at most {100 * most:g}% at a time"
+    if trigger := procedure.limits_above:
+        yield f"limits on change are lifted while {trigger.indicator.replace('ssb', 'SSB')} is under its trigger"
+    for words, part in (("banked", procedure.banking), ("borrowed", procedure.borrowing)):
+        if part:
+            yield f"up to {100 * part:g}% of the TAC may be {words}"
+    if procedure.tac_counts == "dead_catch":
+        yield "dead discards count against the TAC"
+    for table in ("observation", "implementation"):
+        if own := flattened(getattr(procedure, table)):
+            yield f"its {table} differs: {', '.join(f'{key} {level_text(value)}' for key, value in own.items())}"
     if procedure.exceptional_circumstances:
         yield "a fallback takes over in exceptional circumstances"
     for words, tac in (("at least", procedure.min_tac), ("at most", procedure.max_tac)):
         if tac is not None:
             yield f"the TAC is {words} {tac:,g}"
+
+
+def _setting(value: object) -> str:
+    """A number or a reference point as text; nothing for any other setting."""
+    if (point := getattr(value, "reference", None)) is not None:
+        return f"{times:g} x {point}" if (times := getattr(value, "multiplier", 1)) != 1 else str(point)
+    return f"{value:,g}" if type(value) in (int, float) else ""
 
 
 def describe(procedure: Procedure, labels: Labels) -> str:
@@ -73,7 +92,7 @@ def describe(procedure: Procedure, labels: Labels) -> str:
         parts = [_summary(type(procedure))]
     own = procedure.rule if isinstance(procedure, Composed) else procedure
     given = [(key, value) for key, value in own if key in own.model_fields_set and key not in Procedure.model_fields]
-    if numbers := [f"{key.replace('_', ' ')} {value:,g}" for key, value in given if type(value) in (int, float)]:
+    if numbers := [f"{key.replace('_', ' ')} {text}" for key, value in given if (text := _setting(value))]:
         parts.insert(1, f"Its settings: {', '.join(numbers).replace('tac ', 'TAC ')}.")
     limits = "; ".join(_limits(procedure, labels))
     return " ".join(filter(None, [*parts, capital(limits) + "." * bool(limits)]))

@@ -17,7 +17,7 @@ from .chunks import Reader, Results, opened
 from .estimates import UNKNOWN
 from .evaluate import Cell, evaluate
 from .measures import Measure, check_labels, plan
-from .objectives import MET, NOT_MET, TOO_CLOSE, dominators, plan_objectives, verdict
+from .objectives import MET, NOT_MET, TOO_CLOSE, dominators, plan_objectives, verdict, warn_of_failures
 
 Labels = str | Sequence[str] | None
 COLUMNS = ["scenario", "procedure", "statistic", "years", "value", "se"]
@@ -82,6 +82,9 @@ def summarise(
             raise InputError(f"statistic '{name}' has no worst case: neither higher nor lower is known to be better")
     if caveat := reader.caveat():
         warnings.warn(caveat, stacklevel=2)
+
+    if goals:
+        warn_of_failures(reader)
 
     rows: dict[Any, tuple[tuple[float, float], dict[str, Any]]] = {}
     for cells in evaluate(reader, measures, pooled):

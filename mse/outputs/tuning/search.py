@@ -8,6 +8,7 @@ from scipy.optimize import brentq
 
 from mse.outputs.statistics.estimates import Estimate
 
+_HALVINGS = 5
 _DOUBLINGS = (1, 2, 3, 4, 6, 8, 11, 14, 18, 22)
 
 
@@ -59,14 +60,28 @@ class Search:
         known = sorted(x for x, estimate in self.seen.items() if not math.isnan(estimate.value))
         return [(a, b) for a, b in pairwise(known) if (self._room(a, level) >= 0) != (self._room(b, level) >= 0)]
 
+    def _closer(self, level: float) -> Iterator[float]:
+        """Points ever closer either side of the nearest miss, where a peak may lie between those tried."""
+        for _ in range(_HALVINGS):
+            known = sorted(x for x, estimate in self.seen.items() if not math.isnan(estimate.value))
+            misses = [abs(self.seen[x].value - level) for x in known]
+            if len(set(misses)) < 2:
+                return
+            at = misses.index(min(misses))
+            if 0 < at < len(known) - 1:
+                yield from ((known[at] + known[at + side]) / 2 for side in (-1, 1))
+
     def solve(self, level: float, near: float, rough: bool = False) -> float:
         """Where the statistic meets a level, on the side that meets it; NaN if no candidates bracket it.
 
         It stops a small part of a standard error from the level, or when the bracket has closed on a step. A `rough`
         solution's distance from `near` is good to a few percent.
         """
+        closer = self._closer(level)
         while not (brackets := self.brackets(level)):
-            if (candidate := next(self._candidates, None)) is None:
+            if (candidate := next(self._candidates, None)) is None and not rough:
+                candidate = next(closer, None)
+            if candidate is None:
                 return math.nan
             self._room(candidate, level)
         low, high = min(brackets, key=lambda pair: min(abs(x - near) for x in pair))

@@ -128,3 +128,16 @@ def test_a_target_out_of_reach_is_warned_of_and_closes_the_fishery():
     with pytest.warns(UserWarning, match="target of 0.48 cannot be reached"):
         results = mse.run(AGE, overrides=changes, workers=1)
     assert mse.summarise(results, "prob_closed", years="last").value.item() == 1
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"model.stated_points": {"b_lim": 4e7}}, "is it in the model's unit of weight?"),
+        ({"model.stated_points": {"b_lim": 2}}, "is it in the model's unit of weight?"),
+        ({"model.stated_points": {"b_lim": 3000, "b_trigger": 2000}}, "right way round"),
+        ({"procedures.p.max_change": 20}, "is 0.2 meant?"),
+    ],
+)
+def test_slips_in_stated_points_and_fractions_are_warned_of(changes, message):
+    assert [said for said in checked(AGE, changes) if message in said]

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+import mse
+
 from .made import SAFE, fishery, on_grid, outcomes, page_of, with_stocks
 
 BIG = {"big": {"statistic": "mean_catch", "min": 150}}
@@ -178,3 +180,16 @@ def test_plots_of_scenarios_and_replicates_show_the_objectives(tmp_path):
 )
 def test_the_answer_fits_the_study(options, sentence, tmp_path):
     assert sentence in page_of(fishery(scenarios=["base"], **options), tmp_path).answer
+
+
+def test_a_procedure_that_never_gives_advice_meets_nothing(tmp_path):
+    class Broken(mse.Procedure):
+        def advise(self, data):
+            return mse.Advice(tac=data.last_tac * np.nan)
+
+    changes = {"years": 4, "objectives.safe": {"statistic": "prob1", "max": 0.5}}
+    results = mse.run("reference", procedures={"broken": Broken()}, overrides=changes, replicates=20)
+    with pytest.warns(UserWarning, match="'broken' failed to give advice at most decisions"):
+        mse.summarise(results, objectives=True)
+    page = mse.write_report(results, tmp_path / "a.html").read_text(encoding="utf-8")
+    assert "Not really tested" in page and "Not judged" in page and "Every procedure meets" not in page
