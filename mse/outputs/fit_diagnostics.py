@@ -28,7 +28,7 @@ def runs_test(residuals: Array) -> float:
     for own in signs.T:
         above, below = int((own > 0).sum()), int((own < 0).sum())
         if above and below:
-            changes += np.count_nonzero(np.diff(own[own != 0]))
+            changes += int(np.count_nonzero(np.diff(own[own != 0])))
             chances = np.convolve(chances, _chances_of_changes(above, below))
     return min(float(chances[: changes + 1].sum()), 1.0) if changes else np.nan
 

@@ -108,7 +108,7 @@ class Lbspr(Assessment):
         if replicate.size:
             new[:, replicate, year] = self._fits(data, counts[replicate, year], life[replicate])[0].values()
         data.memory["lbspr"] = yearly = np.concatenate([before, new], axis=2)
-        sampled = (lengths[:, -FRESH:] > 0).any(axis=2)
+        sampled = np.asarray((lengths[:, -FRESH:] > 0).any(axis=2))
         latest = yearly[0, np.arange(data.replicates), -1 - sampled[:, ::-1].argmax(axis=1)]
         values = np.where(np.isnan(latest), np.nan, self._current(yearly)[..., -1])
         return Estimate(dict(zip(QUANTITIES, values, strict=True)), np.isnan(latest))
