@@ -140,7 +140,7 @@ def condition(
     result = ConditionedScenario(out, table.reset_index(drop=True), notes, doubts, replays)
     if doubts:  # so that the study's report has them too
         last = replace(fits[-1], description=f"{fits[-1].description} The conditioning warned: {'; '.join(doubts)}.")
-        contents = scenario_files([*fits[:-1], last], out)
+        contents |= scenario_files([*fits[:-1], last], out, with_tables=False)
     contents = {plot_name(out): result._png()} | contents
     check_destination(out, contents, files, overwrite)
     write_files(out.parent, contents)

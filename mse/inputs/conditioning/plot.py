@@ -60,7 +60,9 @@ def plot_fit(results: Sequence[Replay]) -> Figure:
         panels += [(one, "index", name) for name, index in one.fit.indices.items() if (index.observed > 0).any()]
     panels = panels[:_MOST_PANELS]
     rows = -(-len(panels) // _COLUMNS)
-    figure = Figure(figsize=(12, 0.4 + 2.9 * rows), layout="constrained")
+    figure = Figure(figsize=(12, height := 0.4 + 2.9 * rows))
+    # Fixed margins, as fitting them to the labels takes longer than all the drawing.
+    figure.subplots_adjust(0.06, 0.35 / height, 0.985, 1 - 0.75 / height, wspace=0.23, hspace=0.33)
     for position, (one, what, index) in enumerate(panels):
         axes = figure.add_subplot(rows, _COLUMNS, position + 1)
         _panel(axes, one, what, index)
@@ -75,5 +77,5 @@ def plot_fit(results: Sequence[Replay]) -> Figure:
         if position in (0, 2, len(titles) * len(results)) or what == "recruits":
             axes.legend(frameon=False, fontsize=8)
     if len(results) == 1:
-        figure.suptitle(results[0].fit.name, parse_math=False)
+        figure.suptitle(results[0].fit.name, y=1 - 0.08 / height, parse_math=False)
     return figure

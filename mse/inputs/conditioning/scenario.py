@@ -27,7 +27,7 @@ def _named(node: Any, names: Mapping[str, str]) -> Any:
     return {key: _named(value, names) for key, value in node.items()} if isinstance(node, Mapping) else node
 
 
-def scenario_files(fits: Sequence[Conditioned], out: Path) -> dict[str, bytes]:
+def scenario_files(fits: Sequence[Conditioned], out: Path, with_tables: bool = True) -> dict[str, bytes]:
     """The content of each table by its file's name, and last that of the scenario itself."""
     files, single = {}, len(fits) == 1
     document: dict[str, Any] = {
@@ -44,7 +44,7 @@ def scenario_files(fits: Sequence[Conditioned], out: Path) -> dict[str, bytes]:
     for number, fit in enumerate(fits, 1):
         stem = out.stem if single else f"{out.stem}_{number}"
         names = {name: f"{stem}_{re.sub(r'[^a-zA-Z0-9_]', '_', name)}.csv" for name in fit.files}
-        for name, frame in fit.files.items():
+        for name, frame in fit.files.items() if with_tables else ():
             safe = frame.rename(columns=spreadsheet_safe)
             for column in safe.select_dtypes(exclude="number"):
                 safe[column] = safe[column].astype(object).map(spreadsheet_safe)
