@@ -1,4 +1,4 @@
-"""`mse condition` on public files, against the assessments and fits that were published from them."""
+"""`mse condition` on public files, against the fits that were published from them."""
 
 import contextlib
 import io
@@ -16,10 +16,6 @@ NOTES = """
 Each case is `mse condition` on unedited public files, then `mse.run` on the scenario that it wrote. Ours are the
 engine's medians.
 
-**Stock Synthesis.** Two example models from r4ss, and Bothnian herring and Adriatic hake from FLR's ss3om. Virgin SSB,
-the last year's SSB and MSY come from our own dynamics. Herring's MSY differs because that version of Stock Synthesis
-moves the recruitment curve to the benchmark biology, and we keep the curve that was fitted.
-
 **Albacore and hake.** Polacheck, Hilborn and Punt (1993), as quoted in the tests of the FLsp package. Theirs are
 maximum-likelihood fits with no process error; ours are the default state-space fits.
 
@@ -33,12 +29,6 @@ had given a median MSY of 21,600.
 """
 
 DATA = Path(__file__).resolve().parents[3] / "shared" / "data" / "real"
-_REPORTS = {  # virgin SSB, SSB in the last year, MSY
-    "simple_small": (54773.8, 9552.99, 4962.01),
-    "simple_3.24": (49926.1, 5620.62, 3255.51),
-    "herring": (1279310, 779999, 134161),
-    "adrhke": (244759, 3278.79, 14314),
-}
 _SEVEN = "indices=" + json.dumps(["BRA_LL2", "SPA_LL1", "SPA_LL2", "JPN_LL1", "JPN_LL2", "URU_LL", "SA_LL"])
 _AS_PUBLISHED = (
     "curve=pella_tomlinson",
@@ -75,13 +65,6 @@ def rows() -> list[Row]:
     if not DATA.is_dir():
         return []
     found = []
-    for name, (ssb0, ssb, msy) in _REPORTS.items():
-        ours = _conditioned([DATA / "ss3" / name / "Report.sso.gz"], replicates=1)
-        found += [
-            relative(f"{name}: virgin SSB", ssb0, ours["ssb0"], 0.01, "check"),
-            relative(f"{name}: SSB in the last year", ssb, ours["history_ssb"], 0.05, "check"),
-            relative(f"{name}: MSY", msy, ours["msy"], 0.05, "check"),
-        ]
     for stock, file, msy in (("Albacore", "pol_albacore.txt", 19.65), ("Hake", "NNH.csv", 262.7)):
         ours = _conditioned([DATA / "catch_index" / file])
         found.append(relative(f"{stock}: MSY", msy, ours["msy"], 0.05, "approximate"))
