@@ -14,6 +14,13 @@ if TYPE_CHECKING:
 
     from mse.inputs.columns.observations import Observations
 
+Progress = Callable[[str], None]
+"""Is told, as often as is convenient, what a fit is doing."""
+
+
+def silent(doing: str) -> None:
+    """Show no progress."""
+
 
 @dataclass(frozen=True)
 class Evidence:
@@ -27,6 +34,7 @@ class Evidence:
     """Which one, where a file has several."""
     fits: Sequence[Fit] = ()
     """Results of `mse.assess` that were given in place of files."""
+    progress: Progress = silent
 
 
 @dataclass(frozen=True)
@@ -92,6 +100,10 @@ class Conditioned:
     indices: Mapping[str, IndexFit] = field(default_factory=dict)
     diagnostics: Mapping[str, float] = field(default_factory=dict)
     """Measures of the fit itself, such as a sampler's convergence."""
+    assessed: Fit | None = None
+    """The fit as an assessment, for its residuals, standard errors and retrospective analysis."""
+    profile: "Callable[[str, Sequence[float] | None], pd.DataFrame] | None" = None
+    """The likelihood profile of a parameter, at given values or about its estimate."""
     simplified: Sequence[str] = ()
     """Structure of the source that the scenario lacks, and that therefore shows up as error in the retracing."""
     notes: Sequence[str] = ()
