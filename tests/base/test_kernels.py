@@ -80,4 +80,4 @@ def test_a_changed_callee_in_another_file_is_recompiled(tmp_path, monkeypatch):
         (tmp_path / "callee.py").write_text(header + f"@inline\ndef f():\n    return {value}\n")
         command = [sys.executable, "-c", "import caller; print(caller.g())"]
         assert int(subprocess.run(command, cwd=tmp_path, capture_output=True, check=True).stdout) == value
-    assert list((tmp_path / "cache").rglob("*.nbi"))
+    assert list((tmp_path / "cache").rglob("*.kernel"))

@@ -20,6 +20,10 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from mse.base.version import __version__
+
+from .cache_files import CacheFiles
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Fused multiply-add is the only liberty taken: NaN, infinity and the order of sums keep their meaning.
@@ -39,9 +43,13 @@ def kernel(function: Function) -> Function:
         config: Any = numba.config
         before, config.CACHE_DIR = config.CACHE_DIR, str(folder)
         try:
-            return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+            compiled = numba.njit(cache=True, **_OPTIONS)(function)
         finally:
             config.CACHE_DIR = before
+        if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
+            name = f"{function.__qualname__} {function.__code__.co_firstlineno} {__version__}"
+            compiled._cache._cache_file = CacheFiles(folder, name)
+        return cast(Function, compiled)
 
 
 def inline(function: Function) -> Function:
