@@ -60,3 +60,39 @@ def test_a_bad_plugin_is_refused(cli, tmp_path, source, message):
     (tmp_path / "rule.py").write_text(source)
     finished = cli("run", "reference", "--plugin", "rule.py")
     assert finished.status == 2 and message in finished.err
+
+
+def test_a_plug_in_may_use_the_name_of_a_later_key_for_its_own():
+    class Plain(mse.Procedure):
+        def advise(self, data):
+            return mse.Advice(tac=0.9 * data.last_tac)
+
+    class Fields(Plain):
+        banking: float = 0.5
+        allocation: float = 0.9
+        closures: int = 2
+        decision_years: list[int] = [3, 1]
+        limits_above: float = 0.4
+        tac_counts: str = "dead_catch"
+        min_size: float = 900.0
+        combined_index: str = "cpue"
+        exceptional_circumstances: bool = True
+
+        def advise(self, data):
+            return mse.Advice(tac=self.allocation * data.last_tac)
+
+    class Methods(Plain):
+        def allocation(self, data):
+            return self.banking * data.last_tac
+
+        @property
+        def banking(self):
+            return 0.9
+
+        def advise(self, data):
+            return mse.Advice(tac=self.allocation(data))
+
+    procedures = {"plain": Plain(), "fields": Fields(), "methods": Methods()}
+    catch = mse.run("reference", procedures=procedures, replicates=4)["catch"]
+    for name in ("fields", "methods"):
+        assert np.array_equal(catch.sel(procedure=name), catch.sel(procedure="plain"))

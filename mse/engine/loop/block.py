@@ -13,7 +13,7 @@ from mse.base.kernels.streams import Streams
 from mse.base.settings.parameters import draw_parameters
 from mse.science.contracts.data import Data, Lookup, Season
 from mse.science.contracts.model import Case, Control, Layout, Projection, Strategy
-from mse.science.contracts.procedure import Procedure
+from mse.science.contracts.procedure import Procedure, shared_keys
 from mse.science.contracts.variables import Output, Variable, describe_point
 
 from .decision import Decision, decide
@@ -104,7 +104,7 @@ class Block:
         due = set(procedure.years_of_advice(int(self.years[0]) + start, int(self.years[-1])))
         implementer = Implementer(strategy, streams, self.fishery.history)
         true_stock = TrueStock.for_strategy(strategy, self.fishery, projection, len(self.years), streams.count)
-        waiting = None if procedure.decision_years is None else self._fixed_tac(procedure, last_tac)
+        waiting = None if shared_keys(procedure).decision_years is None else self._fixed_tac(procedure, last_tac)
         decision, data, made = waiting or Decision(failed=np.zeros(1, dtype=bool)), None, 0
 
         for t, year in enumerate(self.years.tolist()):
@@ -178,12 +178,13 @@ class Block:
         for stock in procedure.stocks or ():
             if stock not in self.layout.stocks:
                 raise InputError(f"stocks: the model has no stock '{stock}'; {suggest(stock, self.layout.stocks)}")
-        first, last, listed = self.years[0] + len(procedure.interim), self.years[-1], procedure.decision_years
+        keys = shared_keys(procedure)
+        first, last, listed = self.years[0] + len(procedure.interim), self.years[-1], keys.decision_years
         if listed is not None and not first <= listed[0] <= last:
             raise InputError(f"decision_years: the first, {listed[0]}, should be within {first}-{last}")
         self._accept(set(procedure.stated_limits()))
         self._accept({"tac"} if procedure.interim else set())
-        self._accept({"dead_catch"} if procedure.tac_counts == "dead_catch" else set())
+        self._accept({"dead_catch"} if keys.tac_counts == "dead_catch" else set())
         self._accept({"in_season"} if procedure.acts_in_season() else set())
 
     def _accept(self, controls: set[str]) -> None:

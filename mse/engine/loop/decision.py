@@ -17,7 +17,7 @@ from mse.science.contracts.advice import Advice
 from mse.science.contracts.data import Data
 from mse.science.contracts.keep_limits import NO_LIMIT
 from mse.science.contracts.levels import value_of
-from mse.science.contracts.procedure import BOUNDS, CHANGE_LIMITS, Procedure
+from mse.science.contracts.procedure import BOUNDS, CHANGE_LIMITS, Procedure, shared_keys
 from mse.science.contracts.provisions import ExceptionalCircumstances
 
 from .combined_index import with_combined
@@ -123,12 +123,12 @@ def _ask(procedure: Procedure, data: Data, previous: Decision | None = None) -> 
 
 def _conclude(procedure: Procedure, data: Data, previous: Decision | None) -> Decision:
     """The decision for one stock, with the provisions that any procedure may have."""
-    seen = data
-    if procedure.combined_index is not None:
-        seen, data = with_combined(procedure.combined_index, data, procedure.lag)
+    seen, keys = data, shared_keys(procedure)
+    if keys.combined_index is not None:
+        seen, data = with_combined(keys.combined_index, data, procedure.lag)
     decision = _settle(procedure, data, _ask(procedure, seen, previous), previous)
-    if procedure.exceptional_circumstances is not None:
-        _fall_back(procedure.exceptional_circumstances, data, decision, previous)
+    if keys.exceptional_circumstances is not None:
+        _fall_back(keys.exceptional_circumstances, data, decision, previous)
     return decision
 
 
@@ -239,7 +239,7 @@ def _settle(procedure: Procedure, data: Data, advice: Advice, previous: Decision
                 raise InputError(f"sets a fishing mortality, and `{key}` acts on a TAC; remove it, or advise a TAC")
     estimates = {name: _vector(value, f"estimates['{name}']", count) for name, value in advice.estimates.items()}
     lifted = None
-    if (trigger := procedure.limits_above) is not None:
+    if (trigger := shared_keys(procedure).limits_above) is not None:
         lifted = trigger.value(estimates, data) < value_of(trigger.level, estimates, data)
     failed = np.zeros(count, dtype=bool) if advice.failed is False else _vector(advice.failed, "failed", count) != 0
     for value, top in ((tac, MAX_MAGNITUDE), (effort, MAX_MAGNITUDE), (f, MAX_MAGNITUDE), (royalty, 1.0)):

@@ -11,6 +11,7 @@ from mse.base.settings.parameters import Distribution, draw_parameters, values
 from mse.science.contracts.implementation import Implementation, Uptake
 from mse.science.contracts.keep_limits import NO_LIMIT, KeepLimits
 from mse.science.contracts.model import Control, Strategy
+from mse.science.contracts.procedure import shared_keys
 
 from .decision import Decision
 from .quota import QuotaAccount
@@ -33,7 +34,7 @@ class Implementer:
     """Turns one procedure's decisions into controls, year after year."""
 
     def __init__(self, strategy: Strategy, streams: Streams, history: Mapping[str, Array]) -> None:
-        self.procedure, self.settings, self.streams = strategy.procedure, strategy.implementation, streams
+        self.procedure, self.settings, self.streams = shared_keys(strategy.procedure), strategy.implementation, streams
         self.history = history
         self._errors: dict[str, Array] = {}
         self.account = None

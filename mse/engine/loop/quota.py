@@ -5,12 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from mse.base.arrays import Array
-from mse.science.contracts.procedure import Procedure
+from mse.science.contracts.procedure import Procedure, shared_keys
 
 
 def counted_discards(procedure: Procedure, variables: Mapping[str, Array]) -> Array:
     """The discards that count against the TAC, from a year's outcome or from the history."""
-    if procedure.tac_counts == "landings":
+    if shared_keys(procedure).tac_counts == "landings":
         return np.zeros((1,) * variables["catch"].ndim)
     return variables.get("managed_dead_discards", variables.get("dead_discards", 0 * variables["catch"]))
 

@@ -7,17 +7,18 @@ from mse.base.errors import InputError, suggest
 from mse.science.biology.dimensions import relative_shares
 from mse.science.contracts.closures import calendar
 from mse.science.contracts.data import Data
-from mse.science.contracts.procedure import Procedure
+from mse.science.contracts.procedure import Procedure, shared_keys
 
 
 def announced(procedure: Procedure, data: Data) -> Array | None:
     """[area, step, 1], True where shut."""
-    return calendar(procedure.closures, data)[..., None] if procedure.closures else None
+    closures = shared_keys(procedure).closures
+    return calendar(closures, data)[..., None] if closures else None
 
 
 def allocated(procedure: Procedure, data: Data, controls: set[str]) -> tuple[str, Array] | None:
     """`tac_shares` [fleet, replicate] or `area_shares` [area, 1], with that name, for advice that sets `controls`."""
-    if not (given := procedure.allocation):
+    if not (given := shared_keys(procedure).allocation):
         return None
     if "tac" not in controls or "tac_by_fleet" in controls or data.stocks:
         raise InputError("allocation: shares out one total TAC, which this procedure does not set")

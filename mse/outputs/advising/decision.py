@@ -10,7 +10,7 @@ from mse.base.errors import InputError, ProcedureError
 from mse.engine.loop.decision import Decision, decide
 from mse.engine.loop.limits import limit_stages
 from mse.science.contracts.data import Data
-from mse.science.contracts.procedure import Procedure
+from mse.science.contracts.procedure import Procedure, shared_keys
 
 from .real_data import Record
 
@@ -40,7 +40,7 @@ def make(record: Record) -> Outcome:
     if year not in due:
         limit = None if record.facts.last_effort is None else data.last_effort
         if guessed and limit is None:
-            if procedure.decision_years is not None:
+            if shared_keys(procedure).decision_years is not None:
                 raise InputError(
                     f"no decision is due for {year}, with {timing(procedure)}; add --year for one of them, or "
                     "--set decision_years=unset to decide now"
@@ -69,7 +69,7 @@ def make(record: Record) -> Outcome:
 
 def timing(procedure: Procedure) -> str:
     """The key that says when decisions are made, with its value."""
-    listed = procedure.decision_years
+    listed = shared_keys(procedure).decision_years
     return f"interval = {procedure.interval}" if listed is None else f"decision_years = {listed}"
 
 

@@ -10,7 +10,7 @@ from mse.base.arrays import Array
 from mse.base.settings.base import Settings, kind_of, shown
 from mse.engine.loop.keep_limits import in_force
 from mse.science.contracts.keep_limits import NO_LIMIT
-from mse.science.contracts.procedure import Procedure
+from mse.science.contracts.procedure import Procedure, shared_keys
 
 from .decision import Outcome, binding_limits, timing
 from .real_data import Record, Watched
@@ -101,7 +101,7 @@ def notes(record: Record, outcome: Outcome) -> Iterator[str]:
     if years := outcome.replayed:
         which = f"decision for {years[0]} was" if len(years) == 1 else f"decisions for {years[0]}-{years[-1]} were"
         yield f"  The procedure keeps a memory, so its {which} made again first."
-    if (trigger := record.procedure.limits_above) is not None and np.any(outcome.decision.lifted):
+    if (trigger := shared_keys(record.procedure).limits_above) is not None and np.any(outcome.decision.lifted):
         yield f"  {trigger.indicator} is under the level of limits_above, so no change limit applies"
     for control, key, before, after in binding_limits(record, outcome):
         limit = "The rule's own cap" if key == "cap" else f"{key} = {getattr(record.procedure, key):g}"
@@ -116,7 +116,7 @@ def cautions(record: Record, outcome: Outcome) -> Iterator[str]:
         why = f"proposed {_number(proposed)}" if proposed < 0 else "had too little data, or its fit did not converge"
         kept = f"the last TAC, taken to be {guessed}" if guessed and decision.tac is not None else "the last advice"
         yield f"THE ADVICE FAILED: '{record.choice.name}' {why}. There is no new advice; the table repeats {kept}"
-    elif outcome.status == "fallback" and (watch := procedure.exceptional_circumstances) is not None:
+    elif outcome.status == "fallback" and (watch := shared_keys(procedure).exceptional_circumstances) is not None:
         state = f"{watch.indicator} is out of the procedure's range, or missing"
         yield f"EXCEPTIONAL CIRCUMSTANCES: {state}, so the advice is that of its fallback"
     elif outcome.status == "interim":
@@ -147,9 +147,10 @@ def cautions(record: Record, outcome: Outcome) -> Iterator[str]:
         )
     if record.found.years[-1] > record.last:
         yield f"the catches end in {record.last}, so later values of other series are not used"
-    if procedure.banking or procedure.borrowing:
+    keys = shared_keys(procedure)
+    if keys.banking or keys.borrowing:
         yield "this is the TAC before any quota that was banked or borrowed last year"
-    if procedure.tac_counts == "dead_catch":
+    if keys.tac_counts == "dead_catch":
         yield "the TAC is for landings and dead discards together"
     if procedure.acts_in_season():
         yield "the procedure also acts within the season; this is only its yearly advice"

@@ -18,7 +18,7 @@ from mse.outputs.plot.chart import Chart, capital
 from mse.outputs.plot.labels import Labels
 from mse.outputs.plot.view import View
 from mse.science.contracts.assessment import Composed
-from mse.science.contracts.procedure import Procedure
+from mse.science.contracts.procedure import Procedure, shared_keys
 
 from .figures import Section
 
@@ -94,7 +94,7 @@ def describe(procedure: Procedure, labels: Labels) -> str:
     given = [(key, value) for key, value in own if key in own.model_fields_set and key not in Procedure.model_fields]
     if numbers := [f"{key.replace('_', ' ')} {text}" for key, value in given if (text := _setting(value))]:
         parts.insert(1, f"Its settings: {', '.join(numbers).replace('tac ', 'TAC ')}.")
-    limits = "; ".join(_limits(procedure, labels))
+    limits = "; ".join(_limits(shared_keys(procedure), labels))
     return " ".join(filter(None, [*parts, capital(limits) + "." * bool(limits)]))
 
 

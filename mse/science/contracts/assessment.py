@@ -13,6 +13,7 @@ from mse.base.errors import InputError, MissingData
 from mse.base.settings.base import KeyProblem, Settings
 from mse.base.tables.source import Source
 from mse.science.biology.forecast import ForecastYear, StockAtAge
+from mse.science.contracts.procedure import shared_keys
 
 from .advice import Advice
 from .data import Data
@@ -207,7 +208,7 @@ class Composed(Procedure):
                 "real data; to apply a rule's F with no forecast, set control = 'f'"
             )
         settings = self.forecast or Forecast()
-        year = settings.advice_year(stock, data, self.control == "tac", self.tac_counts == "dead_catch")
+        year = settings.advice_year(stock, data, self.control == "tac", shared_keys(self).tac_counts == "dead_catch")
         values = {**estimate.values, "biomass": year.biomass(), "ssb": year.ssb(stock.f)}
         if {"ssb", "depletion"} <= estimate.values.keys():
             values["depletion"] = values["ssb"] * ratio(estimate["depletion"], estimate["ssb"])

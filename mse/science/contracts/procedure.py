@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -21,6 +22,9 @@ from .provisions import CombinedIndex, ExceptionalCircumstances, Trigger
 Amount = Annotated[float, Field(ge=0)]
 CHANGE_LIMITS = ("min_change", "max_change", "max_increase", "max_decrease")
 BOUNDS = ("min_tac", "max_tac")
+# A subclass that redefines one of these sets its default. It may take the name of any other key for its own use.
+_RESERVED = {"interval", "lag", "initial_tac", "interim", "stocks", "observation", "implementation"}
+_RESERVED |= {*CHANGE_LIMITS, *BOUNDS}
 
 
 class Procedure(Settings):
@@ -98,9 +102,9 @@ class Procedure(Settings):
 
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
-        """A subclass's method or property keeps its meaning if it has the name of a key that only reports use."""
+        """A subclass's method or property keeps its meaning if it has the name of a key."""
         super().__pydantic_init_subclass__(**kwargs)
-        for name in ("label", "description", "yardstick"):
+        for name in Procedure.model_fields.keys() - _RESERVED:
             field = cls.__pydantic_fields__.get(name)  # pydantic has taken it for the key's default
             if field and (callable(field.default) or isinstance(field.default, property)):
                 setattr(cls, name, cls.__pydantic_fields__.pop(name).default)
@@ -112,28 +116,28 @@ class Procedure(Settings):
         low, high = (self.stated_limits().get(key) for key in ("min_size", "max_size"))
         if isinstance(low, float) and isinstance(high, float) and low > high:
             raise KeyProblem("min_size", f"{low:g} is above max_size = {high:g}")
-        if self.decision_years is not None:
+        keys = shared_keys(self)
+        if keys.decision_years is not None:
             if "interval" in self.model_fields_set and self.interval != 1:
                 raise KeyProblem(
                     "decision_years", 'give this or `interval`, not both (the value "unset" removes a key)'
                 )
-            if self.decision_years != sorted(set(self.decision_years)):
+            if keys.decision_years != sorted(set(keys.decision_years)):
                 raise KeyProblem("decision_years", "should be in rising order, with no year twice")
-        if self.exceptional_circumstances is not None:
-            _check_fallback(self.exceptional_circumstances.fallback)
+        if keys.exceptional_circumstances is not None:
+            _check_fallback(keys.exceptional_circumstances.fallback)
         return self
 
     def stated_limits(self) -> dict[str, Any]:
-        """Those of the keys `min_size`, `max_size` and `bag_limit` that are set. A subclass's own field is not one."""
-        own = {name for cls in type(self).__mro__ if cls is not Procedure for name in inspect.get_annotations(cls)}
-        given = {name: getattr(self, name) for name in NO_LIMIT if name not in own}
-        return {name: value for name, value in given.items() if isinstance(value, float | list | dict)}
+        """Those of the keys `min_size`, `max_size` and `bag_limit` that are set."""
+        keys = shared_keys(self)
+        return {name: value for name in NO_LIMIT if (value := getattr(keys, name)) is not None}
 
     def years_of_advice(self, first: int, last: int) -> list[int]:
         """The years with a decision, from the first after any `interim` TACs through `last`."""
-        if self.decision_years is None:
+        if (listed := shared_keys(self).decision_years) is None:
             return list(range(first, last + 1, self.interval))
-        return [year for year in self.decision_years if first <= year <= last]
+        return [year for year in listed if first <= year <= last]
 
     def advise(self, data: Data) -> Advice:
         """The advice for `data.year`, for every replicate of the block at once."""
@@ -156,10 +160,25 @@ class Procedure(Settings):
         return None
 
 
+def shared_keys(procedure: Procedure) -> Procedure:
+    """The keys that the engine applies. One whose name a subclass has taken for its own use is at its default."""
+    if not (taken := _taken(type(procedure))):
+        return procedure
+    return Procedure.model_construct(**{key: getattr(procedure, key) for key in Procedure.model_fields.keys() - taken})
+
+
+@lru_cache(maxsize=256)
+def _taken(cls: type) -> set[str]:
+    classes = (base for base in cls.__mro__ if base is not Procedure)
+    names = {name for base in classes for name in (*inspect.get_annotations(base), *vars(base))}
+    return names & Procedure.model_fields.keys() - _RESERVED
+
+
 def _check_fallback(fallback: Any) -> None:
     key = "exceptional_circumstances.fallback"
     if isinstance(fallback, Procedure):
-        if shared := fallback.model_fields_set & (Procedure.model_fields.keys() - {*CHANGE_LIMITS, *BOUNDS}):
+        own = {*CHANGE_LIMITS, *BOUNDS, *_taken(type(fallback))}
+        if shared := fallback.model_fields_set & (Procedure.model_fields.keys() - own):
             raise KeyProblem(
                 f"{key}.{min(shared)}", "belongs to the main procedure; a fallback has only its own limits"
             )
