@@ -1,5 +1,6 @@
 """The keys of the `age` model, its history and its indices, for an assessed stock of any format."""
 
+from collections.abc import Sequence
 from dataclasses import fields
 from operator import attrgetter
 from typing import Any
@@ -69,6 +70,14 @@ def _survival(stock: AssessedStock) -> Array:
     return np.pad(logs, ((1, 1), (0, 0), (0, 0)))
 
 
+def _stated(versions: Sequence[AssessedStock], at: int, field: str) -> bool:
+    """Whether a fleet has a schedule, other than a weight that is the model's default for it."""
+    if getattr(versions[0].fleets[at], field) is None:
+        return False
+    usual = {"weight": lambda one: one.weight, "discard_weight": lambda one: one.fleets[at].weight}.get(field)
+    return usual is None or not all(np.array_equal(getattr(one.fleets[at], field), usual(one)) for one in versions)
+
+
 def _add_fleets(stock: AssessedStock, model: Keys, history: Keys, tables: Tables) -> None:
     columns, versions = column_names(fleet.name for fleet in stock.fleets), tables.versions
     model["fleets"], history["fleets"], shares, total = {}, {}, [], np.zeros(len(stock.years))
@@ -88,7 +97,7 @@ def _add_fleets(stock: AssessedStock, model: Keys, history: Keys, tables: Tables
 
         fleet = stock.fleets[at]
         model["fleets"][name] = {"selectivity": gear("selectivity", "selectivity", peak)}
-        model["fleets"][name] |= {key: gear(key, own) for key, own in _GEAR.items() if getattr(fleet, own) is not None}
+        model["fleets"][name] |= {key: gear(key, own) for key, own in _GEAR.items() if _stated(versions, at, own)}
         model["fleets"][name] |= {} if fleet.managed else {"managed": False}
         history["fleets"][name] = {"f": tables.series(f"f_{columns[name]}", lambda s: s.fleets[at].f * scale(s)[:-1])}
         shares.append(fleet.reference_f * scale(stock)[-1])

@@ -10,9 +10,10 @@ import numpy as np
 from mse.base.errors import InputError
 from mse.base.tables.options import ReadOptions
 from mse.base.tables.r_binary import is_r_binary
+from mse.base.tables.r_text import is_r_text
 from mse.base.tables.source import Source
 
-from . import flr, lowestoft, sam
+from . import asap, asap_input, bam, flr, flr_indices, lowestoft, openmse, openmse_slots, sam, wham
 from .assessed_stock import AssessedStock
 from .catch_at_age import CatchAtAge
 from .estimates import NoFit
@@ -39,7 +40,7 @@ class Format(NamedTuple):
     def read(self, sources: Sequence[Source], options: ReadOptions) -> AssessedStock:
         """The fit, or a refusal that names the file."""
         if self.fit is None:
-            raise NoFit(f"{sources[0].name}, a {self.title},")
+            raise NoFit(f"{sources[0].name} ({self.title})")
         return _guarded(self.fit, self.title, sources, options)
 
 
@@ -57,6 +58,8 @@ def _guarded(reader: Reader[Found], title: str, sources: Sequence[Source], optio
 
 
 def _foreign(sources: Sequence[Source], options: ReadOptions) -> NoReturn:
+    if not is_r_binary(sources[0]):
+        raise InputError(f"{sources[0].name} is not the .rdat output of ASAP or of BAM, which is the file to import")
     raise InputError(
         f"{sources[0].name} is an R data file with no assessment that can be read, only {contents(sources[0])}. Save "
         "an FLStock, a SAM or WHAM fit or an openMSE model, or else the data as CSV"
@@ -71,8 +74,18 @@ FORMATS = [
     Format("Stock Synthesis report", is_report, _report, file_names=("Report.sso", "Report.sso.gz")),
     Format("SAM fit", holds(sam.is_fit), sam.read_fit, sam.read_data),
     Format("FLStock", holds(flr.is_stock), flr.read_stock, flr.read_data),
-    Format("FLIndices", holds(flr.is_index), flr.read_stock, flr.read_data, part=True),
+    Format("FLIndices", holds(flr_indices.is_index), flr.read_stock, flr.read_data, part=True),
     Format("Lowestoft file", lowestoft.is_lowestoft, data=lowestoft.read_data, part=True),
+    Format("ASAP output", asap.is_output, asap.read_output),
+    Format("ASAP input", asap_input.is_input, data=asap_input.read_data),
+    Format("BAM output", bam.is_output, bam.read_output),
+    Format("WHAM fit", holds(wham.is_fit), wham.read_fit),
+    Format("openMSE model", holds(openmse_slots.is_model), openmse.read_model),
+    Format("openMSE workbook", openmse_slots.is_workbook, openmse.read_model),
+    Format("openMSE part", holds(openmse_slots.is_part), openmse.read_model, part=True),
+    Format("openMSE table", openmse_slots.is_table, openmse.read_model, part=True),
+    Format("ASAP printout", asap_input.is_printout, _foreign, _foreign),
+    Format("R text file", is_r_text, _foreign, _foreign),
     Format("R data file", is_r_binary, _foreign, _foreign),
 ]
 

@@ -78,7 +78,7 @@ class CatchAtAge:
         fleets, count = fleets or {"fishery": self.catch_weight}, len(self.ages)
         f = f.reshape(len(fleets), *numbers.shape)
         biology = {key: getattr(self, key) for key in ("natural_mortality", "f_before_spawning", "m_before_spawning")}
-        biology |= {"weight": self.stock_weight, "fecundity": self.stock_weight * self.maturity}
+        biology |= {"weight": self.stock_weight, "maturity": self.maturity}
         common: dict[str, Any] = {key: getattr(self, key) for key in ("name", "source", "years", "ages", "f_ages")}
         common |= {"recent": recent_years(self.catch), "survival_deviations": True, "region": "ices"}
 

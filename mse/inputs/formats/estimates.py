@@ -65,14 +65,16 @@ def from_estimates(
     biology: Mapping[str, Array],
     fishing: Sequence[Fishing],
     recent: Any = slice(-1, None),
+    by_mean_f: bool = False,
     spawn_time: float = 0.0,
     f_ages: tuple[int, int] | None = None,
     **fields: Any,
 ) -> AssessedStock:
     """Arrays are [year, age] or [year, sex, age]. SSB, F and catch are worked out, unless `fields` has the source's.
 
-    `biology` has `natural_mortality`, `weight` and `fecundity`, and may have the two shares before spawning. The
-    reference points and the projection take the means of the years `recent`.
+    `biology` has `natural_mortality`, `weight`, and `fecundity` or `maturity`; it may have the two shares before
+    spawning. Reference points and the projection take each schedule's mean over the years `recent`; `by_mean_f` makes
+    their selectivity that of the mean F at age.
     """
     years, ages = fields["years"], fields["ages"]
     shape = (len(years), numbers.size // (len(years) * len(ages)), len(ages))
@@ -90,6 +92,8 @@ def from_estimates(
         return np.concatenate([past := history(values, noun), past[recent].mean(axis=0, keepdims=True)])
 
     numbers, schedules = history(numbers, "numbers"), {key: schedule(values, key) for key, values in biology.items()}
+    if "maturity" in schedules:
+        schedules["fecundity"] = schedules["weight"] * schedules.pop("maturity")
     chosen = slice(None) if f_ages is None else (ages >= f_ages[0]) & (ages <= f_ages[1])
     fishing = [one for one in fishing if _dead(one).any()] or fishing[:1]
     notes = list(fields.pop("notes", ()))
@@ -107,9 +111,11 @@ def from_estimates(
         landed, weight = history(one.landed, "F"), schedule(one.weight, "weight in the catch")
         by_f = (np.nan_to_num(filled(ratio(part, f[:, None, None], np.nan)), nan=1.0) for part in (dead, landed))
         selectivity, kept = (schedule(part, "F") for part in by_f)
+        if by_mean_f and f[recent].any():
+            selectivity[-1], kept[-1] = (part[recent].sum(axis=0) / f[recent].sum() for part in (dead, landed))
         landings, discards = (mean_numbers * landed * weight[:-1]).sum(axis=(1, 2)), {}
         dead_catch += landings
-        if one.discard_weight is not None and (dead > landed).any():
+        if one.discard_weight is not None:
             size = schedule(one.discard_weight, "weight of discards")
             retention = np.minimum(ratio(kept, selectivity, 1.0), 1.0)
             discards = {"retention": retention, "discard_mortality": np.ones_like(size), "discard_weight": size}

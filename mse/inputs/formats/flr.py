@@ -1,6 +1,6 @@
-"""FLR's FLStock, with its iterations and sexes, and the FLIndices that go with it (Kell et al. 2007)."""
+"""FLR's FLStock, with its iterations and sexes (Kell et al. 2007)."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,26 +13,19 @@ from mse.base.tables.r_object import RObject
 from mse.base.tables.source import Source
 
 from .assessed_stock import DRAWS, AssessedStock, Draws
-from .catch_at_age import CatchAtAge, SurveyAtAge, positive, recent_years, with_surveys
-from .estimates import Fishing, NoFit, consecutive, filled, from_estimates
-from .r_files import Saved, objects, the_one
+from .catch_at_age import CatchAtAge, positive, recent_years, with_surveys
+from .estimates import Fishing, NoFit, filled, from_estimates
+from .flr_indices import axis_of, surveys_of
+from .r_files import the_one
 
 _BIOLOGY = {"natural_mortality": "m", "f_before_spawning": "harvest.spwn", "m_before_spawning": "m.spwn"}
+_BIOLOGY |= {"weight": "stock.wt", "maturity": "mat"}
 _MEASURED = ("m", "mat", "stock.wt", "harvest.spwn", "m.spwn", "catch.wt", "landings.wt", "discards.wt")
 
 
 def is_stock(item: RObject) -> bool:
     """Whether an R object is an FLStock, or of a class that extends it."""
     return item.attributes.keys() >= {"stock.n", "harvest", "m", "mat", "stock.wt", "catch.wt", "range"}
-
-
-def is_index(item: RObject) -> bool:
-    """Whether it is an FLIndex, or a list of them."""
-    return bool({"FLIndices", "FLIndex", "FLIndexBiomass"} & set(item.classes))
-
-
-def _axis(quant: RObject, axis: int) -> Array:
-    return consecutive(float(quant.labels(axis)[0]), float(quant.labels(axis)[-1]), ("ages", "years")[axis])
 
 
 def _slots(stock: RObject) -> dict[str, Array]:
@@ -63,41 +56,20 @@ def _f_ages(stock: RObject, ages: Array) -> tuple[int, int]:
     return int(first), int(last)
 
 
-def _surveys(sources: Sequence[Source], stock: Saved) -> Iterator[SurveyAtAge]:
-    found = list(objects(sources, is_index))
-    if len(list(objects(sources, is_stock))) > 1:  # so only its name can tie an index to this stock
-        found = [one for one in found if one.key.split(".")[0] == stock.key.split(".")[0]]
-    for saved in found:
-        for at, one in enumerate([saved.item] if "index" in saved.item.attributes else saved.item.elements):
-            quant, ends = (
-                one["index"],
-                dict(zip(one["range"].names, np.nan_to_num(one["range"].array(), nan=-1), strict=True)),
-            )
-            by_age, values = quant.labels(0)[0].isdecimal(), quant.array()
-            start, end = (ends[key] if ends.get(key, -1) >= 0 else usual for key, usual in (("startf", 0), ("endf", 1)))
-            names = (*saved.item.names[at : at + 1], *one.get("name").texts(), f"index {at + 1}")
-            yield SurveyAtAge(
-                name=next(name.strip() for name in names if name.strip() not in ("", "NA")),
-                years=_axis(quant, 1),
-                ages=_axis(quant, 0) if by_age else None,
-                start=float(start),
-                end=float(end),
-                index=positive(np.median(values.sum(axis=(2, 4)).mean(axis=2), axis=2).T),
-                follows="numbers" if by_age and "biomass" not in one.get("type").texts() else "biomass",
-            )
-
-
 def read_data(sources: Sequence[Source], options: ReadOptions) -> CatchAtAge:
     """The inputs of a stock of one unit and area; of its first iteration, if it has several."""
     saved = the_one(sources, is_stock, "FLStock", options)
-    slots, ages = _slots(saved.item), _axis(saved.item["m"], 0)
+    slots, ages = _slots(saved.item), axis_of(saved.item["m"], 0)
     if slots["m"].shape[2] > 1:
         raise InputError("it has several units or areas; join them first, with FLCore's simplify()")
-    names = _BIOLOGY | {"catch": "catch.n", "catch_weight": "catch.wt", "stock_weight": "stock.wt", "maturity": "mat"}
+    names = _BIOLOGY | {"catch": "catch.n", "catch_weight": "catch.wt"}
     names |= {"landed_share": "landed", "landed_weight": "landings.wt", "discard_weight": "discards.wt"}
     keys: dict[str, Any] = {key: slots[name][0, :, 0] for key, name in names.items()}
-    keys |= {"years": _axis(saved.item["m"], 1), "ages": ages, "f_ages": _f_ages(saved.item, ages)}
-    return CatchAtAge(name=saved.name, source=f"FLStock {saved.file}", surveys=[*_surveys(sources, saved)], **keys)
+    keys["stock_weight"] = keys.pop("weight")
+    keys |= {"years": axis_of(saved.item["m"], 1), "ages": ages, "f_ages": _f_ages(saved.item, ages)}
+    return CatchAtAge(
+        name=saved.name, source=f"FLStock {saved.file}", surveys=[*surveys_of(sources, saved, is_stock)], **keys
+    )
 
 
 def _pooled(slots: dict[str, Array]) -> dict[str, Array]:
@@ -117,7 +89,7 @@ def read_stock(sources: Sequence[Source], options: ReadOptions) -> AssessedStock
     known = np.flatnonzero(np.isfinite(slots["stock.n"] + slots["harvest"]).all(axis=(0, 2, 3)))
     if not len(known):
         raise NoFit("the FLStock")
-    span, ages = slice(known[0], known[-1] + 1), _axis(item["m"], 0)
+    span, ages = slice(known[0], known[-1] + 1), axis_of(item["m"], 0)
     if item["harvest"].texts("units") == ("hr",):
         rate = np.minimum(slots["harvest"], 0.9999)
         slots["harvest"] = -np.log1p(-rate)
@@ -128,17 +100,14 @@ def read_stock(sources: Sequence[Source], options: ReadOptions) -> AssessedStock
     if len(spawning) > 1 and not sexed:
         notes.append(f"its {len(spawning)} units or areas are pooled, as its SSB counts them all")
     common: dict[str, Any] = {"name": saved.name, "source": f"FLStock {saved.file}", "region": "ices", "ages": ages}
-    common |= {"years": _axis(item["m"], 1)[span], "f_ages": _f_ages(item, ages), "survival_deviations": True}
+    common |= {"years": axis_of(item["m"], 1)[span], "f_ages": _f_ages(item, ages), "survival_deviations": True}
     common["recent"], stocks = recent_years(slots["catch.n"][0, span]), []
     for at in range(max(map(len, slots.values()))):
         own = {name: values[at % len(values), span][:, np.argsort(~spawning)] for name, values in slots.items()}
         own = own if sexed or len(spawning) == 1 else _pooled(own)
-        f, share, weight = own["harvest"], own["landed"], own["stock.wt"]
-        biology = {key: own[name] for key, name in _BIOLOGY.items()} | {
-            "weight": weight,
-            "fecundity": weight * own["mat"],
-        }
-        fishing = Fishing("fishery", f * share, own["landings.wt"], f * (1 - share), own["discards.wt"])
+        f, share, biology = own["harvest"], own["landed"], {key: own[name] for key, name in _BIOLOGY.items()}
+        released = (f * (1 - share), own["discards.wt"]) if (slots["landed"] < 1).any() else ()
+        fishing = Fishing("fishery", f * share, own["landings.wt"], *released)
         stock = from_estimates(numbers=own["stock.n"], biology=biology, fishing=[fishing], notes=notes, **common)
         stocks.append((stock, (own["catch.n"] * own["catch.wt"]).sum(axis=(1, 2))))
     stock, recorded = sorted(stocks, key=lambda pair: pair[0].ssb[-1])[(len(stocks) - 1) // 2]
@@ -147,4 +116,4 @@ def read_stock(sources: Sequence[Source], options: ReadOptions) -> AssessedStock
         if (gap := np.nan_to_num(np.abs(stock.dead_catch / positive(theirs) - 1))).max() > 0.001:
             notes.append(f"the catch that its numbers and F imply, which is used, is up to {gap.max():.1%} from {noun}")
     draws = Draws(f"the FLStock's iterations ({len(stocks)})", [one for one, _ in stocks]) if len(stocks) > 1 else None
-    return with_surveys(replace(stock, draws=draws, notes=notes), [*_surveys(sources, saved)])
+    return with_surveys(replace(stock, draws=draws, notes=notes), [*surveys_of(sources, saved, is_stock)])

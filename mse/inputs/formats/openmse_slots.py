@@ -1,0 +1,103 @@
+"""The slots of an openMSE operating model, from its R objects, its workbook or its CSV files."""
+
+import csv
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from mse.base.arrays import Array
+from mse.base.errors import InputError
+from mse.base.tables.options import ReadOptions
+from mse.base.tables.r_object import RObject
+from mse.base.tables.source import Source
+from mse.base.tables.text import opening, read_text
+from mse.base.tables.workbook import sheet_text
+
+from .r_files import objects, the_one
+
+Slots = dict[str, Array]
+_SHEETS = ("stock", "fleet", "obs", "om")
+_SIGNS = ("maxage l50_95", "effyears efflower", "cbiascv iobs", "tacfrac tacsd", "proyears maxf")  # of each part
+_FLAGS = {"true": "1", "t": "1", "false": "0", "f": "0"}
+
+
+def is_model(item: RObject) -> bool:
+    """Whether an R object is a whole operating model."""
+    return "OM" in item.classes
+
+
+def is_part(item: RObject) -> bool:
+    """Whether it is one of the four parts of one."""
+    return bool({"Stock", "Fleet", "Obs", "Imp"} & set(item.classes))
+
+
+def _sheets(source: Source) -> list[str]:
+    if not source.content.startswith(b"PK"):
+        return []
+    try:
+        with zipfile.ZipFile(io.BytesIO(source.content)) as archive, archive.open("xl/workbook.xml") as part:
+            names = re.findall(r'<(?:\w+:)?sheet [^<>]*?name="([^"]*)"', part.read(2**20).decode(errors="replace"))
+    except (zipfile.BadZipFile, zlib.error, KeyError, EOFError, OSError, RuntimeError, ValueError):
+        return []
+    return [name for name in names if name.lower() in _SHEETS]
+
+
+def is_workbook(source: Source) -> bool:
+    """Whether a file is a workbook with its sheets."""
+    return {"stock", "fleet", "om"} <= {name.lower() for name in _sheets(source)}
+
+
+def is_table(source: Source) -> bool:
+    """Whether a file is text whose lines start with the slots of some part."""
+    names = set(re.findall(r'^"?(\w+)"?[,;\t]', opening(source).lower(), re.MULTILINE))
+    return any(names >= set(signs.split()) for signs in _SIGNS)
+
+
+def _numbers(cells: Sequence[str]) -> Array:
+    """Empty for text."""
+    try:
+        return np.array(
+            [float(_FLAGS.get(cell, cell)) for cell in map(str.lower, map(str.strip, cells)) if cell not in ("", "na")]
+        )
+    except ValueError:
+        return np.empty(0)
+
+
+def _rows(text: str) -> Iterator[tuple[str, Array]]:
+    marks = re.findall(r'^"?\w+"?([,;\t])', text, re.MULTILINE) or [","]
+    separator = max(",;\t", key=marks.count)
+    try:
+        for name, *cells in filter(None, csv.reader(io.StringIO(text), delimiter=separator)):
+            yield name.strip(), _numbers(cells if separator == "," else [cell.replace(",", ".") for cell in cells])
+    except csv.Error as error:
+        raise InputError(f"it is not a table of slots ({error})") from None
+
+
+def read_slots(sources: Sequence[Source], options: ReadOptions) -> tuple[Slots, dict[str, Array]]:
+    """The slots that hold numbers or flags, under their names in lower case; and `cpars`, under its own."""
+    found: list[tuple[str, Array]] = []
+    whole = [the_one(sources, is_model, "operating model", options)] if any(objects(sources, is_model)) else []
+    for saved in whole or objects(sources, is_part):
+        found += [
+            (name, _numbers(slot.texts()) if slot.texts() else slot.array())
+            for name, slot in saved.item.attributes.items()
+        ]
+    for source in sources[: 1 if whole else None]:
+        for sheet in _sheets(source):
+            found += _rows(sheet_text(source.name, source.content, ReadOptions(sheet=sheet), []).decode())
+        if is_table(source):
+            found += _rows(read_text(source, options.encoding))
+    slots: Slots = {}
+    for name, values in found:
+        if values.size and np.isfinite(values).all():
+            if not np.array_equal(slots.setdefault(name.lower(), values), values) and name.lower() in (
+                "m",
+                "l5",
+                "iobs",
+            ):
+                raise InputError(f"the slot {name} is given twice; give the parts of one model")
+    return slots, {name: item.array() for saved in whole for name, item in saved.item.get("cpars").items()}
