@@ -1,9 +1,9 @@
 """The scenario of an assessed stock, whichever format it was read from."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import BeforeValidator, Field
@@ -69,7 +69,7 @@ class Imported(Conditioner):
         return [(files[0].name, partial(kind.read, files, options)) for kind, files in assessments(evidence.sources)]
 
     def condition(self, evidence: Evidence) -> Sequence[Conditioned]:
-        found, curves = self._stocks(evidence), list(dict.fromkeys(self.curves)) or [None]
+        found, curves = self._stocks(evidence), list[str | None](dict.fromkeys(self.curves)) or [None]
         labels, weights = [""] * len(found), [1.0] * len(found)
         if self.grid is not None:
             labels, weights = labels_and_weights(self.grid, [file for file, _ in found])
@@ -86,7 +86,8 @@ class Imported(Conditioner):
         return fits
 
 
-class _Reading(NamedTuple):
+@dataclass(frozen=True)
+class _Reading:
     """The user's options, where an assessment looks for them."""
 
     options: ReadOptions

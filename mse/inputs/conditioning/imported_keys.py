@@ -119,7 +119,7 @@ def _add_fleets(stock: AssessedStock, model: Keys, history: Keys, tables: Tables
 def indices(stock: AssessedStock, model: Keys, tables: Tables) -> tuple[Keys, dict[str, IndexFit]]:
     """The `[observation]` table and each index's fit. The model gains the surveys that they follow."""
     names = index_names(survey.name for survey in stock.surveys)
-    columns, found, fits = column_names(names), {}, {}
+    columns, found, fits = column_names(names), dict[str, Keys](), {}
 
     def add(survey: Survey, name: str, column: str) -> None:
         vulnerable, peak = stock.vulnerable(survey), float(survey.selectivity.max()) or 1.0

@@ -37,7 +37,7 @@ def customs(stock: AssessedStock, last_year: int) -> Customs | None:
         bend = fitted([stock], "segmented")[0].b or 0.0
         limit = bend if bend < 0.8 * stock.ssb.max() else stock.ssb.min()  # a bend beyond the data says nothing
         points = {"b_lim": float(f"{limit:.3g}"), "b_trigger": float(f"{1.4 * limit:.3g}")}
-        rules = {f"ices_{point}": {"rule": {"kind": "ices", "f": f"f_{point}"}} for point in ("msy", "spr40")}
+        rules: Tables = {f"ices_{point}": {"rule": {"kind": "ices", "f": f"f_{point}"}} for point in ("msy", "spr40")}
         safe = {"label": "Precautionary", "statistic": "prob3_ssb/b_lim_below_1", "max": 0.05, **later}
         return Customs(
             {"stated_points": points, "reference_points": ["f_spr40"]},
@@ -47,7 +47,7 @@ def customs(stock: AssessedStock, last_year: int) -> Customs | None:
     if stock.region not in ("us_northeast", "us_southeast"):
         return None
     point = "msy" if stock.region == "us_southeast" and "f_msy" in stock.points else "spr40"
-    rule = {"kind": "f_ramp", "f": f"f_{point}", "multiplier": 0.75}
+    rule: Tables = {"kind": "f_ramp", "f": f"f_{point}", "multiplier": 0.75}
     rules = {"abc": {"rule": rule}, "abc_ramp": {"rule": rule | {"trigger": f"ssb_{point}"}}}
     overfishing = {"label": "No overfishing", "statistic": f"prob_f/f_{point}_above_1", "max": 0.5}
     overfished = {"label": "Not overfished", "statistic": f"prob_ssb/ssb_{point}_below_0.5", "max": 0.1, **later}

@@ -58,7 +58,7 @@ class Replay:
         ours |= {f"model_{name}": engine[name] for name in fit.restated}
         ours |= {name: np.array([value]) for name, value in fit.restated.items()}
         theirs = {**fit.points, "ssb": fit.ssb[-1], "depletion": fit.ssb[-1] / fit.points.get("ssb0", np.nan)}
-        theirs |= fit.estimates | ({} if "f" in fit.estimates or fit.f is None else {"f": fit.f[-1]})
+        theirs |= dict(fit.estimates) | ({} if "f" in fit.estimates or fit.f is None else {"f": fit.f[-1]})
         for name, values in (ours | dict(self.parameters)).items():
             low, middle, high = np.quantile(values, [0.025, 0.5, 0.975])
             interval = {"lower": low, "upper": high} if values.size > 1 else {}

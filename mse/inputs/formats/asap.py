@@ -108,4 +108,6 @@ def read_output(sources: Sequence[Source], options: ReadOptions) -> AssessedStoc
         )
         for one in stock.fleets
     ]
+    for one in fleets:  # ASAP's yield per recruit and its projections use the weights of all fleets together
+        one.weight[-1] = output["WAA.mats"]["WAA.catch.all"].array()[-1]
     return replace(stock, fleets=fleets, surveys=[*_surveys(output, stock)])

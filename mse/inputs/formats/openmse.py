@@ -87,9 +87,8 @@ def _catchability(given: Replicates, history: _History, notes: list[str]) -> tup
     met = np.flatnonzero(np.abs(history.depletion(q) / goal - 1) < 1e-3)
     if not len(met):
         raise InputError("no level of its past effort leads to its depletion D")
-    notes += [
-        f"{given.count - len(met)} of {given.count} draws cannot reach their depletion D, and are left out, as openMSE would draw them again"
-    ] * (len(met) < given.count)
+    if lost := given.count - len(met):
+        notes.append(f"{lost} of {given.count} draws cannot reach their depletion D, and are left out, as in openMSE")
     return q, met
 
 

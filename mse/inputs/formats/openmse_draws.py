@@ -1,4 +1,4 @@
-"""Each replicate's parameters and schedules in an openMSE operating model: its `cpars`, or else draws from its slots."""
+"""Each replicate's parameters and schedules in an openMSE model: its `cpars`, or else draws from its slots."""
 
 import numpy as np
 

@@ -94,10 +94,7 @@ def read_slots(sources: Sequence[Source], options: ReadOptions) -> tuple[Slots, 
     slots: Slots = {}
     for name, values in found:
         if values.size and np.isfinite(values).all():
-            if not np.array_equal(slots.setdefault(name.lower(), values), values) and name.lower() in (
-                "m",
-                "l5",
-                "iobs",
-            ):
+            first = slots.setdefault(name.lower(), values)
+            if name.lower() in ("m", "l5", "iobs") and not np.array_equal(first, values):
                 raise InputError(f"the slot {name} is given twice; give the parts of one model")
     return slots, {name: item.array() for saved in whole for name, item in saved.item.get("cpars").items()}
