@@ -1,6 +1,7 @@
 """The settings of a block as arrays, in the forms that the kernels take."""
 
 from collections.abc import Mapping
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from mse.base.errors import InputError
 from mse.base.settings.parameters import is_drawn, values
 from mse.science.biology.dimensions import Axes, relative_shares, staying
 from mse.science.biology.schedules import SEXES, Allometry, Ogive
+from mse.science.contracts.keep_limits import Slot
 
 from .economics import LengthEconomics
 from .growth import banded, growth_curves, recruit_lengths
@@ -109,14 +111,24 @@ class Biology:
         kept = self._note(self._at_length("retention") * legal)
         self._landed = (met * kept).mean(axis=(0, 1))
         self.discard_mortality = self._note(values(model.discard_mortality or 0.0))
-        self.dead = _by_length(met * (kept + (1 - kept) * self.discard_mortality))
-        self.kept = _by_length(met if model.land_released else met * kept)
-        self.legal, self.released = _by_length(met * kept * weight), _by_length(met * (1 - kept) * weight)
+        self._gear = met, kept, weight
+        self._keep(met, kept, weight)
         self.pattern = relative_shares(self._monthly("effort_pattern"), (0, 1), "model.effort_pattern")
         level = 1.0 if model.catchability is None else self._monthly("catchability")
         self.catchability = level * self._monthly("catchability_season")
         if not ((self.catchability * self.pattern).sum(axis=(0, 1)) > 0).all():
             raise InputError("model.catchability: should be above 0 somewhere that `effort_pattern` has effort")
+
+    def _keep(self, met: Array, kept: Array, weight: Array) -> None:
+        self.dead = _by_length(met * (kept + (1 - kept) * self.discard_mortality))
+        self.kept = _by_length(met if self.model.land_released else met * kept)
+        self.legal, self.released = _by_length(met * kept * weight), _by_length(met * (1 - kept) * weight)
+
+    def within(self, slot: Slot) -> "Biology":
+        """The same, with the animals outside a procedure's size limits released too."""
+        (met, kept, weight), lengths, limited = self._gear, np.array(self.axes.lengths), copy(self)
+        limited._keep(met, kept * (1 - slot.released(lengths[:, None], lengths[1] - lengths[0])), weight)
+        return limited
 
     def _movement(self) -> None:
         areas, starts, ends, chances = list(self.axes.areas), [0], [], []

@@ -71,6 +71,7 @@ class LengthFishery(Fishery):
             found["cpue"] = ratio(found["catch"], found["effort"], np.nan)
         if "discards" in self.layout.variables:
             found["discards"] = population.discards().sum(axis=(0, 1))
+            found["dead_discards"] = found["discards"] * self.biology.discard_mortality
         if "catch_by_area" in self.layout.variables:
             found |= {
                 "catch_by_area": population.catch().sum(axis=0),
@@ -162,11 +163,15 @@ class LengthProjection(Projection):
         self.closed = np.zeros(self.population.rate.shape, dtype=bool)
         self.seen = np.zeros((3, *self.population.rate.shape))
         self.by_area: list[tuple[Array, Array]] = []
+        self._limited: Biology | None = None
+        self._unlimited = np.zeros(self.closed.shape)
+        """In a year with size limits: the exploitable biomass without them, which is the one reported."""
 
     def open_year(self, year: int) -> None:
         fishery = self.fishery
         self.year, self.years_on, self.fished, self.reported = year, year - self.last_year, 0, 0
         recruits = expected_recruits(fishery.model.recruitment, fishery.r0, self.ssb / fishery.ssb0)
+        self.population.biology = self.biology
         self.population.open(recruits * fishery.deviation[self.years_on - 1])
 
     def truth(self) -> Mapping[str, Array]:
@@ -196,16 +201,29 @@ class LengthProjection(Projection):
 
     def step(self, step: int, control: Control) -> None:
         if step == 0:
+            slot = None if control.keep is None else control.keep.sizes(0)
+            self._limited = None if slot is None else self.biology.within(slot)
+        if self._limited is not None:
+            self._unlimited[step] = self.population.exploitable(step)
+            self.population.regear(step, self._limited)
+        if step == 0:
             self.plan = self._plan(control)
         shut = control.shut if step else None
         if shut is not None:
             self.closed[step] |= shut
         self.plan.fish(step, shut, values(self.implementation.displaced_in_season))
         self.fished = step + 1
+        if self._limited is not None and self.fished < self.biology.steps:
+            self.population.regear(self.fished, self.biology)
 
     def close_year(self) -> Mapping[str, Array]:
         outcome = self.fishery.outcome(self.population)
         self.ssb, outcome["closed"] = outcome["ssb"], self.closed.swapaxes(0, 1)
+        if self._limited is not None:
+            total = self._unlimited.sum(axis=1)
+            outcome |= {"biomass_by_area": self._unlimited[0].copy(), "biomass": total[0]}
+            outcome["mean_biomass"] = total.mean(axis=0)
+            outcome["harvest_rate"] = ratio(outcome["catch"], outcome["biomass"])
         outcome["managed_catch"] = self.managed * outcome["catch"]
         if (accounts := self.fishery.accounts) is not None:
             catch, revenue, effort = (self.managed * outcome[name] for name in ("catch", "revenue", "effort_by_area"))

@@ -53,6 +53,8 @@ class Length(LengthSettings, Model):
         controls = {"tac"} | ({"effort"} if self.catchability is not None else set())
         controls |= {"closed"} if "closed" in variables else set()
         controls |= {"in_season"} if self.steps > 1 else set()
+        sizes = ("min_size", "max_size")
+        controls |= set(sizes) if self.discard_mortality is not None and not self.land_released else set()
         return LengthLayout(
             history_years=years,
             variables=variables,
@@ -64,6 +66,8 @@ class Length(LengthSettings, Model):
                 "closed": "it has one area and one step a year; set model.areas or model.steps",
                 "in_season": "it has one step a year; set model.steps",
                 "ages": "set model.max_age",
+                "bag_limit": "its fleet has no trips; use the age or reef model",
+                **dict.fromkeys(sizes, "give it model.discard_mortality, and leave `land_released` false"),
             },
             index_quantity="mid_biomass",
             block=self._block(axes, is_drawn(growth)),
@@ -103,8 +107,10 @@ class Length(LengthSettings, Model):
         tables: list[Any] = [case.implementation, *(strategy.implementation for strategy in case.strategies.values())]
         if any(table.unmanaged_catch != 0.0 for table in tables):
             variables |= standard("managed_catch")
-        if self.releases:
+        if self.releases or self.discard_mortality is not None:
             variables |= standard("discards") | {"vulnerable_biomass": Variable("biomass that the gear meets", "t")}
+            if any(strategy.procedure.stated_limits() for strategy in case.strategies.values()):
+                variables |= standard("dead_discards")
         if self.catchability is not None:
             variables |= standard("effort", "cpue")
         if case.economics is not None:

@@ -58,10 +58,15 @@ class Population:
             self.landed.fill(0.0)
         self._begin(0)
 
-    def _begin(self, step: int) -> None:
+    def regear(self, step: int, biology: Biology) -> None:
+        """Weigh a step that has begun again, and fish it, under a biology that differs only in what is kept."""
+        self.biology = biology
+        self._begin(step, arriving=0.0)
+
+    def _begin(self, step: int, arriving: float = 1.0) -> None:
         b, out = self.biology, self.sums[step].reshape(-1, self.count)
         weights = (b.spawning, b.legal, b.released, b.price[step], b.exposure, b.halfway)
-        recruit_and_weigh(self.numbers, b.arrival[step] * self.recruits, b.entry, *weights, out)
+        recruit_and_weigh(self.numbers, arriving * b.arrival[step] * self.recruits, b.entry, *weights, out)
 
     def fish(self, step: int, effort: Any, power: Any = 1.0) -> None:
         """Apply effort[area, replicate], with u = 1 - exp(-power q effort), and begin the year's next step."""

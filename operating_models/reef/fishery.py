@@ -117,6 +117,8 @@ class ReefProjection(Projection):
             usual = self._fishery.history["effort"][-1] if control.tac is None else np.inf
             self._tac = np.broadcast_to(np.inf if control.tac is None else 1000 * control.tac, count).tolist()
             self._limit = np.broadcast_to(usual if control.effort is None else control.effort, count).tolist()
+            for i, replicate in enumerate(self._replicates):
+                replicate.limit(None if control.keep is None else control.keep.of_replicate(i))
         if control.shut is not None:
             self._closed[:, step] |= control.shut
         self._step = step + 1

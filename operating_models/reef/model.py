@@ -54,12 +54,18 @@ class Reef(ReefSystem, Model):
         coords = {"area": reefs.regions, "fleet": SECTORS, "month": tuple(range(1, 13)), "reef": reefs.names}
         if samples:
             coords |= {"age": tuple(range(self.max_age + 1)), "length": tuple(range(1, self.max_length + 1))}
+        anglers = tuple(SECTORS[sector] for sector in self.trips())
+        for name in sorted(set(anglers) - case.history.cpue.model_fields_set):
+            raise InputError(f"model.{name}.trips: needs history.cpue.{name}, the kg that one trip lands")
+        controls = {"tac", "tac_by_fleet", "effort", "effort_by_fleet", "closed", "in_season", "min_size", "max_size"}
         return Layout(
             history_years=years,
             variables=variables(economics and economics.currency, lease, self.charter.boundary is not None, samples),
             coords=coords,
             steps=12,
-            controls=frozenset({"tac", "tac_by_fleet", "effort", "effort_by_fleet", "closed", "in_season"}),
+            controls=frozenset(controls | ({"bag_limit"} if anglers else set())),
+            reasons={"bag_limit": "give model.recreational or model.charter `trips = { dispersion = ... }`"},
+            trip_fleets=anglers,
             unmanaged_fleets=SECTORS[1:],
             block=4,
         )

@@ -61,6 +61,8 @@ class Monitor:
         for source, (names, _) in self._units.items():
             self.series |= {f"{source}_{kind}": np.zeros((count, len(names), n)) for kind, n in classes.items()}
         self._mean_lengths = [self._schedules.mean_length((month + 0.5) / 12) for month in range(12)]
+        self.commercial = self._schedules.months
+        """The schedules by month under which the commercial fleet lands fish."""
         self._line_reefs: dict[tuple[str, int], Array] = {}
         self.cost = 0.0
         """Of the year so far."""
@@ -158,7 +160,7 @@ class Monitor:
         numbers: Array,
         design: Monitoring,
     ) -> None:
-        schedules, t = self._schedules.months[month], year - self._first
+        schedules, t = self.commercial[month], year - self._first
         key = self._streams.keys(f"monitoring/{purpose}/fish", 12 * year + month)[0]
         ages = self.series[f"{source}_ages"][t]
         lengths = self.series[f"{source}_lengths"][t] if design.length_sigma else ages
@@ -185,7 +187,7 @@ class Monitor:
         if observers := design.observers:
             key, (reefs, sizes) = self._streams.keys("monitoring/trips", 12 * year + month)[0], self._visits
             plan = (self._watched, fleet.trip, observers.coverage, observers.fish)
-            count = observe_trips(key, *plan, days, numbers, self._schedules.months[month], reefs, sizes)
+            count = observe_trips(key, *plan, days, numbers, self.commercial[month], reefs, sizes)
             self._age("landed", "observers", year, month, reefs[:count], sizes[:count], numbers, design)
             self.cost += observers.cost_per_fish * int(sizes[:count].sum())
 

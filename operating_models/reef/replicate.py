@@ -7,10 +7,12 @@ import numpy as np
 
 from mse.base.arrays import Array, ratio
 from mse.base.kernels.streams import Streams
+from mse.science.contracts.keep_limits import KeepLimits
 
 from .fishing import CHARTER, COMMERCIAL, RECREATIONAL, baranov, combine, encounters, landed, place_charter
 from .fleet import lease_activity, open_days, pooled_activity
 from .history import SimulatedHistory
+from .keeping import Keeping
 from .monitor import Monitor
 from .outcome import Opening, catch_shares, fishery_values, landed_numbers, stock_values
 from .settings import ReefEconomics, ReefSystem, scalar
@@ -57,6 +59,7 @@ class Replicate:
         rates = past.variables["cpue"]
         self._cpue, self._cpue_stock = float(rates[rates > 0][-1]), math.nan
         """The fleet's last monthly catch rate, and the stock that gave it."""
+        self._keeping: Keeping | None = None
 
     def open_year(self, year: int) -> None:
         """Age, spawn and recruit, and clear the year's accounts."""
@@ -75,13 +78,23 @@ class Replicate:
         self._met, self._lease_prices = np.zeros((12, len(self.numbers))), np.zeros(12)
         self._used = np.zeros(5)
 
+    def limit(self, limits: KeepLimits | None) -> None:
+        """Set the year's size and bag limits."""
+        schedules = self._stock.schedules
+        if limits is None:
+            self._keeping = None
+        elif self._keeping is None or not all(map(np.array_equal, limits, self._keeping.limits)):
+            self._keeping = Keeping(self.world.model, schedules, limits)
+        self.monitor.commercial = schedules.months if self._keeping is None else self._keeping.months[COMMERCIAL]
+        self._landed = np.zeros(schedules.spreads[0].shape)
+
     def step(self, month: int, tac: float, limit: float, shut: Array | None, ahead: Array) -> None:
         """Fish a month, within the year's `tac` (kg) and effort `limit`, either of which may be infinite.
 
         `shut` [region] is closed to every sector, and `ahead` [month] marks the months in which anywhere is open.
         """
         world, reefs, effort, days = self.world, self._reefs, self._effort, self._days
-        schedules = self._stock.schedules.months[month]
+        schedules, keeping = self.monitor.commercial[month], self._keeping
         quota, allowed = max(tac - self._used[CATCH], 0.0), max(limit - self._used[EFFORT], 0.0)
         opened = self._everywhere if shut is None else 1.0 - shut[reefs.region]
         legal = weighed(self.numbers, schedules.kept_weight)
@@ -92,6 +105,8 @@ class Replicate:
         key = world.streams.keys("fleet/trips", 12 * self._year + month)[0]
         luck = (int(self._open_days[month]), self._fleet.daily_sigma)
         logged = sail(key, world.vessels, expected, *luck, world.grounds, self._cumulative, days, effort[COMMERCIAL])
+        if keeping is not None:
+            density = weighed(self.numbers, keeping.months[CHARTER][month].kept_weight) / reefs.habitat
         place_charter(*self._charter, self._usual[CHARTER], world.model.charter.reef_cap, density, effort[CHARTER])
         effort[RECREATIONAL] = self._usual[RECREATIONAL]
         if shut is not None:
@@ -99,15 +114,15 @@ class Replicate:
 
         scale = min(allowed / logged, 1.0) if logged else 1.0
         for remaining in range(_QUOTA_PASSES, -1, -1):
-            combine(effort, self._q, reefs.habitat, scale, self._f)
-            baranov(self.numbers, schedules, self._f, self._spare, self._per_f)
-            catch = scale * self._q[COMMERCIAL] * landed(effort[COMMERCIAL], self._per_f, reefs.habitat)
+            per_f = self._fish(month, scale)
+            catch = scale * self._q[COMMERCIAL] * landed(effort[COMMERCIAL], per_f[COMMERCIAL], reefs.habitat)
             if catch <= quota * (1 + 1e-10) or not remaining:
                 break
             scale *= quota / catch
 
-        rate, accounts = self._per_f / reefs.habitat, self.accounts[month]
-        settle(world.vessels, days, scale, self._q[COMMERCIAL] * rate, world.prices[month], reefs.region, accounts)
+        rate, accounts = per_f / reefs.habitat, self.accounts[month]
+        commercial = self._q[COMMERCIAL] * rate[COMMERCIAL]
+        settle(world.vessels, days, scale, commercial, world.prices[month], reefs.region, accounts)
         self._used += accounts.sum(axis=1)
         if scale * logged > 0:
             # Leasing selects efficient vessels, so their catch rate is put back in terms of an average one.
@@ -116,10 +131,30 @@ class Replicate:
         effort[COMMERCIAL] *= scale
         self._exerted += effort
         self._catch += effort * rate
-        if self._samples:
+        if self._samples and keeping is not None:
+            self._landed += keeping.landed(month)
+        elif self._samples:
             self._met[month] = encounters(self.numbers, self._spare, schedules, self._f)
         self.monitor.month(self._year, month, self.numbers, days, scale)
         self.numbers, self._spare = self._spare, self.numbers
+
+    def _fish(self, month: int, scale: float) -> Array:
+        """Find the survivors, with commercial effort times `scale`. Returns kg landed over F, [1 or sector, reef]."""
+        habitat = self._reefs.habitat
+        if self._keeping is not None:
+            effort = self._effort * np.array([[scale], [1.0], [1.0]])
+            return self._keeping.fish(month, self.numbers, self._q[:, None] / habitat, effort, self._spare)
+        combine(self._effort, self._q, habitat, scale, self._f)
+        baranov(self.numbers, self._stock.schedules.months[month], self._f, self._spare, self._per_f)
+        return self._per_f[None]
+
+    def _respond(self, catch_rates: Array) -> None:
+        """Set next year's effort of the sectors that fish in trips, from this year's kg per trip."""
+        past = self.world.past
+        for sector, trips in self.world.model.trips().items():
+            change = ratio(catch_rates[sector], past.variables["cpue_by_fleet"][-1, sector], 1.0)
+            if self._exerted[sector].any():  # a few trips always remain, so that a recovery is noticed
+                self._usual[sector] = past.effort[sector] / 12 * max(change ** scalar(trips.effort_response), 1e-6)
 
     def _expected_days(self, month: int, quota: float, allowed: float, days: Array, legal: Array) -> Array:
         """[vessel]: the month's share of what is left, at the last catch rate, in proportion to open days."""
@@ -169,7 +204,10 @@ class Replicate:
         found |= fishery_values(stock, self.opening, catch, effort, world.model.charter.boundary)
         found["depletion_by_reef"] = self.opening.ssb / (world.past.density * stock.ssb0)
         found["monitoring_cost"] = np.array(self.monitor.cost)
-        if self._samples:
+        self._respond(found["cpue_by_fleet"])
+        if self._samples and self._keeping is not None:
+            found |= {"ages": self._landed.sum(axis=1), "lengths": self._landed.sum(axis=0)}
+        elif self._samples:
             found |= landed_numbers(stock, self._met)
         if (economics := world.economics) is not None:
             fixed = scalar(economics.fixed_cost)

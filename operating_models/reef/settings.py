@@ -9,6 +9,7 @@ from mse.base.settings.inputs import TableInput
 from mse.base.settings.parameters import Drawn, Fraction, Parameter, Positive, Range, Sigma, values
 from mse.base.settings.series import CatchSeries, Series, Year
 from mse.base.size_limits import MAX_YEARS
+from mse.science.biology.bag import Trips
 from mse.science.biology.recruitment import Recruitment
 from mse.science.biology.schedules import Allometry, MortalitySchedule, Ogive, VonBertalanffy, branches
 from mse.science.contracts.economics import Economics
@@ -75,6 +76,8 @@ class Charter(Settings):
     """The most effort that a reef takes, as a multiple of its effort at the end of the history."""
     boundary: Annotated[float, Field(ge=-90, le=90)] | None = None
     """A latitude: charter catch rates are also reported to its north and to its south."""
+    trips: Trips | None = None
+    """Given if a unit of its effort, as `history.cpue` counts it, is a trip with one bag."""
 
 
 class Recreational(Settings):
@@ -82,6 +85,8 @@ class Recreational(Settings):
 
     distance_scale: Kilometres = 40.0
     """Effort falls by a factor of e over this many km from the nearest port."""
+    trips: Trips | None = None
+    """As for charter boats."""
 
 
 class ReefSystem(Settings):
@@ -129,6 +134,11 @@ class ReefSystem(Settings):
     """The charter sector."""
     recreational: Recreational = Recreational()
     """The recreational sector."""
+
+    def trips(self) -> dict[int, Trips]:
+        """The settings of each sector that fishes in trips, by its position."""
+        sectors = enumerate((self.charter.trips, self.recreational.trips), start=1)
+        return {position: trips for position, trips in sectors if trips is not None}
 
     @model_validator(mode="after")
     def _check_biology(self) -> Self:

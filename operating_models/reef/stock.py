@@ -33,7 +33,7 @@ class Schedules:
             raise InputError(f"model.natural_mortality: {error}") from None
         self.weight, self.selected = 1000 * by_length(model.weight), by_length(model.selectivity)
         self.retained = self.selected * (self.lengths >= model.minimum_size)
-        self.fatal = self.retained + scalar(model.discard_mortality) * (self.selected - self.retained)
+        self.fatal = self._fatal(self.retained)
         female = by_length(model.maturity) * (1 - by_length(model.male) if model.male else 1)
         opening = self.at(0.0)
         self.spawning = (opening * female * self.weight).sum(axis=1) * (self._ages > 0)
@@ -42,13 +42,20 @@ class Schedules:
         """[age], on 1 January: selected and legal fish."""
         self.spreads = [self.at((month + 0.5) / 12) for month in range(12)]
         """[month][age, length]."""
-        curves = (self.selected, self.retained, self.fatal, self.retained * self.weight)
-        self.months = [Month(self.mortality / 12, *((p * own).sum(axis=1) for own in curves)) for p in self.spreads]
+        self.months = self.monthly(self.retained)
         if self.mortality.min() < 1e-3:
             raise InputError("model.natural_mortality: should be at least 0.001 at every age")
         for key, schedule in (("maturity", self.spawning), ("selectivity", self.available)):
             if not schedule.max() > 1e-9 * self.weight.max() > 0:
                 raise InputError(f"model.{key}: it leaves no fish; check it against `growth` and `minimum_size`")
+
+    def _fatal(self, retained: Array) -> Array:
+        return retained + scalar(self._model.discard_mortality) * (self.selected - retained)
+
+    def monthly(self, retained: Array) -> list[Month]:
+        """Each month's schedules, given the share `retained` [length] that is both hooked and kept."""
+        curves = (self.selected, retained, self._fatal(retained), retained * self.weight)
+        return [Month(self.mortality / 12, *((p * own).sum(axis=1) for own in curves)) for p in self.spreads]
 
     def mean_length(self, time: float) -> Array:
         """[age], at a fraction of the year."""

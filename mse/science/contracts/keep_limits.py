@@ -56,6 +56,10 @@ class KeepLimits(NamedTuple):
         bag = self.bag_limit[fleet % len(self.bag_limit)]
         return bag if np.isfinite(bag).any() else None
 
+    def of_replicate(self, position: int) -> "KeepLimits":
+        """Those of one replicate of the block."""
+        return KeepLimits(*(limit[..., [position % limit.shape[-1]]] for limit in self))
+
     def same_sizes(self, other: "KeepLimits") -> bool:
         """Whether both have the same size limits."""
         return np.array_equal(self.min_size, other.min_size) and np.array_equal(self.max_size, other.max_size)
@@ -68,8 +72,12 @@ class Slot(NamedTuple):
     high: Array
     compliance: Array
 
-    def released(self, midpoints: Array, width: float) -> Array:
+    def released(self, midpoints: Array, width: Array | float) -> Array:
         """[length, 1 or replicate]: the share of each class that is put back. One that holds a limit is split."""
         under = np.clip(((self.low - midpoints) / width + 0.5).round(9), 0.0, 1.0) * (self.low > 0)
         over = np.clip(((midpoints - self.high) / width + 0.5).round(9), 0.0, 1.0)
         return self.compliance * np.minimum(under + over, 1.0)
+
+    def released_at(self, lengths: Array) -> Array:
+        """The share that is put back of fish of exactly these lengths."""
+        return self.compliance * ((lengths < self.low) | (lengths > self.high))
