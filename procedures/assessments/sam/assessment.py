@@ -16,8 +16,8 @@ from mse.science.contracts.assessment import Estimate, Fit
 from mse.science.contracts.data import Data
 
 from ..laplace.fit import Solution
-from .files import configured, left_out, trimmed
-from .model import Earlier, SamModel
+from .files import configured, left_out, named_apart, trimmed
+from .model import Earlier, SamModel, solved
 from .problem import default_keys, shortage
 from .results import assessed, described, hindcast, mean_f_ages
 from .settings import SamSettings
@@ -41,8 +41,8 @@ class Sam(SamSettings):
         for at in range(data.replicates):
             if shortage(stock := block.stock(at)):
                 continue
-            sam = SamModel(stock, self.keys_for(stock, default_keys(stock)))
-            if (found := sam.solve(last[at])).solution.converged:
+            sam, found = solved(stock, self.keys_for(stock, default_keys(stock)), last[at])
+            if found.solution.converged:
                 last[at], (numbers[at], f[at]) = found, sam.at_age(found.solution.point.states)
         survivors = block.at_age(numbers, f)
         values = {"f": survivors.f, "recruits": numbers[:, -1, 0]}
@@ -50,9 +50,11 @@ class Sam(SamSettings):
 
     def assess(self, sources: Sequence[Source], read: Callable[[Sequence[Source]], Data]) -> Fit:
         options = getattr(read, "options", ReadOptions())
-        whole = read_catch_at_age(sources, options.encoding, options.stock)
+        whole = named_apart(read_catch_at_age(sources, options.encoding, options.stock))
         data, sam, found = self.solve(whole)
         fit, notes = described(sam, found, data), [*whole.notes, *left_out(whole, data)]
+        if not whole.sam:
+            notes.append("keys that are not set are SAM's defaults; to use those of a saved fit, name its file")
         caught = fit.trajectories["f"].years[-1]
         notes.append(f"ssb, recruits and total_biomass are for {data.years[-1]}, and f and catch for {caught}")
         warnings = list(fit.warnings)
@@ -77,8 +79,7 @@ class Sam(SamSettings):
         for year in sorted(set(self.scaled_years or ()) - set(whole.years[(whole.catch > 0).any(axis=1)])):
             raise InputError(f"scaled_years: {year} has no catch")
         mean_f_ages(data)
-        sam = SamModel(stock, self.keys_for(stock, keys))
-        found = sam.solve(errors=True).solution
+        sam, (found, *_) = solved(stock, self.keys_for(stock, keys), errors=True)
         if not np.isfinite(found.point.objective):
             raise InputError(
                 f"sam found no numbers and F that fit {whole.name}; check its units, and try a lower max_age"

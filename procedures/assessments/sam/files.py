@@ -28,6 +28,21 @@ _LACKING = {
 """Settings of the R package that are not built: what each is, and its highest value that is."""
 
 
+def named_apart(data: CatchAtAge) -> CatchAtAge:
+    """With a number after each survey whose name is taken. Two that may be copies of one survey are refused."""
+    surveys: list[SurveyAtAge] = []
+    for at, survey in enumerate(data.surveys):
+        twins = [one for one in data.surveys[:at] if one.name == survey.name]
+        if any(np.intersect1d(one.years, survey.years).size for one in twins):
+            raise InputError(
+                f"{data.name} has two surveys called '{survey.name}' in the same years; give only one of their "
+                "files, or rename one if they are different surveys"
+            )
+        count = len(twins) + (survey.name == "catch")
+        surveys.append(replace(survey, name=f"{survey.name} ({count + 1})") if count else survey)
+    return replace(data, surveys=surveys)
+
+
 def trimmed(data: CatchAtAge, settings: SamSettings, without: int = 0) -> CatchAtAge:
     """The chosen ages and surveys, from the first catch to the last year with data, at most one after the last catch.
 

@@ -7,6 +7,7 @@
 Errors of two ages in a fleet may have the correlation 0.5^distance. Parameters are logarithms, except atanh(rho).
 """
 
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,12 +18,14 @@ from mse.base.arrays import Array, ratio
 
 from ..laplace.fit import Solution, fit
 from ..laplace.kernels import BARANOV, EXPONENTIAL
-from ..laplace.model import FIRST_SLOT, ZERO, Atom, Errors, Model, Sum
+from ..laplace.model import FIRST_SLOT, ONE, ZERO, Atom, Errors, Model, Sum
 from .problem import Keys, Stock
 
 SDS = ("sd_f", "sd_n", "sd")
 _LIMITS = {**dict.fromkeys(SDS, (np.log(0.01), np.inf)), "distance": (-5.0, 3.0), "rho": (-3.0, 3.0)}
 """Beyond these, 50 times the squared excess is added, so that a parameter that runs away still has a minimum."""
+_ANCHOR = -0.5, 2.0
+"""The mean and sd of ln(N[a] / N[a-1]) in the first year, for a cohort that is never seen."""
 
 
 class Earlier(NamedTuple):
@@ -30,6 +33,7 @@ class Earlier(NamedTuple):
 
     solution: Solution
     layout: tuple[list[tuple[str, int]], int]
+    anchored: bool
 
 
 class SamModel:
@@ -73,6 +77,15 @@ class SamModel:
     def at(self, name: str, keys: ArrayLike) -> Array:
         """The positions of parameters."""
         return (self._groups == name).argmax() + np.searchsorted(self._used[name], keys)
+
+    @cached_property
+    def unseen(self) -> Array:
+        """The first year's cohorts that join the plus group with no data, so that their numbers can run to zero."""
+        seen = self.seen[[fleet.weight is None for fleet in self.stock.fleets]].any(axis=0)
+        last = seen.shape[1] - 1
+        return np.flatnonzero(
+            [age > 0 and not seen.diagonal(age)[: max(last - age, 1)].any() for age in range(last + 1)]
+        )
 
     def _surviving(self, year: Array, age: Array, time: ArrayLike = 1.0, sign: float = 1.0) -> list[Atom]:
         """ln N - time x F, or its negative."""
@@ -131,6 +144,8 @@ class SamModel:
         by_obs, by_n, by_f = self.at("sd", keys.sd[fleet, age]), self.at("sd_n", keys.n_sd), self.at("sd_f", self._f_sd)
         observed = self._observations(errors, by_obs)
         self._numbers(errors, by_n)
+        if len(held := self.unseen if keys.anchored else self.unseen[:0]):
+            errors.add(len(held), Sum([Atom(held), Atom(held - 1, -1)], -_ANCHOR[0]), None, ONE, _ANCHOR[1] ** -2)
 
         states = (self.n[:-1, -1:] + 1 + np.arange(len(by_f))).ravel()
         steps = errors.add(len(states), Sum([Atom(states + self.width), Atom(states, -1)])).reshape(moves, -1)
@@ -152,7 +167,8 @@ class SamModel:
         spans = (kinds[:, 2:, None] == np.arange(size)).sum(axis=1).T
         repeats = np.bincount(which.ravel(), minlength=len(kinds))
         counts = np.bincount(by_obs, minlength=size) + moves * np.bincount(np.append(by_n, by_f), minlength=size)
-        at_rho, limits, weighted = self.at("rho", 0), self.limits, np.log(self._precisions).sum()
+        at_rho, limits = self.at("rho", 0), self.limits
+        weighted = np.log(self._precisions).sum() - 2 * len(held) * np.log(_ANCHOR[1])
 
         def coefficients(theta: Array) -> tuple[Array, Array]:
             inverse = np.exp(-theta)
@@ -210,8 +226,8 @@ class SamModel:
         at = self.at("q", self.keys.q[fleet, age][fleet > 0])
         return theta + ratio(np.bincount(at, gaps, len(theta)), np.bincount(at, minlength=len(theta))), states
 
-    def solve(self, before: Earlier | None = None, *, errors: bool = False) -> Earlier:
-        """A fit from an earlier one to fewer years. If there is none or that fails, from up to three fresh starts."""
+    def solve(self, before: Earlier | None = None, *, errors: bool = False, starts: int = 3) -> Earlier:
+        """A fit from an earlier one to fewer years. If there is none or that fails, from so many fresh starts."""
         layout, tolerance = (self.labels, self.width), 1e-8 if errors else 1e-4
         if before is not None and before.layout == layout:
             theta, states = before.solution.point[:2]
@@ -224,13 +240,26 @@ class SamModel:
                 tolerance=tolerance,
             )
             if found.converged:
-                return Earlier(found, layout)
+                return Earlier(found, layout, self.keys.anchored)
         tried = []
-        for f in (0.3, 0.1, 0.8):
+        for f in (0.3, 0.1, 0.8)[:starts]:
             tried.append(fit(self.model, *self.start(f), errors=errors, tolerance=tolerance))
             if tried[-1].converged:
-                return Earlier(tried[-1], layout)
-        return Earlier(min(tried, key=lambda one: one.point.objective), layout)
+                return Earlier(tried[-1], layout, self.keys.anchored)
+        return Earlier(min(tried, key=lambda one: one.point.objective), layout, self.keys.anchored)
+
+
+def solved(
+    stock: Stock, keys: Keys, before: Earlier | None = None, *, errors: bool = False
+) -> tuple[SamModel, Earlier]:
+    """The published model and its fit; or if that fails and some cohorts are `unseen`, one with a prior on those."""
+    sam = SamModel(stock, keys)
+    if not len(sam.unseen):
+        return sam, sam.solve(before, errors=errors)
+    if not (before and before.anchored) and (found := sam.solve(before, errors=errors, starts=1)).solution.converged:
+        return sam, found
+    sam = SamModel(stock, replace(keys, anchored=True))
+    return sam, sam.solve(before, errors=errors)
 
 
 def _inverse_correlation(kind: str, rho: Array, i: Array, j: Array) -> tuple[Array | float, Array | float]:

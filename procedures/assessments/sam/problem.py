@@ -60,6 +60,8 @@ class Keys:
     scale: Array
     """[year, age]: the multiplier of the catch."""
     f_correlation: Correlation = "ar1"
+    anchored: bool = False
+    """Whether the first year's old cohorts that are never seen have a prior."""
 
 
 def default_keys(stock: Stock) -> Keys:

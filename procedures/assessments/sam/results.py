@@ -154,7 +154,13 @@ def _names(sam: SamModel) -> list[str]:
 
 def _doubts(sam: SamModel, found: Solution, names: list[str], logs: dict[str, Array]) -> Iterator[str]:
     if not found.converged:
-        yield "the fit did not converge, so it has no intervals; do not base advice on it, and let more ages share keys"
+        yield "the fit did not converge, so it has no intervals; do not base advice on it, and try a lower max_age"
+    if sam.keys.anchored:
+        ages = sam.stock.ages[sam.unseen]
+        yield (
+            f"the cohorts aged {', '.join(map(str, ages))} in {sam.stock.years[0]} are never seen, and the fit needed "
+            f"a weak prior on their numbers, so nll is not the R package's; consider max_age = {ages[0] - 1} or less"
+        )
     theta = found.point.theta
     for at in np.flatnonzero((theta < sam.limits[0] + 0.01) | (theta > sam.limits[1] - 0.01)):
         meaning = ", so the model takes that part to be exact" * (sam.labels[at][0] in SDS)

@@ -11,6 +11,7 @@ from benchmarks.validation import sam as published
 from mse.engine.loop.block import Block
 from mse.engine.study.load import load_study
 from mse.procedures.assessments.sam.assessment import Sam
+from mse.procedures.assessments.sam.files import named_apart
 from mse.procedures.assessments.sam.model import SamModel
 from mse.procedures.assessments.sam.problem import Fleet, Stock, default_keys
 
@@ -130,6 +131,42 @@ def test_a_lower_plus_group_keeps_the_weight_of_the_catch_and_much_the_same_stoc
 def test_settings_that_do_not_suit_the_data_are_refused(keys, words):
     with pytest.raises(mse.InputError, match=words):
         Sam(**keys).solve(simulated(1, 10)[0])
+
+
+def test_old_cohorts_that_are_never_seen_get_a_prior_if_the_fit_needs_one():
+    whole = simulated(1, 15)[0]
+    full = Sam().solve(whole)
+    whole.catch[:2, 4:] = whole.surveys[0].index[:2, 4:] = 0
+    whole.catch[2:5, 5] /= 20
+    whole.surveys[0].index[2:5, 5] /= 20
+    _, sam, found = Sam().solve(whole)
+    assert found.converged and sam.keys.anchored and sam.unseen.tolist() == [4, 5] and not full[1].keys.anchored
+    assert sam.at_age(found.point.states)[0].min() > 0.1
+
+
+def test_a_working_folder_gives_the_tidy_ones_fit_or_names_what_is_doubled(tmp_path):
+    folder = lowestoft(tmp_path / "stock", simulated(1, 12)[0])
+    tidy, catch = values(folder), (folder / "cn.dat").read_text()
+    (folder / "cn_old.dat").write_text(catch)
+    (folder / "fo.dat").write_text(catch.replace("1 2", "1 9", 1))
+    (folder / "lf.dat").write_text(catch)
+    result = mse.assess("sam", folder)
+    assert result.table["value"].tolist() == tidy.tolist()
+    assert "cn_old.dat, fo.dat" in str(result.notes) and "lf.dat is taken to hold numbers" in str(result.notes)
+    (folder / "survey2.dat").write_text((folder / "survey.dat").read_text() + "\n")
+    with pytest.raises(mse.InputError, match="two surveys called 'survey'"):
+        values(folder)
+    (folder / "canum.dat").write_text(catch)
+    with pytest.raises(mse.InputError, match=r"both canum\.dat and cn\.dat"):
+        values(folder)
+
+
+def test_two_periods_of_a_survey_with_one_name_are_both_fitted():
+    whole = simulated(1, 12)[0]
+    (one,) = whole.surveys
+    halves = [replace(one, years=one.years[part], index=one.index[part]) for part in (slice(6), slice(6, None))]
+    _, sam, _ = Sam().solve(named_apart(replace(whole, surveys=halves)))
+    assert [fleet.name for fleet in sam.stock.fleets[1:]] == ["survey", "survey (2)"] and sam.seen[1:].any(axis=0).all()
 
 
 def test_data_without_a_survey_are_refused():
