@@ -29,6 +29,13 @@ def test_exp_log_and_cos_match_numpy():
     assert_allclose([vecmath.cos_turns(u) for u in turns], np.cos(2 * np.pi * turns), atol=2e-15)
 
 
+def test_decay_matches_numpy():
+    z = np.append(np.linspace(0, 5, 1001), 700)
+    assert_allclose([vecmath.decay(value) for value in z[:-1]], np.exp(-z[:-1]), rtol=2e-15)
+    assert vecmath.decay(0.0) == 1 and np.isnan(vecmath.decay(np.nan))
+    assert vecmath.decay(np.inf) == pytest.approx(np.exp(-700), rel=1e-13, abs=0)
+
+
 def splitmix(key, counter):
     x = (key + (counter + 1) * 0x9E3779B97F4A7C15) % 2**64
     x = (x ^ x >> 30) * 0xBF58476D1CE4E5B9 % 2**64

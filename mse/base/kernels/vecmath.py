@@ -18,6 +18,11 @@ from .compiler import inline
 _LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
 _EXP = tuple(1 / math.factorial(k) for k in range(14))
+_SHORT = (  # the series of (e^r - 1) / r, economised by Chebyshev polynomials for |r| <= 0.347
+    *(1.0000000000000013, 0.5000000000000006, 0.16666666666615135, 0.04166666666657221),
+    *(0.008333333367566005, 0.001388888893281418, 0.00019841190253243055),
+    *(2.4801503934853585e-05, 2.7632827824995155e-06, 2.7626528467198016e-07),
+)
 _ATANH = tuple(2 / (2 * k + 1) for k in range(11))
 _SINE = tuple((-1) ** k * (2 * math.pi) ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(11))
 
@@ -59,6 +64,18 @@ def exp(x: float) -> float:
 
 
 @inline
+def decay(z: float) -> float:
+    """e^-z for z >= 0, held at e^-700 beyond that: a little less exact than `exp`, for half the instructions."""
+    y, c = 700.0 if z > 700.0 else z, _SHORT
+    shifted = (_ROUNDER + 1023.0) - y * (1 / math.log(2))
+    r = ((_ROUNDER + 1023.0) - shifted) * math.log(2) - y
+    r2 = r * r
+    even = c[0] + r2 * (c[2] + r2 * (c[4] + r2 * (c[6] + r2 * c[8])))
+    odd = c[1] + r2 * (c[3] + r2 * (c[5] + r2 * (c[7] + r2 * c[9])))
+    return (1.0 + r * (even + r * odd)) * from_bits(to_bits(shifted) << np.uint64(52))
+
+
+@inline
 def log(x: float) -> float:
     """ln x for normal, finite x > 0; -inf at 0 and NaN below."""
     bits = to_bits(x) + np.uint64(0x3FF0000000000000 - 0x3FE6A09E667F3BCD)  # mantissa into [sqrt(1/2), sqrt(2))
@@ -95,3 +112,21 @@ def _compile_at(values: Any, row: Any, replicate: Any) -> Any:
 
 
 overload(at, jit_options={"forceinline": True})(_compile_at)
+
+
+def lane(row: Any, replicate: Any) -> float:
+    """`at`, for a row taken before the loop: what depends only on a shared value is then worked out once."""
+    return row[replicate] if np.ndim(row) else row
+
+
+def _compile_lane(row: Any, replicate: Any) -> Any:
+    def shared(row: Any, replicate: Any) -> Any:
+        return row
+
+    def varying(row: Any, replicate: Any) -> Any:
+        return row[replicate]
+
+    return varying if isinstance(row, types.Array) else shared
+
+
+overload(lane, jit_options={"forceinline": True})(_compile_lane)

@@ -10,11 +10,12 @@ import numpy as np
 
 from mse.base.arrays import Array
 from mse.base.kernels.compiler import inline, kernel
-from mse.base.kernels.vecmath import at, exp
+from mse.base.kernels.vecmath import at, decay, exp, lane
 
 from .recruitment import beverton_holt, ricker
 
 TILE = 512
+LANES = 128  # of a search, all of which go on until the last has ended
 
 
 @inline
@@ -25,7 +26,7 @@ def _tile(start: int, count: int) -> Any:
 @inline
 def mean_survival(z: float, survival: float) -> float:
     """(1 - exp(-z)) / z: the year's mean numbers over its opening numbers."""
-    return (1.0 - survival) / z if z > 1e-4 else 1.0 - z * (0.5 - z / 6)
+    return (1.0 - survival) / z if z > 1e-4 else 1.0 - z * (0.5 - z * (1 / 6))
 
 
 @kernel
@@ -107,9 +108,7 @@ def pulse_advance(n: Array, sexes: int, survival: Array, dead: Array, rate: Arra
     several, others = len(rate) > 1, np.zeros(count)  # the share of one class that the fleets after the first take
     for start in range(0, count, TILE):
         for c in range(classes - 1, -1, -1):
-            for f in range(1, len(rate)):
-                for r in _tile(start, count):
-                    others[r] = (others[r] if f > 1 else 0.0) + rate[f, r] * at(dead, f * classes + c, r)
+            _other_fleets(dead, c, classes, rate, start, others)
             age = c % ages
             if age == ages - 1:
                 for r in _tile(start, count):
@@ -129,35 +128,124 @@ def pulse_advance(n: Array, sexes: int, survival: Array, dead: Array, rate: Arra
 
 
 @inline
-def _fishing_mortality(schedules: Array, c: int, classes: int, rate: Array, out: Array) -> None:
-    for r in range(out.size):
-        out[r] = 0.0
-    for f in range(len(rate)):
-        for r in range(out.size):
-            out[r] += rate[f, r] * at(schedules, (1 + f) * classes + c, r)
+def _other_fleets(dead: Array, first: int, classes: int, rate: Array, start: int, out: Array) -> None:
+    """What the fleets after the first take of one class, in one tile. `first` is the first fleet's row of `dead`."""
+    for f in range(1, len(rate)):
+        for r in _tile(start, out.size):
+            out[r] = (out[r] if f > 1 else 0.0) + rate[f, r] * at(dead, first + f * classes, r)
 
 
 @kernel
 def baranov_state(n: Array, schedules: Array, rate: Array, time: float, alive: Array, mean: Array) -> None:
     """alive = n exp(-Z time), and the mean numbers until then. `schedules` holds M, then each fleet's `dead`."""
     classes, count = n.shape
-    fishing = np.empty(count)
+    others = np.zeros(count)
+    for start in range(0, count, TILE):
+        for c in range(classes):
+            _other_fleets(schedules, classes + c, classes, rate, start, others)
+            natural, dead = schedules[c], schedules[classes + c]
+            for r in _tile(start, count):
+                z = (lane(natural, r) + rate[0, r] * lane(dead, r) + others[r]) * time
+                survival, opening = decay(z), n[c, r]
+                alive[c, r] = opening * survival
+                mean[c, r] = opening * mean_survival(z, survival)
+
+
+@kernel
+def baranov_sum(n: Array, schedules: Array, rate: Array, out: Array) -> None:
+    """out = sum of weights n exp(-sum of rate x dead). `schedules` holds the weights, then each fleet's `dead`."""
+    classes, count = n.shape
+    others = np.zeros(count)
+    for start in range(0, count, TILE):
+        for r in _tile(start, count):
+            out[r] = 0.0
+        for c in range(classes):
+            _other_fleets(schedules, classes + c, classes, rate, start, others)
+            weight, dead = schedules[c], schedules[classes + c]
+            for r in _tile(start, count):
+                out[r] += lane(weight, r) * n[c, r] * decay(rate[0, r] * lane(dead, r) + others[r])
+
+
+@kernel
+def grow_older(alive: Array, sexes: int, n: Array) -> None:
+    """n[a + 1] = alive[a], with a plus group, leaving age 0 empty."""
+    classes, count = n.shape
+    ages = classes // sexes
     for c in range(classes):
-        _fishing_mortality(schedules, c, classes, rate, fishing)
         for r in range(count):
-            z = (at(schedules, c, r) + fishing[r]) * time
-            survival = exp(-z)
-            alive[c, r] = n[c, r] * survival
-            mean[c, r] = n[c, r] * mean_survival(z, survival)
+            n[c, r] = alive[c - 1, r] if c % ages else 0.0
+        if c % ages == ages - 1:
+            for r in range(count):
+                n[c, r] += alive[c, r]
+
+
+@inline
+def _add_landings(z: float, dead: float, weight: float, sums: Array, r: Any) -> None:
+    """Add one class's landings for a unit of F, and their first two derivatives by F."""
+    survival, over, small = decay(z), 1.0 / z, z <= 1e-4
+    mean = 1.0 - z * (0.5 - z * (1 / 6)) if small else (1.0 - survival) * over
+    slope = z * (1 / 3) - 0.5 if small else (survival - mean) * over
+    bend = 1 / 3 if small else -(survival + 2.0 * slope) * over
+    sums[r] += weight * mean
+    sums[r + np.uint64(LANES)] += weight * (dead * slope)
+    sums[r + np.uint64(2 * LANES)] += weight * (dead * dead * bend)
+
+
+@kernel
+def baranov_rate(n: Array, schedules: Array, target: Array, ceiling: Array, cap: float, rate: Array) -> None:
+    """As `baranov_rates`, for one fleet, with no need of starting values.
+
+    Each step goes to where a curve a - b exp(-c F) with the same first two derivatives meets the target, and cubes
+    the error. The first is from F = 0, where replicates that share a biology share its exponentials too, and one more
+    is usually enough for 1e-10. Landings are concave in F, so Newton's steps, which follow the fifth, cannot fail.
+    """
+    classes, count = n.shape
+    sums, active = np.empty(3 * LANES), np.empty(LANES)
+    for first in range(0, count, LANES):
+        start, lanes, moving = np.uint64(first), np.uint64(min(LANES, count - first)), 0
+        for r in range(lanes):
+            wanted = target[0, start + r]
+            rate[0, start + r] = min(ceiling[0, start + r], cap) if wanted == np.inf else 0.0
+            active[r] = 1.0 if (wanted > 0.0) & (wanted < np.inf) else 0.0
+            moving += active[r] > 0.0
+        for step in range(100):
+            if not moving:
+                break
+            for i in range(3 * LANES):
+                sums[i] = 0.0
+            for c in range(classes):
+                natural, dead, landed = schedules[c], schedules[classes + c], schedules[2 * classes + c]
+                if step:
+                    for r in range(lanes):
+                        z = lane(natural, start + r) + rate[0, start + r] * lane(dead, start + r)
+                        _add_landings(z, lane(dead, start + r), lane(landed, start + r) * n[c, start + r], sums, r)
+                else:
+                    for r in range(lanes):
+                        z = lane(natural, start + r)
+                        _add_landings(z, lane(dead, start + r), lane(landed, start + r) * n[c, start + r], sums, r)
+            moving, most = 0, 1.2 if step < 5 else 0.0
+            for r in range(lanes):
+                f, top = rate[0, start + r], min(ceiling[0, start + r], cap)
+                y, y1, y2 = sums[r], sums[r + np.uint64(LANES)], sums[r + np.uint64(2 * LANES)]
+                slope = max(y + f * y1, 1e-12 * y)
+                newton, bend = (target[0, start + r] - f * y) / slope, -(2.0 * y1 + f * y2) / slope
+                x = max(min(bend * newton, most), -most)
+                new = f + newton * (6.0 - x) / (6.0 - 4.0 * x)  # the Pade form of -ln(1 - x) / x
+                new = max(new, 0.25 * f) if new < top else top
+                change = abs(new - f)
+                error = change * change * (1.0 + bend * bend) * (change if step < 5 else 1e3)
+                rate[0, start + r] = new if active[r] > 0.0 else f
+                active[r] = active[r] if error > 3e-9 * new else 0.0
+                moving += active[r] > 0.0
 
 
 @kernel
 def baranov_rates(n: Array, schedules: Array, target: Array, ceiling: Array, cap: float, rate: Array) -> None:
-    """The F of each fleet that lands its target, jointly, within its ceiling and a total of `cap`.
+    """The F of each of several fleets that lands its target, jointly, within its ceiling and a total of `cap`.
 
     `schedules` holds M, each fleet's `dead`, then each fleet's `landed`; `rate` holds the starting values. Landings
     are F Y(Z). Each pass takes the fixed-point step F = target / Y, corrected for the response of Y to a common
-    scaling of all F; with one fleet that is Newton's method. A replicate stops moving once it has converged.
+    scaling of all F. A replicate stops moving once it has converged.
     """
     classes, count = n.shape
     fleets = len(rate)
@@ -167,13 +255,16 @@ def baranov_rates(n: Array, schedules: Array, target: Array, ceiling: Array, cap
         y.fill(0.0)
         slope.fill(0.0)
         for c in range(classes):
-            _fishing_mortality(schedules, c, classes, rate, fishing)
+            for start in range(0, count, TILE):
+                _other_fleets(schedules, classes + c, classes, rate, start, fishing)
+            natural, dead = schedules[c], schedules[classes + c]
             for r in range(count):
-                z = at(schedules, c, r) + fishing[r]
-                survival = exp(-z)
+                total = fishing[r] + rate[0, r] * lane(dead, r)
+                z = lane(natural, r) + total
+                survival = decay(z)
                 mean = mean_survival(z, survival)
                 level[r] = n[c, r] * mean
-                change[r] = n[c, r] * fishing[r] * ((mean - survival) / z if z > 1e-4 else 0.5)
+                change[r] = n[c, r] * total * ((mean - survival) / z if z > 1e-4 else 0.5)
             for f in range(fleets):
                 for r in range(count):
                     landed = at(schedules, (1 + fleets + f) * classes + c, r)
@@ -197,7 +288,7 @@ def baranov_rates(n: Array, schedules: Array, target: Array, ceiling: Array, cap
             if active[r]:
                 active[r] = 0.0
                 for f in range(fleets):
-                    if abs(new[f, r] - rate[f, r]) > (1e-7 if fleets == 1 else 1e-11) * new[f, r]:
+                    if abs(new[f, r] - rate[f, r]) > 1e-11 * new[f, r]:
                         active[r], moving = 1.0, True
                     rate[f, r] = new[f, r]
         if not moving:

@@ -9,7 +9,7 @@ import numpy as np
 from mse.base.arrays import Array, ratio, spread
 
 from . import age_kernels as kernels
-from .age_biology import AgeBiology, Probe, rows
+from .age_biology import AgeBiology, rows
 from .stock_recruit import recruits_at
 
 
@@ -36,11 +36,12 @@ class Prepared:
         self.dead_discards = slice(len(discards) * biology.fleets, (len(discards) + 1) * biology.fleets)
         if biology.pulse:
             parts += [row for part in discards for row in part * biology.exposure]
+        self.fished = {name: biology.after_fishing(probe) for name, probe in self.probes.items()}
         self.row = {}
         for name, probe in self.probes.items():
             self.row[name] = len(parts)
             parts.append(biology.unfished(probe))
-            if biology.pulse and biology.after_fishing(probe):  # a pulse is linear: one more row for each fleet
+            if biology.pulse and self.fished[name]:  # a pulse is linear: one more row for each fleet
                 parts += [*(parts[-1] * biology.dead)]
         self.count, self.weights = len(parts), rows(*parts)
         if biology.pulse:
@@ -48,12 +49,19 @@ class Prepared:
         else:
             self.mortality = rows(biology.natural_mortality, biology.dead, biology.landed)
             self.caught = rows(biology.landed, *discards)
-            if (share := biology.spawning.f_share) is not None:
-                self.before_spawning = rows(np.zeros((len(share), 1)), biology.dead * share)
         # With no lag, recruits depend on this year's fishing if spawning follows it; and they may be caught.
         self.circular = biology.after_fishing(biology.spawning) and not (biology.lagged or biology.min_age)
         self.passes = 1 + self.circular * (1 + 4 * bool(biology.dead[:, :: biology.ages].any()))
         self._counting: dict[bytes, Array] = {}
+        self._late: dict[str, Array] = {}
+
+    def late(self, name: str) -> Array:
+        """For a probe that follows some continuous fishing: its unfished weights, and the `dead` that comes first."""
+        if name not in self._late:
+            biology, probe = self.biology, self.probes[name]
+            share = probe.time if probe.f_share is None else probe.f_share
+            self._late[name] = rows(biology.unfished(probe), biology.dead * share)
+        return self._late[name]
 
     def counting(self, dead_catch: Array) -> Array:
         """`mortality`, with dead discards added to the landings of the fleets marked True."""
@@ -164,20 +172,15 @@ class AgePopulation:
 
     def measure(self, name: str) -> Array:
         """A probe of the biology, or `ssb`, at the current rates."""
-        probe: Probe = self._prepared.probes[name]
         row = self._prepared.row[name]
-        if not self.biology.after_fishing(probe):
+        if not self._prepared.fished[name]:
             return self._sums[row].copy()
         if self.biology.pulse:
             taken = (self.rate * self._sums[row + 1 : row + 1 + len(self.rate)]).sum(axis=0)
             return np.maximum(self._sums[row] - taken, 0.0)
-        alive, mean, out = np.empty_like(self.numbers), np.empty_like(self.numbers), np.empty((1, self.count))
-        if probe.f_share is None:
-            kernels.baranov_state(self.numbers, self._prepared.mortality, self.rate, probe.time, alive, mean)
-        else:
-            kernels.baranov_state(self.numbers, self._prepared.before_spawning, self.rate, 1.0, alive, mean)
-        kernels.weighted_sums(alive, rows(probe.weights), out)
-        return out[0]
+        out = np.empty(self.count)
+        kernels.baranov_sum(self.numbers, self._prepared.late(name), self.rate, out)
+        return out
 
     def fish(self, target: Array, ceiling: Array, cap: float, dead_catch: Array | None = None) -> None:
         """Each fleet lands its `target` if a rate within its `ceiling` can; both are [fleet, replicate].
@@ -199,13 +202,19 @@ class AgePopulation:
 
     def _find_rates(self, attempt: int, target: Array, ceiling: Array, cap: float, dead_catch: Array | None) -> None:
         biology, prepared = self.biology, self._prepared
-        if biology.pulse or not attempt:
+        if biology.pulse:
             counted = self.exposed
-            if biology.pulse and dead_catch is not None:
+            if dead_catch is not None:
                 counted = counted + dead_catch[:, None] * self._sums[prepared.dead_discards]
             kernels.pulse_rates(counted, target, ceiling, cap, self.rate)
-        if not biology.pulse and np.isfinite(target).any():
-            schedules = prepared.mortality if dead_catch is None else prepared.counting(dead_catch)
+            return
+        schedules = prepared.mortality if dead_catch is None else prepared.counting(dead_catch)
+        if len(target) == 1:
+            kernels.baranov_rate(self.numbers, schedules, target, ceiling, cap, self.rate)
+            return
+        if not attempt:
+            kernels.pulse_rates(self.exposed, target, ceiling, cap, self.rate)
+        if np.isfinite(target).any():
             kernels.baranov_rates(self.numbers, schedules, target, ceiling, cap, self.rate)
 
     def _count_catch(self) -> None:
@@ -229,8 +238,5 @@ class AgePopulation:
         biology = self.biology
         if biology.pulse:
             kernels.pulse_advance(self.numbers, biology.sexes, self._prepared.survival, self._prepared.dead, self.rate)
-            return
-        numbers, alive = (array.reshape(biology.sexes, biology.ages, -1) for array in (self.numbers, self._alive))
-        numbers[:, 1:] = alive[:, :-1]
-        numbers[:, -1] += alive[:, -1]
-        numbers[:, 0] = 0.0
+        else:
+            kernels.grow_older(self._alive, biology.sexes, self.numbers)

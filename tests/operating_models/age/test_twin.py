@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import fsolve
 
 from mse.science.biology.age_equilibrium import Equilibrium
+from mse.science.biology.age_kernels import baranov_rate
 from mse.science.biology.recruitment import relative_recruitment
 from mse.science.biology.search import find_root, maximise
 from tests.support import block_of
@@ -67,6 +68,34 @@ def test_numbers_per_recruit_are_a_fixed_point_of_the_twin(form):
     following[:: b.ages] = b.entry
     assert_allclose([rate.sum(), ssb, target.sum()], [0.2, spawners[0], landings[0]], rtol=1e-8)
     assert_allclose(following, numbers[:, 0], rtol=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_one_fleet_lands_its_target_or_stops_at_its_ceiling(seed):
+    rng, classes, count, cap = np.random.default_rng(seed), 1 + seed, 300, 8.0
+    m = rng.choice([0, 1e-5, 0.2, 2.0]) * rng.uniform(0.5, 1, classes)
+    dead = 3 * rng.uniform(0, 1, classes) ** rng.choice([1, 8])
+    landed = dead * rng.lognormal(0, 2, classes)
+    n = rng.lognormal(0, 3, (classes, count)) * rng.choice([1e-200, 1, 1e12], count)
+
+    def landings(f):
+        z = m[:, None] + f * dead[:, None]
+        return f * (landed @ (n * -np.expm1(-z) / z))
+
+    def solved(lanes):
+        rate, parts = np.full((1, count), np.nan)[:, lanes].copy(), (n, target[None], ceiling[None])
+        own = [np.ascontiguousarray(part[:, lanes]) for part in parts]
+        baranov_rate(own[0], np.concatenate([m, dead, landed]), own[1], own[2], cap, rate)
+        return rate[0]
+
+    ceiling = rng.choice([0.3, np.inf], count)
+    top = np.minimum(ceiling, cap)
+    target = landings(10 ** rng.uniform(-6, 1, count)) * rng.choice([1, 1, 1.5], count)
+    target[:2] = 0, np.inf
+    rate = solved(slice(None))
+    assert rate[0] == 0 and rate[1] == top[1] and (rate <= top).all()
+    assert_allclose(landings(np.maximum(rate, 1e-9))[1:], np.minimum(target, landings(top))[1:], rtol=2e-9)
+    assert [solved([r])[0] for r in range(0, count, 7)] == rate[::7].tolist()
 
 
 def test_searches_find_known_answers():
