@@ -16,6 +16,7 @@ COMMENTS = {
     ("procedures", "ices_spr40"): "The same rule at a lower F. The error of `shortcut` stands in for an assessment's.",
     ("procedures", "abc"): "75% of the overfishing rate. The error of `shortcut` stands in for an assessment's.",
     ("procedures", "abc_ramp"): "The same, with F falling once SSB is under its target.",
+    ("procedures", "AvC"): "Three of openMSE's procedures, at its usual interval.",
     ("objectives", "precautionary"): "ICES: at most a 5% risk of SSB below b_lim in any of the last 20 years.",
     ("objectives", "no_overfishing"): "US National Standard 1: F above its limit at most half the time.",
     ("objectives", "not_overfished"): "SSB under half its target at most 10% of the last 20 years.",
@@ -44,6 +45,11 @@ def customs(stock: AssessedStock, last_year: int) -> Customs | None:
             {name: rule | _ASSESSED | {"tac_counts": "dead_catch"} for name, rule in rules.items()},
             {"precautionary": safe, "steady": _STABLE},
         )
+    if stock.region == "openmse":
+        rules = {name: {"kind": name, "interval": 4} for name in ("AvC", "Itarget1", "Islope1")}
+        p50 = {"label": "Under half of SSB at MSY", "statistic": "prob_ssb/ssb_msy_below_0.5", "max": 0.2}
+        pnof = {"label": "Overfishing", "statistic": "prob_f/f_msy_above_1", "max": 0.5}
+        return Customs({}, rules, {"half_of_ssb_msy": p50, "below_f_msy": pnof, "steady": _STABLE})
     if stock.region not in ("us_northeast", "us_southeast"):
         return None
     point = "msy" if stock.region == "us_southeast" and "f_msy" in stock.points else "spr40"

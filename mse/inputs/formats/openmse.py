@@ -20,117 +20,111 @@ from .openmse_draws import Replicates
 from .openmse_slots import read_slots
 from .r_files import stock_name
 
-_LEFT_OUT = ("Msd", "Ksd", "Linfsd", "qinc", "qcv", "TACSD", "Cobs", "MPA")
+_LEFT_OUT = ("Msd", "Ksd", "Linfsd", "qinc", "qcv", "MPA")
+_SUPERSEDED = {"Linf", "K", "t0", "M", "L50", "L95", "LenCV", "LatASD", "CAL_bins", "CAL_binsmid", "SLarray", "retL"}
 
 
 class _History:
     """Arrays are [replicate, year, age]."""
 
     def __init__(self, given: Replicates) -> None:
-        if (code := given.slot("SRrel")[0]) not in (1, 2):
+        if (code := given.value("SRrel").max()) not in (1, 2):
             raise InputError(f"its SRrel is {code:g}, and only 1 (Beverton-Holt) and 2 (Ricker) can be imported")
-        self.curve, self.max_f = "ricker" if code == 2 else "beverton_holt", float(given.slots.get("maxf", [3.0])[0])
-        self.biology, (self.dead, self.landed) = given.biology(), given.selection()
-        self.effort, self.deviations = given.effort(), given.deviations()
+        self.curve, self.max_f = "ricker" if code == 2 else "beverton_holt", float(given.value("maxF", 3).max())
+        (self.biology, maturity), (self.dead, self.landed) = given.biology(), given.selection()
+        self.effort, (self.deviations, self.sigma, self.correlation) = given.effort(), given.deviations()
         self.r0, self.h = given.value("R0").ravel(), given.value("h").ravel()
-        self.mortality, self.fecundity = (
-            self.biology["natural_mortality"],
-            self.biology["weight"] * self.biology["maturity"],
-        )
-        self.survivors = np.exp(self.mortality - self.mortality.cumsum(axis=2))
-        self.survivors[..., -1] /= -np.expm1(-self.mortality[..., -1])
-        self.unfished = self.r0[:, None] * (self.survivors * self.fecundity).sum(axis=2)
+        self.mortality, self.time = self.biology["natural_mortality"], float(given.value("spawn_time_frac", 0).mean())
+        survivors = self.r0[:, None, None] * np.exp(self.mortality - self.mortality.cumsum(axis=2))
+        survivors[..., -1] /= -np.expm1(-self.mortality[..., -1])
+        output = self.biology["fecundity"] * np.exp(-self.time * self.mortality)
+        self.unfished, self.mature = (survivors * output).sum(axis=2), np.maximum((maturity >= 0.5).argmax(axis=1), 1)
         self.anchor(1)
+        self.first = survivors[:, 0] * self.deviations[:, len(given.ages) - 1 :: -1]
+        if (start := given.given("initD")) is not None:
+            self.first[:, 1:] *= (start * self.ssb0 / (self.first * output[:, 0]).sum(axis=1))[:, None]
 
     def anchor(self, more: int) -> None:
         """SSB0 is the mean over the first years: as many as the age at 50% maturity, rounded up, and `more`."""
-        counts = (self.biology["maturity"][:, 0] >= 0.5).argmax(axis=1) + more
-        self.ssb0 = np.average(self.unfished, axis=1, weights=np.arange(self.unfished.shape[1]) < counts[:, None])
+        used = np.arange(self.unfished.shape[1]) < self.mature[:, None] + more
+        self.ssb0 = np.average(self.unfished, axis=1, weights=used)
 
-    def f(self, q: Array) -> Array:
-        """At age, for a catchability [replicate]."""
-        return np.minimum((q[:, None] * self.effort)[..., None] * self.dead, self.max_f)
-
-    def numbers(self, q: Array) -> Array:
-        """At the start of each year."""
-        survival, found = np.exp(-self.mortality - self.f(q)), np.zeros(self.dead.shape)
-        oldest = found.shape[2] - 1
-        found[:, 0] = self.r0[:, None] * self.survivors[:, 0] * self.deviations[:, oldest::-1]
-        for t in range(1, found.shape[1]):
+    def run(self, q: Array) -> tuple[Array, Array, Array]:
+        """For a catchability [replicate]: numbers at the start of each year, F, and the last year's depletion."""
+        f = np.minimum((q[:, None] * self.effort)[..., None] * self.dead, self.max_f)
+        found, survival = np.zeros(f.shape), np.exp(-self.mortality - f)
+        found[:, 0], depletion = self.first, np.ones(len(q))
+        for t in range(1, f.shape[1]):
             alive = found[:, t - 1] * survival[:, t - 1]
             found[:, t, 1:] = alive[:, :-1]
             found[:, t, -1] += alive[:, -1]
-            depletion = (found[:, t] * self.fecundity[:, t]).sum(axis=1) / self.ssb0
-            found[:, t, 0] = (
-                self.r0 * relative_recruitment(self.curve, self.h, depletion) * self.deviations[:, oldest + t]
-            )
-        return found
-
-    def depletion(self, q: Array) -> Array:
-        """In the last year."""
-        return (self.numbers(q)[:, -1] * self.fecundity[:, -1]).sum(axis=1) / self.ssb0
+            spawners = found[:, t] * survival[:, t] ** self.time
+            depletion = (spawners * self.biology["fecundity"][:, t]).sum(axis=1) / self.ssb0
+            expected = self.r0 * relative_recruitment(self.curve, self.h, depletion)
+            found[:, t, 0] = expected * self.deviations[:, f.shape[2] - 1 + t]
+        return found, f, depletion
 
 
 def _catchability(given: Replicates, history: _History, notes: list[str]) -> tuple[Array, Array]:
     """`cpars$qs`, or else that which leads to the depletion D; and the replicates in which there is one."""
-    goal, every = given.value("D").ravel(), np.arange(given.count)
+    goal = given.value("D", 1 if "qs" in given.cpars else None).ravel()
     if (q := given.given("qs")) is not None:
         gaps = {}
         for more in (2, 1):  # some of the library's models were saved when SSB0 took in one year more
             history.anchor(more)
-            gaps[more] = np.abs(history.depletion(q) / goal - 1).max()
+            gaps[more] = np.abs(history.run(q)[2] / goal - 1).max()
         history.anchor(more := 2 if gaps[2] < 1e-4 < gaps[1] else 1)
-        notes += [f"with its `qs`, the history ends up to {gaps[more]:.1%} from its D"] * bool(gaps[more] > 1e-3)
-        return q, every
-    low, high = np.full(given.count, np.log(1e-5)), np.full(given.count, np.log(15))
-    q = np.exp(find_root(lambda x: np.log(history.depletion(np.exp(x)) / goal + 1e-30), low, high, 1e-7)[0])
-    met = np.flatnonzero(np.abs(history.depletion(q) / goal - 1) < 1e-3)
-    if not len(met):
+        if gaps[more] > 1e-3 and "D" in given.cpars:
+            notes.append(f"its `qs` is used, as in openMSE, though the history then ends up to {gaps[more]:.1%} from D")
+        return q, np.arange(given.count)
+    low, high = np.full(given.count, np.log(1e-4)), np.full(given.count, np.log(15))
+    q = np.exp(find_root(lambda x: np.log(history.run(np.exp(x))[2] / goal + 1e-30), low, high, 1e-7)[0])
+    if not len(met := np.flatnonzero(np.abs(history.run(q)[2] / goal - 1) < 1e-3)):
         raise InputError("no level of its past effort leads to its depletion D")
     if lost := given.count - len(met):
-        notes.append(f"{lost} of {given.count} draws cannot reach their depletion D, and are left out, as in openMSE")
+        notes.append(f"{lost} of {given.count} draws cannot reach their depletion D, and are left out")
     return q, met
 
 
 def read_model(sources: Sequence[Source], options: ReadOptions) -> AssessedStock:
     """The replicate with the median last depletion, and all of them as its draws."""
-    given, notes = Replicates(*read_slots(sources, options)), list[str]()
+    notes: list[str] = []
+    given = Replicates(*read_slots(sources, options, notes))
+    if not given.value("plusgroup", 1).all():
+        notes.append("its fish die after `maxage`, and here the last age is a plus group")
     history = _History(given)
     q, kept = _catchability(given, history, notes)
-    numbers, f, landed = history.numbers(q), history.f(q), ratio(history.landed, history.dead, 1.0)
-    sigma, correlation, discards = given.value("Perr").ravel(), given.value("AC").ravel(), (landed < 1 - 1e-9).any()
+    (numbers, f, _), landed = history.run(q), np.minimum(ratio(history.landed, history.dead, 1.0), 1.0)
+    caught, discards = given.array("Wt_age_C"), (landed < 1 - 1e-9).any()
+    length = given.length()[:, -1:] if "Len_age" in given.cpars or given.value("Linf", 0).all() else None
     common: dict[str, Any] = {"name": stock_name(sources[0]), "source": f"openMSE model {Path(sources[0].name).name}"}
-    common |= {"years": given.years, "ages": given.ages, "max_f": history.max_f}
+    common |= {"years": given.years, "ages": given.ages, "max_f": history.max_f, "spawn_time": history.time}
     stocks = []
     for at in kept:
         biology, ssb0 = {key: values[at] for key, values in history.biology.items()}, float(history.ssb0[at])
-        released = (f[at] * (1 - landed[at]), biology["weight"]) if discards else ()
-        unfished = {key: biology[key][:1] for key in ("natural_mortality", "weight")}
-        unfished["fecundity"] = history.fecundity[at, :1] * ssb0 / history.unfished[at, 0]
+        weight = biology["weight"] if caught is None else caught[at]
+        fishing = Fishing("fishery", f[at] * landed[at], weight, *((f[at] * (1 - landed[at]), weight) * int(discards)))
+        unfished = {key: values[:1] for key, values in biology.items()}
+        unfished["fecundity"] = unfished["fecundity"] * ssb0 / history.unfished[at, 0]
         keys = {
-            "r0": history.r0[at],
-            "steepness": history.h[at],
-            "sigma": sigma[at],
-            "autocorrelation": correlation[at],
+            "r0": history.r0,
+            "steepness": history.h,
+            "sigma": history.sigma,
+            "autocorrelation": history.correlation,
         }
-        own: dict[str, Any] = {"recruitment": Recruitment(curve=history.curve, **keys), "points": {"ssb0": ssb0}}
-        fishing = Fishing("fishery", f[at] * landed[at], biology["weight"], *released)
-        stock = from_estimates(
-            numbers=numbers[at], biology=biology, fishing=[fishing], unfished=unfished, **own, **common
-        )
-        stock.fleets[0].selectivity[-1] = history.dead[at, -1] / history.dead[at, -1].max()  # free of the cap on F
-        stocks.append(stock)
+        own: dict[str, Any] = {"recruitment": Recruitment(curve=history.curve, **{k: v[at] for k, v in keys.items()})}
+        own |= {"points": {"ssb0": ssb0}, "unfished": unfished, "length": None if length is None else length[at]}
+        stocks.append(from_estimates(numbers=numbers[at], biology=biology, fishing=[fishing], **own, **common))
+        stocks[-1].fleets[0].selectivity[-1] = history.dead[at, -1] / history.dead[at, -1].max()  # free of the cap on F
     stock = sorted(stocks, key=lambda one: one.ssb[-1] / one.points["ssb0"])[(len(stocks) - 1) // 2]
-    unknown, surveys = np.full(len(given.years), np.nan), []
-    if "iobs" in given.slots:
-        keys = {"selectivity": np.ones_like(stock.weight), "weight": stock.weight, "observed": unknown}
-        error = np.full_like(unknown, np.sqrt(np.log1p(given.slot("Iobs").mean() ** 2)))
-        surveys.append(Survey(name="abundance", follows="biomass", time=0.0, sigma=error, **keys))
-    lacking = [name for name in _LEFT_OUT if np.any(given.slots.get(name.lower(), 0))] + sorted(
-        f"cpars${name}" for name in given.unused
-    )
+    unknown, ones = np.full(len(given.years), np.nan), np.ones_like(stock.weight)
+    own = {"selectivity": ones, "weight": stock.weight, "observed": unknown, "sigma": 0.2 * ones[1:, 0, 0]}
+    lacking = [name for name in _LEFT_OUT if np.any(given.slots.get(name.lower(), 0))]
+    lacking += sorted(f"cpars${name}" for name in given.unused - _SUPERSEDED)
     notes.append(
-        f"the model has one area, and keeps the last year's schedules. Not imported: {', '.join([*lacking, 'biases'])}"
+        "it is given one area, and keeps the last year's schedules"
+        + f"; left out: {', '.join(lacking)}" * bool(lacking)
     )
     basis = f"{len(stocks)} draws from the model's ranges" + " and its cpars" * bool(given.cpars)
-    return replace(stock, surveys=surveys, notes=notes, draws=Draws(basis, stocks) if len(stocks) > 1 else None)
+    own = {"surveys": [Survey(name="abundance", follows="biomass", time=0.0, **own)]}
+    return replace(stock, region="openmse", notes=notes, draws=Draws(basis, stocks) if len(stocks) > 1 else None, **own)

@@ -6,6 +6,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -20,9 +21,25 @@ from mse.base.tables.workbook import sheet_text
 from .r_files import objects, the_one
 
 Slots = dict[str, Array]
-_SHEETS = ("stock", "fleet", "obs", "om")
+_SHEETS = ("stock", "fleet", "obs", "imp", "om")
 _SIGNS = ("maxage l50_95", "effyears efflower", "cbiascv iobs", "tacfrac tacsd", "proyears maxf")  # of each part
 _FLAGS = {"true": "1", "t": "1", "false": "0", "f": "0"}
+_FLEET = {"nyears": [50], "effyears": [0, 1], "efflower": [0, 1], "effupper": [0, 1], "l5": [0.8], "lfs": [1.1]}
+_RANGES = {  # of a coefficient of variation, where the key is `sigma`
+    "cobs": "observation.catch.sigma",
+    "iobs": "observation.index.abundance.sigma",
+    "beta": "observation.index.abundance.hyperstability",
+    "tacfrac": "implementation.bias",
+    "tacsd": "implementation.sigma",
+    "taefrac": "implementation.effort.bias",
+    "taesd": "implementation.effort.sigma",
+}
+_BIASES = {
+    "cbiascv": "observation.catch.bias",
+    "mbiascv": "observation.life_history.natural_mortality",
+    "crefbiascv": "observation.reference.msy",
+    "dbiascv": "observation.reference.depletion",
+}
 
 
 def is_model(item: RObject) -> bool:
@@ -77,7 +94,7 @@ def _rows(text: str) -> Iterator[tuple[str, Array]]:
         raise InputError(f"it is not a table of slots ({error})") from None
 
 
-def read_slots(sources: Sequence[Source], options: ReadOptions) -> tuple[Slots, dict[str, Array]]:
+def read_slots(sources: Sequence[Source], options: ReadOptions, notes: list[str]) -> tuple[Slots, dict[str, Array]]:
     """The slots that hold numbers or flags, under their names in lower case; and `cpars`, under its own."""
     found: list[tuple[str, Array]] = []
     whole = [the_one(sources, is_model, "operating model", options)] if any(objects(sources, is_model)) else []
@@ -97,4 +114,25 @@ def read_slots(sources: Sequence[Source], options: ReadOptions) -> tuple[Slots, 
             first = slots.setdefault(name.lower(), values)
             if name.lower() in ("m", "l5", "iobs") and not np.array_equal(first, values):
                 raise InputError(f"the slot {name} is given twice; give the parts of one model")
+    if "maxage" not in slots:
+        raise InputError("it has no Stock, or no `maxage` in it; give all the parts of the model")
+    if not slots.keys() & {"nyears", "effyears", "l5"}:
+        slots |= {name: np.array(values, dtype=float) for name, values in _FLEET.items()}
+        notes.append(
+            "no Fleet was given, so one is assumed: effort rises steadily for 50 years, and selectivity from 5% at 0.8 "
+            "times L50 to 100% at 1.1 times"
+        )
     return slots, {name: item.array() for saved in whole for name, item in saved.item.get("cpars").items()}
+
+
+def errors(slots: Slots) -> dict[str, Any]:
+    """The slots of Obs and Imp that a scenario has keys for, by dotted key."""
+    found: dict[str, Any] = {}
+    for name, key in (_RANGES | _BIASES).items():
+        if name in slots and slots[name].any():
+            ends = np.sqrt(np.log1p(slots[name] ** 2)) if key.endswith("sigma") or name in _BIASES else slots[name]
+            low, high = np.sort(ends[:2])[[0, -1]].round(4).tolist()
+            found[key] = low if low == high else {"uniform": [low, high]}
+            if name in _BIASES:  # lognormal, with a mean of 1
+                found[key] = {"lognormal": np.round([np.exp(-(ends[0] ** 2) / 2), ends[0]], 4).tolist()}
+    return found
