@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from mse.engine.runner.startup import preload
+
 from ..options import PluginOption, StoreArgument, overrides
 from ..output import note
 
@@ -21,6 +23,7 @@ def command(
     ] = None,
 ) -> None:
     """Write one self-contained page that compares the procedures, for decision makers."""
+    preload("mse.outputs.report.writing")
     from mse.outputs.report.writing import write_report
 
     path = write_report(store, out, plugins=plugin or (), overrides=overrides(set))

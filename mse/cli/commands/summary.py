@@ -4,6 +4,8 @@ from typing import Annotated
 
 import typer
 
+from mse.engine.runner.startup import preload
+
 from ..options import Format, FormatOption, PluginOption, StoreArgument
 from ..output import emit, note
 
@@ -35,6 +37,7 @@ def command(
     format: FormatOption = Format.table,
 ) -> None:
     """Show the performance statistics of a store, with their Monte Carlo standard errors."""
+    preload("mse.outputs.statistics.summary")
     from mse.outputs.statistics.summary import summarise
 
     table = summarise(

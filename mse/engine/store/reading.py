@@ -23,7 +23,8 @@ from .files import WORK, Folder, Remote, folder_at
 from .ledger import LISTS, Ledger
 from .metadata import MALFORMED, Metadata, check_safe, consolidated, described, is_wreck
 
-_CACHE_BYTES = 96 * 2**20  # of chunks that hold several scenarios, as each is wanted once for every one
+_CACHE_BYTES = 96 * 2**20  # of chunks from which only some scenarios were taken, as the others will be wanted
+_PIECE_BYTES = 2**16
 
 
 @contextmanager
@@ -146,20 +147,33 @@ class _Source:
         lead = field.dims.index("replicate")
         inner = picks[:lead:-1]
         found = np.empty([len(pick) for pick in (*picks[:lead], *inner, picks[lead])], field.dtype)
-        for (row, scenario), (column, procedure), (number, there, here) in product(
-            enumerate(picks[0].tolist()),
+        cuts = [_sliced(pick) for pick in inner]
+        for (group, members, rows), (column, procedure), (number, there, here) in product(
+            _runs(picks[0], width),
             enumerate(picks[1].tolist() if lead == 2 else [None]),
             _runs(picks[lead], length),
         ):
-            target = found[(row, column)[:lead]]
-            if (chunk := self._values(ledger, name, Cell(scenario // width, procedure, number))) is None:
-                target[..., here] = field.blank
+            target = found[(rows, column)[:lead]][..., here]
+            partly = len(target) < min(width, ledger.arrays.extent.scenarios - group * width)
+            values = (self._values if partly else Ledger.values)(ledger, name, Cell(group, procedure, number))
+            if values is None:
+                target[...] = field.blank
                 continue
-            values = chunk[..., scenario % width]
-            for axis, pick in enumerate((*map(_sliced, inner), there)):
+            for axis, pick in enumerate((*cuts, there, members)):
                 values = values[(slice(None),) * axis + (pick,)]
-            target[..., here] = values
+            _unweave(values, target)
         return found.transpose(*range(lead), *range(found.ndim - 1, lead - 1, -1))
+
+
+def _unweave(values: Array, target: Array) -> None:
+    """Copy values[..., scenario] to target[scenario, ...], in pieces that stay in the processor's nearest cache."""
+    values = np.moveaxis(values, -1, 0)
+    if len(values) == 1 or values.ndim < 3 or not values.size:
+        target[...] = values
+        return
+    step = max(_PIECE_BYTES // values[:, 0].nbytes, 1)
+    for start in range(0, values.shape[1], step):
+        target[:, start : start + step] = values[:, start : start + step]
 
 
 def _sliced(positions: Array) -> slice | Array:
@@ -167,13 +181,13 @@ def _sliced(positions: Array) -> slice | Array:
     return slice(positions[0], positions[-1] + 1) if len(positions) and (np.diff(positions) == 1).all() else positions
 
 
-def _runs(replicates: Array, length: int) -> Iterator[tuple[int, slice | Array, slice]]:
-    """For each chunk that holds some of the replicates: its number, their places in it, and their places among them."""
+def _runs(positions: Array, length: int) -> Iterator[tuple[int, slice | Array, slice]]:
+    """For each chunk that holds some of the positions: its number, their places in it, and their places among them."""
     start = 0
-    while start < len(replicates):
-        number = int(replicates[start]) // length
-        stop = int(np.searchsorted(replicates, (number + 1) * length))
-        yield number, _sliced(replicates[start:stop] - number * length), slice(start, stop)
+    while start < len(positions):
+        number = int(positions[start]) // length
+        stop = int(np.searchsorted(positions, (number + 1) * length))
+        yield number, _sliced(positions[start:stop] - number * length), slice(start, stop)
         start = stop
 
 

@@ -125,7 +125,7 @@ def box(
         )
     if measure.definition.worst_year or measure.definition.quantile is not None:
         raise InputError(f"statistic '{measure.definition.name}' has no value in a single replicate; choose another")
-    return _drawn(comparisons.boxes(view, measure, statistic), ax, view, measure.definition.name)
+    return _drawn(comparisons.boxes(view, measure), ax, view, measure.definition.name)
 
 
 def trade_off(

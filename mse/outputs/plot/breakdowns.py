@@ -8,7 +8,6 @@ import numpy as np
 
 from mse.base.arrays import Array
 from mse.outputs.statistics.chunks import Chunk
-from mse.outputs.statistics.evaluate import pooling_weights
 from mse.outputs.statistics.formulas import ratio
 from mse.outputs.statistics.measures import Measure
 from mse.outputs.statistics.series import MOST
@@ -57,7 +56,7 @@ def _by_reef(view: View, procedure: str) -> Array:
     """[reef]: `mean_depletion_by_reef` without its errors, which would be slow for thousands of reefs."""
     reader = view.sample
     total, weights = np.zeros((2, reader.data.sizes["reef"]))
-    for scenario, weight in enumerate(pooling_weights(reader)):
+    for scenario, weight in enumerate(reader.shares):
         sums, counts = np.zeros((2, len(total)))
         for chunk in reader.chunks(scenario, reader.position("procedure", procedure), MOST):
             values = chunk.read("depletion_by_reef")[chunk.present, 0]

@@ -3,26 +3,25 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from mse.base.arrays import Array
+from mse.outputs.statistics.chunks import POOL
 from mse.outputs.statistics.measures import Measure
-from mse.outputs.statistics.series import replicate_values
+from mse.outputs.statistics.series import measured
 
 from .chart import INK, Axis, Chart, Grid, Mark, Style, bars, brief, capital
 from .scores import Score, words_of
 from .time_series import LEVELS
-from .view import POOL, View
+from .view import View
 
 
-def boxes(view: View, measure: Measure, statistic: Any = None) -> Chart:
-    """The spread over replicates: median, middle half and 90% range. `statistic` stands in for the measure's name."""
+def boxes(view: View, measure: Measure) -> Chart:
+    """The spread over replicates: median, middle half and 90% range."""
     score, marks = Score(measure, words_of(measure, years=True, without=["stock"])), []
-    request: dict[str, Any] = {"years": measure.years, "plugins": view.registry, **measure.labels}
     for row, procedure in enumerate(view.procedures):
-        sample = replicate_values(view.sample, statistic or score.name, POOL, procedure, **request)
+        sample = measured(view.sample, measure, POOL, procedure)
         low, lower, median, upper, high = levels = score.factor * sample.quantiles(LEVELS)
         if np.isfinite(levels).all():
             style = replace(view.style(procedure), dash=())
@@ -40,12 +39,13 @@ def pareto_front(x: Score, y: Score) -> list[str]:
     """The procedures whose estimates no other improves on one score without loss on the other, in order of x."""
     if not (x.better and y.better):
         return []
-    signs = np.array([1 if score.better == "higher" else -1 for score in (x, y)])
-    points = {name: signs * (x.value(name), y.value(name)) for name in x.ranked() if name in y.ranked()}
+    across, up = (1 if score.better == "higher" else -1 for score in (x, y))
+    known = set(y.ranked())
+    points = {name: (across * x.value(name), up * y.value(name)) for name in x.ranked() if name in known}
     return [
         name
         for name, own in points.items()
-        if not any((other >= own).all() and (other > own).any() for other in points.values())
+        if not any(other[0] >= own[0] and other[1] >= own[1] and other != own for other in points.values())
     ]
 
 

@@ -38,7 +38,9 @@ def failures(view: View) -> Chart:
     """The share of replicates in which advice failed, by year, for the procedures that ever fail."""
     marks = []
     for name in view.procedures:
-        failed, advised = (view.trajectories(variable, name, False) for variable in ("failed", "advised"))
+        if not ((failed := view.trajectories("failed", name, False)).values > 0).any():
+            continue
+        advised = view.trajectories("advised", name, False)
         shares = ratio(failed.weights @ np.nan_to_num(failed.values), advised.weights @ np.nan_to_num(advised.values))
         if np.any(shares > 0):
             years, known = failed.years, np.any(advised.values > 0, axis=0)

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from mse.base.arrays import Array
+from mse.outputs.statistics.catalogue import QUADRANTS
+from mse.outputs.statistics.chunks import POOL
 from mse.outputs.statistics.measures import settings_of
 from mse.outputs.statistics.series import Sample, kobe_shares
 
 from .chart import GREY, INK, KOBE, Axis, Chart, Mark, Style, bars, with_units
-from .view import POOL, View
+from .view import View
 
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 KOBE_EDGE = 4.0  # a collapsed stock's F/FMSY would otherwise squeeze the quadrants into a corner
@@ -27,7 +29,7 @@ _QUADRANTS = {
 
 
 def _years(sample: Sample, kept: Array) -> Sample:
-    return replace(sample, values=sample.values[:, kept], years=sample.years[kept])
+    return Sample(sample.values[:, kept], sample.weights, sample.years[kept], sample.long_name, sample.units)
 
 
 def _spread(rows: Array, count: int) -> Array:
@@ -44,8 +46,6 @@ def _worms(view: View, sample: Sample, count: int) -> Array:
 
 
 def _fan(sample: Sample, style: Style, procedure: str | None, worms: Array, inner: bool) -> list[Mark]:
-    if np.isnan(sample.values).all():
-        return []
     low, lower, median, upper, high = sample.quantiles(LEVELS)
     years, plain = sample.years, replace(style, dash=())
     marks = [Mark("band", years, low, high, plain, procedure, alpha=0.16 if inner else 0.1)]
@@ -74,8 +74,15 @@ def _target(view: View) -> list[Mark]:
     """A line at the study's target depletion, or else at the median depletion at MSY."""
     level, label = settings_of(view.whole).target, "Target"
     if level is None and view.has("ssb_msy", "ssb0"):
-        at_msy = view.sample.data["ssb_msy"] / view.sample.data["ssb0"]
-        values = (at_msy.sel(stock=view.stock) if "stock" in at_msy.dims else at_msy).to_numpy()
+        reader = view.sample
+        at_msy, unfished = (
+            np.array([reader.values(name, at, 0, 0, reader.replicates) for at in range(len(reader.scenarios))])
+            for name in ("ssb_msy", "ssb0")
+        )
+        with np.errstate(all="ignore"):
+            values = at_msy / unfished
+        if view.stock is not None and reader.extra_dims("ssb0"):
+            values = values[..., reader.position("stock", view.stock)]
         level, label = float(np.nanmedian(values)) if np.isfinite(values).any() else None, "Stock at MSY"
     return [] if level is None else [Mark("across", y=[level], style=Style(KOBE["green"], dash=(2, 2)), label=label)]
 
@@ -90,7 +97,7 @@ def fans(
     inner, lowest = apart or len(view.procedures) == 1, 0.0
     for procedure in view.procedures:
         sample = view.trajectories(variable, procedure, history != 0, **labels)
-        rows, known = _worms(view, sample, worms), np.any(~np.isnan(sample.values), axis=0).ravel()
+        rows, known = _worms(view, sample, worms), ~np.isnan(lows := np.fmin.reduce(sample.values))
         if not known[sample.years >= start].any():
             continue
         before = known & (sample.years < start) & (history is None or sample.years >= start - history)
@@ -98,7 +105,7 @@ def fans(
         if not found and before.sum() > 1:
             past = _fan(_years(sample, before), Style(), None, rows, True)
         found[procedure] = _fan(_years(sample, joined), view.style(procedure), procedure, rows, inner)
-        lowest = min(lowest, float(np.nanmin(sample.values)))
+        lowest = min(lowest, float(np.fmin.reduce(lows)))
     limit = settings_of(view.whole).limit
     if variable == ("ssb" if isinstance(limit, str) else "depletion"):
         levels = np.unique(view.whole.data.get(limit, ())) if isinstance(limit, str) else np.array([limit])
@@ -149,7 +156,7 @@ def kobe_phase(view: View) -> Chart:
     marks.append(Mark("points", [1.5], [1.5], alpha=0.0))  # so that all four quadrants show
     axes = []
     for key, words in (("x", "SSB/SSBMSY"), ("y", "F/FMSY")):
-        beyond = any(np.any(np.asarray(getattr(mark, key)) > KOBE_EDGE) for mark in marks if not mark.backdrop)
+        beyond = bool((np.concatenate([getattr(mark, key) for mark in marks if not mark.backdrop]) > KOBE_EDGE).any())
         axes.append(Axis(words + f" (capped at {KOBE_EDGE:g})" * beyond, low=0))
     marks = [
         mark if mark.kind == "area" else replace(mark, x=np.minimum(mark.x, KOBE_EDGE), y=np.minimum(mark.y, KOBE_EDGE))
@@ -160,14 +167,15 @@ def kobe_phase(view: View) -> Chart:
 
 def kobe_time(view: View, procedure: str) -> Chart:
     """The share of replicates in each quadrant, year by year."""
-    shares = 100 * kobe_shares(view.sample, POOL, procedure, stock=view.stock).dropna()
-    edges = (shares.index.to_numpy()[:, None] + [-0.5, 0.5]).ravel()
-    tops = np.repeat(shares.to_numpy().cumsum(axis=1), 2, axis=0).T
+    years, shares = kobe_shares(view.sample, POOL, procedure, stock=view.stock)
+    known = ~np.isnan(shares[0])
+    edges = (years[known, None] + [-0.5, 0.5]).ravel()
+    tops = (100 * shares[:, known]).cumsum(axis=0).repeat(2, axis=1)
     marks = [
         Mark("band", edges, low, high, Style(KOBE[name]), label=_QUADRANTS[name], alpha=0.85)
-        for name, low, high in zip(shares.columns, [0 * edges, *tops[:-1]], tops, strict=True)
+        for name, low, high in zip(QUADRANTS, [0 * edges, *tops[:-1]], tops, strict=True)
     ]
-    return Chart(_YEAR, Axis("Replicates (%)", 0, 100), marks if len(shares) else [], procedure, procedure)
+    return Chart(_YEAR, Axis("Replicates (%)", 0, 100), marks if len(edges) else [], procedure, procedure)
 
 
 def estimated(view: View) -> list[str]:

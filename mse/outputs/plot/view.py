@@ -4,19 +4,15 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from mse.base.errors import InputError, suggest
 from mse.base.settings.registry import Registry
 from mse.outputs.statistics import series
-from mse.outputs.statistics.chunks import Reader, Results, opened
+from mse.outputs.statistics.chunks import POOL, Part, Reader, Results, first_replicates, opened
 from mse.outputs.statistics.evaluate import Cell, evaluate
 from mse.outputs.statistics.measures import Measure, check_labels, plan
 
 from .chart import INK, Style, counted, style_at
 from .labels import Labels
-
-POOL = "pool"  # what a view's own reader calls its one set; its scenarios are numbered, so no name can clash
 
 
 @dataclass(frozen=True)
@@ -71,7 +67,7 @@ class View:
         """Each measure of each procedure, from all the replicates or the first so many."""
         reader = self.reader
         if replicates is not None and replicates < reader.replicates:
-            reader = Reader(reader.data.isel(replicate=slice(replicates)))
+            reader = first_replicates(reader, replicates)
         return next(evaluate(reader, measures, pooled=True))
 
     def trajectories(self, variable: str, procedure: str, history: bool = True, **labels: Any) -> series.Sample:
@@ -82,16 +78,7 @@ class View:
 
 def _pooled(whole: Reader, members: Sequence[int], procedures: Sequence[str]) -> Reader:
     """The scenarios at these positions, as one set."""
-    chosen = {"scenario": members, "procedure": [whole.position("procedure", label) for label in procedures]}
-    data = whole.data.isel({dim: _indexer(positions) for dim, positions in chosen.items()})
-    count = len(members)
-    return Reader(data.assign_coords(scenario=np.arange(count), set=("scenario", np.full(count, POOL))))
-
-
-def _indexer(positions: Sequence[int]) -> slice | list[int]:
-    """A slice where one will do, since it copies nothing."""
-    run = range(positions[0], positions[-1] + 1)
-    return slice(run.start, run.stop) if list(positions) == list(run) else list(positions)
+    return Part(whole, members, [whole.position("procedure", label) for label in procedures], whole.replicates)
 
 
 def sets_of(reader: Reader) -> dict[str, list[int]]:

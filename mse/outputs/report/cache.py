@@ -5,11 +5,12 @@ from dataclasses import replace
 
 from mse.base.arrays import Array
 from mse.outputs.plot.view import View
-from mse.outputs.statistics.chunks import Probe, Reader
+from mse.outputs.statistics.chunks import Probe, Reader, first_replicates
 from mse.outputs.statistics.measures import Measure
 from mse.outputs.statistics.series import MOST
 
-HELD_BYTES = 128 * 2**20
+HELD_BYTES = 256 * 2**20
+KEPT_BYTES = 96 * 2**20  # of statistics by replicate, which are wanted by scenario and in several pools
 SAMPLE = (200, 2000)  # the fewest and most replicates of a scenario behind quantiles and single trajectories
 
 
@@ -32,14 +33,14 @@ def read_by(reader: Reader, measures: Iterable[Measure]) -> set[str]:
 
 
 def _bytes(reader: Reader, names: Collection[str]) -> int:
-    return sum(reader.variables[name].nbytes for name in names)
+    """What it would take to hold those variables that are not yet held."""
+    return sum(reader.data.variables[name].nbytes for name in reader.unheld(names))
 
 
-def held(reader: Reader, names: Collection[str]) -> Reader:
-    """The same results, with these variables in memory if they fit."""
-    if _bytes(reader, names) > HELD_BYTES:
-        return reader
-    return Reader(reader.data.assign({name: reader.variables[name].compute(scheduler="synchronous") for name in names}))
+def hold(reader: Reader, names: Collection[str]) -> None:
+    """Keep these variables in memory, if they fit."""
+    if _bytes(reader, names) <= HELD_BYTES:
+        reader.hold(names)
 
 
 def with_sample(view: View, names: Collection[str]) -> View:
@@ -47,5 +48,6 @@ def with_sample(view: View, names: Collection[str]) -> View:
     total = view.reader.replicates
     fitting = max(HELD_BYTES * total // max(_bytes(view.reader, names), 1), SAMPLE[0])
     count = min(fitting, SAMPLE[1], max(MOST // len(view.members), 1), total)
-    sample = held(Reader(view.reader.data.isel(replicate=slice(count))), names)
+    sample = first_replicates(view.reader, count)
+    hold(sample, names)
     return replace(view, sample=sample, reader=sample if count == total else view.reader)

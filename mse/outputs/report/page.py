@@ -18,7 +18,7 @@ from mse.outputs.statistics.measures import settings_of
 
 from . import figures, overview, procedures, robustness, trust
 from .answer import answer, differences
-from .cache import held, read_by, with_sample
+from .cache import KEPT_BYTES, hold, read_by, with_sample
 from .chart_json import ChartEncoder
 from .choice import Choice
 from .failures import common, set_words
@@ -27,13 +27,17 @@ from .record import listing
 
 MOST_PANELS = 600  # of scenario x procedure x stock; beyond it, only pooled sets have plots over time
 MOST_COMPARED = 2000  # of scenario x procedure; beyond it, only pooled sets can be picked
+_MOST_SCORED = 200_000  # of scenario x procedure x replicate x stock, whose scores take some 30 MB
 _ASSETS = ("page.css", "charts.js", "saving.js", "page.js")
 
 
 def _light(found: Findings) -> Findings:
-    """Without the data in memory, and without the scores if there are too many scenarios to plot them."""
-    found = replace(found, view=replace(found.view, reader=found.view.whole, sample=found.view.whole))
-    few = len(found.view.whole.scenarios) <= figures.MOST_SCENARIO_ROWS
+    """Without the data in memory, and without the scores if they are many and no figure needs them all at once."""
+    whole = found.view.whole
+    found = replace(found, view=replace(found.view, reader=whole, sample=whole))
+    scenarios = len(whole.scenarios)
+    size = scenarios * len(whole.procedures) * whole.replicates * max(len(whole.labels("stock")), 1)
+    few = scenarios <= figures.MOST_SCENARIO_ROWS or size <= _MOST_SCORED
     return found if few else replace(found, scores=[], goal_scores={}, terms=[])
 
 
@@ -104,8 +108,9 @@ def render(reader: Reader, registry: Registry, store: str | None) -> str:
     base, packer = choose(reader, plugins=registry), ChartEncoder()
     planned = plan_report(base)
     needed = read_by(base.whole, planned.everything) | figures.variables(base.whole)
-    reader = held(base.whole, needed)
-    choice = _choice(replace(base, whole=reader), planned, needed)
+    hold(reader := base.whole, needed)
+    reader.memo.room = KEPT_BYTES
+    choice = _choice(base, planned, needed)
     view, stocks = choice.main.view, reader.labels("stock")
 
     pairs, shown = len(reader.scenarios) * len(view.procedures), _Views(choice, planned, needed, packer)

@@ -1,7 +1,6 @@
 """How the objectives, or else the leading statistics, change between scenarios and with the number of replicates."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from mse.outputs.plot.scores import Score, scores_of
 from mse.outputs.plot.view import View
 from mse.outputs.statistics.objectives import MET, NOT_MET, TOO_CLOSE
 
-from .cache import held, read_by
+from .cache import hold, read_by
 from .choice import Choice
 from .failures import set_words
 from .figures import MOST_SCENARIO_ROWS, Section, kept
@@ -89,8 +88,8 @@ class Focus:
         self.measures = [measure for at in self.goals for measure in choice.goals[at].measures] or [
             measure for measure in planned.measures if (measure.definition.name, measure.years) in wanted
         ]
-        whole = held(main.view.whole, read_by(main.view.whole, self.measures))  # the passes read only a few variables
-        self.view = replace(main.view, whole=whole).part(main.view.members, main.view.name)
+        hold(main.view.whole, read_by(main.view.whole, self.measures))  # the passes read only a few variables
+        self.view = main.view.part(main.view.members, main.view.name)
 
     def of(self, view: View, replicates: int | None = None) -> list[Score]:
         """Those scores in another view."""

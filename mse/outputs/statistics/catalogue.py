@@ -16,7 +16,7 @@ from mse.base.settings.registry import Registry
 from . import formulas
 from .base import Better, Definition, Statistic
 from .chunks import Reader
-from .window import Window, collapsed
+from .window import Window, collapsed, shared
 
 Series = Callable[[Window], Array]
 QUADRANTS = {"green": (False, False), "yellow": (True, False), "orange": (False, True), "red": (True, True)}
@@ -108,6 +108,10 @@ def _chance(name: str, long_name: str, event: Series, better: Better, ices: str 
 
 
 def _at_risk(window: Window) -> Array:
+    return shared(window, _below_limit)
+
+
+def _below_limit(window: Window) -> Array:
     return formulas.below(window["depletion"], window.limit)
 
 

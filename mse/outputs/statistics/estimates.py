@@ -7,8 +7,9 @@ this is the textbook standard error; beyond, it is that of G batch means, and me
 """
 
 import math
-from dataclasses import dataclass, replace
-from functools import lru_cache
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -36,7 +37,7 @@ class Estimate:
     reach: tuple[float, float] | None = None
     """For a quantile: how far its 95% interval runs below it, and above."""
 
-    @property
+    @cached_property
     def se(self) -> float:
         """The standard error. For an extreme, the larger of the worst year's own and the bootstrap's RMS error."""
         if self.count < 2 or not math.isfinite(self.value):
@@ -73,8 +74,8 @@ def _fold(values: Array, first: int, into: Array) -> None:
 
 @lru_cache(maxsize=4)
 def _resamples(groups: int) -> Array:
-    """[resample, group]: how many more times than once each group is drawn. Fixed, so that resamples are paired."""
-    return np.random.default_rng(0).multinomial(groups, np.full(groups, 1 / groups), RESAMPLES) - 1.0
+    """[group, resample]: how many more times than once each group is drawn. Fixed, so that resamples are paired."""
+    return np.random.default_rng(0).multinomial(groups, np.full(groups, 1 / groups), RESAMPLES).T.copy() - 1.0
 
 
 class Means:
@@ -82,33 +83,52 @@ class Means:
 
     def __init__(self, replicates: int, years: int | None) -> None:
         self.yearly = years is not None
-        shape = (years or 1, min(replicates, YEARLY_GROUPS if self.yearly else GROUPS))
-        self.sums, self.counts = np.zeros(shape), np.zeros(shape)
+        self._replicates = replicates
+        self._shape = (years or 1, min(replicates, YEARLY_GROUPS if self.yearly else GROUPS))
+        self._sample: MeanSample | None = None
+
+    @cached_property
+    def _totals(self) -> tuple[Array, Array]:
+        """[row, group]: sums and counts."""
+        return np.zeros(self._shape), np.zeros(self._shape)
 
     def add(self, values: Array, first: int, row: int) -> None:
         """Take [replicate], or [replicate, year] from year `row` on. NaN is left out."""
-        values = np.atleast_2d(values.T)
-        rows = slice(row, row + len(values))
-        if np.isnan(values.sum()):
+        values = values.T if values.ndim > 1 else values[None]
+        count, totals = values.shape[1], values.sum(axis=1)
+        gaps = math.isnan(sum(totals.tolist()))
+        if not gaps and values.shape == self._shape and count == self._replicates:  # each group is one replicate
+            means = totals / count
+            influence = values - means[:, None]
+            influence /= count
+            self._sample = MeanSample(1.0, totals == totals, means, influence, count, self.yearly)
+            return
+        sums, counts = (own[row : row + len(values)] for own in self._totals)
+        if gaps:
             known = ~np.isnan(values)
             values = np.where(known, values, 0.0)
-            _fold(known, first, self.counts[rows])
+            _fold(known, first, counts)
         else:
-            counts = np.zeros((1, self.counts.shape[1]))
-            _fold(np.ones((1, values.shape[1])), first, counts)
-            self.counts[rows] += counts
-        _fold(values, first, self.sums[rows])
+            each = np.zeros((1, self._shape[1]))
+            _fold(np.ones((1, count)), first, each)
+            counts += each
+        _fold(values, first, sums)
 
     def sample(self) -> "MeanSample":
         """What has been added, ready to estimate from or to pool."""
-        counts = self.counts.sum(axis=1)
+        if self._sample is not None:
+            return self._sample
+        sums, groups = self._totals
+        counts = groups.sum(axis=1)
         divisor = np.maximum(counts, 1)
-        means = self.sums.sum(axis=1) / divisor
-        influence = (self.sums - means[:, None] * self.counts) / divisor[:, None]
-        if (covered := counts > 0).any():
+        means = sums.sum(axis=1) / divisor
+        influence = sums - means[:, None] * groups
+        influence /= divisor[:, None]
+        covered, each = counts > 0, counts.tolist()
+        if min(each) == 0 < max(each):
             top = np.flatnonzero(covered)[means[covered].argmax()]
             means[~covered], influence[~covered] = means[top], influence[top]
-        return MeanSample(1.0, covered, means, influence, int(counts.max()), self.yearly)
+        return MeanSample(1.0, covered, means, influence, int(max(each)), self.yearly)
 
 
 @dataclass(frozen=True)
@@ -128,7 +148,8 @@ class MeanSample:
 
     def scaled(self, weight: float) -> "MeanSample":
         """This sample with a scenario's weight."""
-        return replace(self, weight=self.weight * weight, means=self.means * weight, influence=self.influence * weight)
+        sums = self.covered, self.means * weight, self.influence * weight
+        return MeanSample(self.weight * weight, *sums, self.count, self.yearly)
 
     def __add__(self, other: "MeanSample") -> "MeanSample":
         sums = self.covered | other.covered, self.means + other.means, self.influence + other.influence
@@ -136,14 +157,16 @@ class MeanSample:
 
     def estimate(self) -> Estimate:
         """The mean, or the highest yearly mean."""
-        if not (rows := self.covered).any():
+        if not self.yearly and self.covered[0]:
+            return Estimate(float(self.means[0] / self.weight), self.influence[0] / self.weight, self.count)
+        if not self.covered.any():
             return UNKNOWN
-        means, influence = self.means[rows] / self.weight, self.influence[rows] / self.weight
+        means = np.where(self.covered, self.means / self.weight, -np.inf)
         top = int(means.argmax())
-        resampled = None
-        if self.yearly:
-            resampled = (means - means[top] + _resamples(influence.shape[1]) @ influence.T).max(axis=1)
-        return Estimate(float(means[top]), influence[top].copy(), self.count, resampled)
+        gaps, moving = means - means[top], self.covered & self.influence.any(axis=1)  # most years often have no risk
+        shifts = (self.influence[moving] / self.weight) @ _resamples(self.influence.shape[1])
+        resampled = (gaps[moving, None] + shifts).max(axis=0, initial=gaps[~moving].max(initial=-np.inf))
+        return Estimate(float(means[top]), self.influence[top] / self.weight, self.count, resampled)
 
 
 class Quantiles:
@@ -202,6 +225,22 @@ def weighted_quantiles(values: Array, weights: Array, levels: Array) -> Array:
     order = np.argsort(values)
     cumulative = np.cumsum(weights[order])
     return np.interp(levels, (cumulative - weights[order] / 2) / cumulative[-1], values[order])
+
+
+@lru_cache(maxsize=64)
+def _between(count: int, levels: tuple[float, ...]) -> tuple[Array, Array]:
+    """For each level, the two ranks that it lies between, and how far it is from the first to the second."""
+    places = np.clip(np.array(levels) * count - 0.5, 0, count - 1)
+    ranks = np.array([np.floor(places), np.ceil(places)]).astype(int)
+    return ranks, (places - ranks[0])[:, None]
+
+
+def even_quantiles(ordered: Array, levels: Sequence[float]) -> Array:
+    """[level, row]: `weighted_quantiles` of each sorted, finite row of values that all weigh the same."""
+    ranks, part = _between(ordered.shape[1], tuple(levels))
+    low, high = ordered.T[ranks].astype(np.float64)
+    with np.errstate(invalid="ignore"):
+        return np.asarray(low + (high - low) * part)
 
 
 def tally(definition: Definition, replicates: int, years: int) -> Means | Quantiles:

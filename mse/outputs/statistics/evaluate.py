@@ -31,8 +31,9 @@ def values_of(measure: Measure, chunk: Chunk) -> Array | None:
     span = chunk.reader.span(chunk.scenario, measure.years)
     if span is None or chunk.lacks(measure.labels.get("stock")):
         return None
-    values = measure.compute(measure.window(chunk, span), chunk.count)
-    return values if chunk.present.all() else np.where(chunk.present, values.T, np.nan).T
+    values = chunk.remembered(measure, lambda: measure.compute(measure.window(chunk, span), chunk.count))
+    values = values.astype(np.float64, copy=False)
+    return values if chunk.whole else np.where(chunk.present, values.T, np.nan).T
 
 
 def _samples(reader: Reader, measures: Sequence[Measure], scenario: int, procedure: int) -> dict[Measure, Any]:
@@ -44,9 +45,9 @@ def _samples(reader: Reader, measures: Sequence[Measure], scenario: int, procedu
     spans = {measure: span for measure in measures if (span := reader.span(scenario, measure.years))}
     tallies = {measure: tally(measure.definition, reader.replicates, len(reader.years)) for measure in spans}
     for chunk in reader.chunks(scenario, procedure):
-        if reader.complete and not chunk.present.all():
+        if reader.complete and not chunk.whole:
             return dict.fromkeys(tallies)
-        for measure in list(tallies) if chunk.present.any() else ():
+        for measure in list(tallies) if chunk.whole or chunk.present.any() else ():
             if (values := values_of(measure, chunk)) is None:
                 del tallies[measure]
             else:
@@ -64,18 +65,9 @@ class _Pool:
     years: list[int] = field(default_factory=list)
 
 
-def pooling_weights(reader: Reader) -> Array:
-    """Each scenario's share of its set. A set whose weights are all zero is shared equally."""
-    sets, weights = np.array(reader.sets), reader.weights.copy()
-    for name in set(reader.sets):
-        members = sets == name
-        weights[members] = weights[members] / total if (total := weights[members].sum()) else 1 / members.sum()
-    return weights
-
-
 def evaluate(reader: Reader, measures: Sequence[Measure], pooled: bool = False) -> Iterator[list[Cell]]:
     """The cells of each scenario in turn or, if `pooled`, of each set, the reference set first."""
-    weights = pooling_weights(reader)
+    weights = reader.shares.tolist()
     if not pooled:
         for scenario, name in enumerate(reader.scenarios):
             yield [
@@ -92,7 +84,7 @@ def evaluate(reader: Reader, measures: Sequence[Measure], pooled: bool = False) 
             pools: dict[Measure, _Pool] = {}
             for scenario in members:
                 for measure, sample in _samples(reader, measures, scenario, procedure).items():
-                    scaled = sample and sample.scaled(weights[scenario])
+                    scaled = sample and (sample if len(members) == 1 else sample.scaled(weights[scenario]))
                     if (pool := pools.get(measure)) is None:
                         pool = pools[measure] = _Pool(scaled)
                     else:

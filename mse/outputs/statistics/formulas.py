@@ -1,10 +1,10 @@
 """The arithmetic of the built-in statistics. Series are [replicate, year], with NaN where a year has no value."""
 
-from functools import partial, reduce
+import math
+from functools import reduce
 
 import numpy as np
 
-from mse.base import arrays
 from mse.base.arrays import Array
 from mse.base.errors import MissingData
 from mse.science.contracts.economics import discount_weights
@@ -13,13 +13,18 @@ from .window import Window, elapsed, undivided
 
 ROUNDING = 2e-7  # the store is float32: values this close to a threshold count as on it
 NEGLIGIBLE = 1e-3
-ratio = partial(arrays.ratio, otherwise=np.nan)
+
+
+def ratio(top: Array, bottom: Array) -> Array:
+    """top / bottom, and NaN where bottom is zero."""
+    zero = bottom == 0
+    return np.asarray(top / (np.where(zero, np.nan, bottom) if zero.any() else bottom))
 
 
 def mean(series: Array) -> Array:
     """The mean over the years that have a value."""
     total = series.sum(axis=1)
-    if not np.isnan(total).any():
+    if not math.isnan(total.max(initial=0)):
         return total / series.shape[1]
     return np.nansum(series, axis=1) / (~np.isnan(series)).sum(axis=1)
 
@@ -52,7 +57,7 @@ def deviation(series: Array) -> Array:
 
 def aav(series: Array) -> Array:
     """Average annual variation, mean |x[y] - x[y-1]| / mean |x[y]|; 0 for a series that never changes."""
-    steps = np.diff(series, axis=1)
+    steps = series[:, 1:] - series[:, :-1]
     typical = mean(np.abs(steps, out=steps))
     return np.where(typical == 0, 0.0, typical / mean(np.abs(series)))
 
@@ -77,25 +82,25 @@ def catch_changes(window: Window) -> Array:
 
 def _flags(event: Array, series: Array, threshold: Array | float) -> Array:
     flags = event.astype(np.float64)
-    if np.isnan(series.sum() + np.sum(threshold)):
+    if math.isnan(series.max(initial=0) + np.asarray(threshold).max(initial=0)):
         flags[np.isnan(series) | np.isnan(threshold)] = np.nan
     return flags
 
 
 def below(series: Array, threshold: Array | float) -> Array:
     """1 where the series is below the threshold, 0 where not, and NaN where either is unknown."""
-    return _flags(series < threshold - ROUNDING * np.abs(threshold), series, threshold)
+    return _flags(series < threshold - ROUNDING * abs(threshold), series, threshold)
 
 
 def above(series: Array, threshold: Array | float) -> Array:
     """The same for above."""
-    return _flags(series > threshold + ROUNDING * np.abs(threshold), series, threshold)
+    return _flags(series > threshold + ROUNDING * abs(threshold), series, threshold)
 
 
 def fishing_ratio(window: Window, point: str = "msy") -> Array:
     """F / FMSY: in terms of `f` where fishing is continuous, and of the harvest rate elsewhere."""
     found = ratio(window["f"], window[f"f_{point}"]) if "f" in window else None
-    if found is not None and not ("harvest_rate" in window and np.isnan(found).all()):
+    if found is not None and not (math.isnan(found[0, 0]) and "harvest_rate" in window and np.isnan(found).all()):
         return found
     reference = f"harvest_rate_{point}" if f"harvest_rate_{point}" in window else f"f_{point}"
     return ratio(window["harvest_rate"], window[reference])
@@ -127,7 +132,7 @@ def _negligible(window: Window, name: str, point: str) -> Array | float:
     least = np.full(1, np.nan)
     for level in levels:
         least = np.fmin(least, np.where(level > 0, level, np.nan))
-    return NEGLIGIBLE * np.nan_to_num(least)
+    return NEGLIGIBLE * np.fmax(least, 0.0)
 
 
 def closed(window: Window) -> Array:

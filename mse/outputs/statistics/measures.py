@@ -1,9 +1,11 @@
 """From a request to its measures: each statistic in each window, for each stock, area or fleet it applies to."""
 
+import json
 import traceback
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -65,7 +67,8 @@ class Measure:
             place = f" at {frames[0].filename}, line {frames[0].lineno}" if frames else ""
             raise InputError(f"statistic '{name}' stopped{place}: {type(error).__name__}: {error}") from error
         if self.definition.yearly:
-            return np.broadcast_to(values, (count, len(window.years)))
+            shape = count, len(window.years)
+            return values if values.shape == shape else np.broadcast_to(values, shape)
         if values.shape not in ((count,), (count, 1)):
             raise InputError(
                 f"statistic '{name}' gave shape {values.shape} for {count} replicates; "
@@ -77,7 +80,14 @@ class Measure:
 def settings_of(reader: Reader, **changes: Any) -> StatisticsSettings:
     """The study's `[statistics]`, with those `changes` that are not None."""
     given = {key: value for key, value in changes.items() if value is not None}
+    if not given:
+        return _recorded(reader.attrs.get("statistics") or "{}")
     return validate(StatisticsSettings, reader.table("statistics") | given)
+
+
+@lru_cache(maxsize=8)
+def _recorded(table: str) -> StatisticsSettings:
+    return validate(StatisticsSettings, {key: value for key, value in json.loads(table).items() if value is not None})
 
 
 def listed(given: Any) -> list[Any]:

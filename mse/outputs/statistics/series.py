@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from mse.base.arrays import Array
 from mse.base.errors import InputError, MissingData, suggest
@@ -16,9 +15,9 @@ from mse.base.errors import InputError, MissingData, suggest
 from . import formulas
 from .catalogue import QUADRANTS, Series, quantity
 from .chunks import Chunk, Reader, Results, opened
-from .estimates import weighted_quantiles
-from .evaluate import pooling_weights, values_of
-from .measures import check_labels, plan, settings_of
+from .estimates import even_quantiles, weighted_quantiles
+from .evaluate import values_of
+from .measures import Measure, check_labels, plan, settings_of
 from .window import HistoryWindow, Window
 
 MOST = 20_000  # replicates held at once. They are independent, so the first ones are a fair sample
@@ -43,9 +42,15 @@ class Sample:
     def quantiles(self, levels: Sequence[float]) -> Array:
         """[level], or [level, year]; NaN where no replicate has a value."""
         columns = self.values.reshape(len(self.values), -1).T
-        found = np.full((len(levels), len(columns)), np.nan)
-        for position, column in enumerate(columns):
-            if (known := ~np.isnan(column)).any():
+        if self.weights[0] > 0 and (self.weights == self.weights[0]).all():
+            ordered = np.array(columns, order="C")
+            ordered.sort()  # NaN goes last
+            found = even_quantiles(ordered, levels)
+            left = ~(np.isfinite(ordered[:, 0]) & np.isfinite(ordered[:, -1]) | np.isnan(ordered[:, 0]))
+        else:
+            found, left = np.full((len(levels), len(columns)), np.nan), np.ones(len(columns), dtype=bool)
+        for position in left.nonzero()[0]:
+            if (known := ~np.isnan(column := columns[position])).any():
                 found[:, position] = weighted_quantiles(column[known], self.weights[known], np.asarray(levels))
         return found.reshape(len(levels), *self.values.shape[1:])
 
@@ -55,13 +60,15 @@ def _chunks(reader: Reader, scenario: str, procedure: str, most: int | None) -> 
     if scenario in reader.scenarios and not isinstance(scenario, Pooled):
         members = {reader.position("scenario", scenario): 1.0}
     elif scenario in reader.sets:
-        weights = pooling_weights(reader)
+        weights = reader.shares.tolist()
         members = {at: weights[at] for at, name in enumerate(reader.sets) if name == scenario and weights[at]}
     else:
         raise InputError(
             f"there is no scenario or set '{scenario}'; {suggest(scenario, reader.scenarios + reader.sets)}"
         )
-    position = reader.position("procedure", *check_labels(reader, "procedure", procedure))
+    if procedure not in reader.procedures:
+        (procedure,) = check_labels(reader, "procedure", procedure)
+    position = reader.position("procedure", procedure)
     each = min(max(most // len(members), 1), reader.replicates) if most else reader.replicates
     for member, weight in members.items():
         for chunk in reader.chunks(member, position, each):
@@ -76,6 +83,11 @@ def replicate_values(
     measure, *others = plan(reader, statistic, years=request.pop("years", None) or [], **request)
     if others:
         raise InputError(f"choose one {' and '.join(measure.labels) or 'window'} for '{measure.definition.name}'")
+    return measured(reader, measure, scenario, procedure, most)
+
+
+def measured(reader: Reader, measure: Measure, scenario: str, procedure: str, most: int | None = MOST) -> Sample:
+    """As `replicate_values`, of a measure that is already planned."""
     first, last = measure.years or reader.years[[0, -1]]
     years = reader.years[(reader.years >= first) & (reader.years <= last)]
     parts, weights = [], []
@@ -100,28 +112,37 @@ def _checked(reader: Reader, labels: Mapping[str, Any]) -> dict[str, str]:
     return {dim: check_labels(reader, dim, label)[0] for dim, label in labels.items() if label is not None}
 
 
-def _yearly(series: Series, chunk: Chunk, labels: Mapping[str, str], history: bool) -> Array:
-    """[replicate, year] on the axis of `_years`."""
-    reader, settings = chunk.reader, settings_of(chunk.reader)
-    years, span = _years(reader, history), reader.span(chunk.scenario)
-    full = np.full((chunk.count, len(years)), np.nan)
+def _yearly(series: Series, chunk: Chunk, labels: Mapping[str, str], years: Array, history: bool) -> Array:
+    """[replicate, year] over `years`, in single precision."""
+    reader, settings, span = chunk.reader, settings_of(chunk.reader), chunk.reader.span(chunk.scenario)
+    full = np.full((chunk.count, len(years)), np.nan, np.float32, order="F")
     if span is None:
         return full
     with np.errstate(all="ignore"):
         window = Window(chunk, span, labels, settings.limit, settings.target)
-        full[:, np.searchsorted(years, window.years)] = np.where(chunk.present[:, None], series(window), np.nan)
-        if history and (past := reader.history_years < span[0]).any():
+        ahead = series(window) if chunk.whole else np.where(chunk.present[:, None], series(window), np.nan)
+        full[:, _columns(years, window.years)] = ahead
+        if history and (past := int(reader.history_years.searchsorted(span[0]))):
             try:
                 before = series(HistoryWindow(chunk, span, labels, settings.limit, settings.target))
             except MissingData:
                 return full  # such as the TAC, which has no history
-            before = np.broadcast_to(before, (chunk.count, len(past)))
-            full[:, np.searchsorted(years, reader.history_years[past])] = before[:, past]
+            full[:, _columns(years, reader.history_years[:past])] = before[:, :past]
     return full
 
 
+def _columns(years: Array, some: Array) -> slice | Array:
+    """Where some years are among all; as a slice if they are consecutive, which is far quicker."""
+    places = years.searchsorted(some)
+    return slice(places[0], places[-1] + 1) if len(some) and places[-1] - places[0] < len(some) else places
+
+
 def _years(reader: Reader, history: bool) -> Array:
-    return np.union1d(reader.history_years, reader.years) if history else reader.years
+    return reader.all_years if history else reader.years
+
+
+def _joined(parts: Sequence[Array]) -> Array:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
 def trajectories(
@@ -137,12 +158,11 @@ def trajectories(
     """A variable or ratio (`catch`, `ssb/ssb_msy`, `f/f_msy`) as [replicate, year], with its history if it has one."""
     reader = opened(results)
     wanted, chosen = quantity(name, reader), _checked(reader, labels)
-    parts, weights = [], []
+    parts, weights, years = [], [], _years(reader, history)
     for chunk, weight in _chunks(reader, scenario, procedure, most):
-        parts.append(_yearly(wanted.series, chunk, chosen, history).astype(np.float32))
+        parts.append(_yearly(wanted.series, chunk, chosen, years, history))
         weights.append(np.full(chunk.count, weight))
-    years = _years(reader, history)
-    return Sample(np.concatenate(parts), np.concatenate(weights), years, wanted.long_name, wanted.units)
+    return Sample(_joined(parts), _joined(weights), years, wanted.long_name, wanted.units)
 
 
 def kobe_shares(
@@ -153,18 +173,18 @@ def kobe_shares(
     history: bool = False,
     most: int | None = MOST,
     **labels: Any,
-) -> pd.DataFrame:
-    """The share of replicates in each Kobe quadrant: a row for each year, and columns green, yellow, orange, red."""
+) -> tuple[Array, Array]:
+    """The years, and [quadrant, year] the share of replicates in each: green, yellow, orange and red."""
     reader = opened(results)
     chosen, years = _checked(reader, labels), _years(reader, history)
-    codes = np.array([2 * overfished + overfishing for overfished, overfishing in QUADRANTS.values()])
+    codes = np.array([2 * overfished + overfishing for overfished, overfishing in QUADRANTS.values()], np.float32)
 
     def code(window: Window) -> Array:
         overfished = formulas.below(window["ssb"], window["ssb_msy"])
         return 2 * overfished + formulas.above(formulas.fishing_ratio(window), 1.0)
 
-    shares = np.zeros((len(years), len(codes)))
+    shares = np.zeros((len(codes), len(years)))
     for chunk, weight in _chunks(reader, scenario, procedure, most):
-        shares += weight * (_yearly(code, chunk, chosen, history)[:, :, None] == codes).sum(axis=0)
-    shares = formulas.ratio(shares, shares.sum(axis=1, keepdims=True))
-    return pd.DataFrame(shares, index=pd.Index(years, name="year"), columns=list(QUADRANTS))
+        matches = codes[:, None, None] == _yearly(code, chunk, chosen, years, history).T
+        shares += weight * matches.sum(axis=2, dtype=np.int32)
+    return years, formulas.ratio(shares, shares.sum(axis=0))

@@ -99,6 +99,8 @@ def comparison(results: Results | Reader, plugins: Registry | Iterable[Any] = ()
 
 def over_stocks(cells: Sequence[Cell]) -> list[Cell]:
     """One cell for each statistic: the total of one that adds up, otherwise the worst stock's."""
+    if not any("stock" in cell.measure.labels for cell in cells):
+        return list(cells)
     groups: dict[Any, list[Cell]] = {}
     for cell in cells:
         labels = {dim: label for dim, label in cell.measure.labels.items() if dim != "stock"}

@@ -1,6 +1,7 @@
 """What a statistic sees: some replicates of one scenario and procedure, cut to its years, stock, area and fleet."""
 
-from collections.abc import Mapping
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -45,7 +46,8 @@ class Window:
         self, chunk: Chunk, years: tuple[int, int], labels: Mapping[str, str], limit: float | str, target: float | None
     ) -> None:
         self._chunk, self._reader, self._labels = chunk, chunk.reader, labels
-        self._cut = slice(*np.searchsorted(self._reader.years, (years[0], years[1] + 1)))
+        every = self._reader.years.tolist()
+        self._cut = slice(bisect_left(every, years[0]), bisect_right(every, years[1]))
         self._key: tuple[Any, ...] = (type(self), years, *labels.items())
         self._used: set[str] = set()
         self.years: Array = self._reader.years[self._cut]
@@ -108,7 +110,8 @@ class Window:
         return found[key]
 
     def _as_stored(self, stored: str, cut: slice) -> Array:
-        dims = self._reader.extra_dims(stored)
+        if not (dims := self._reader.extra_dims(stored)):
+            return self._chunk.read(stored)[:, cut].astype(np.float64, order="F")
         for dim in dims:
             if dim not in self._labels and stored != "closed":
                 raise Unlabelled(dim)
@@ -140,6 +143,14 @@ class HistoryWindow(Window):
         stored = self._stored(name)
         yearly = stored is not None and "year" in self._reader.variables[stored].dims
         return super()._look_up(f"history_{name}" if yearly else name)
+
+
+def shared(window: Window, series: Callable[[Window], Array]) -> Array:
+    """A series that several statistics start from, worked out once for all of them."""
+    key, found = (series, window._key, window._limit), window._chunk.series
+    if key not in found:
+        found[key] = series(window)
+    return found[key]
 
 
 def undivided(window: Window) -> Window:

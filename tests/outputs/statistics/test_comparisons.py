@@ -202,7 +202,7 @@ def test_series_for_plots():
     paths = trajectories(data, "ssb/ssb_msy", "reference", "p0")
     assert (list(paths.years), paths.quantiles([0.5]).tolist()) == ([2000, 2001, 2002], [[4, 1, 1.5]])
     assert list(replicate_values(data, "mean_ssb", "s0", "p0", most=3).values) == [100, 150, 50]
-    assert kobe_shares(data, "s0", "p0").to_numpy().tolist() == [[0, 0, 0.5, 0.5], [0.75, 0.25, 0, 0]]
+    assert kobe_shares(data, "s0", "p0")[1].T.tolist() == [[0, 0, 0.5, 0.5], [0.75, 0.25, 0, 0]]
 
 
 def test_a_long_scenario_of_little_weight_does_not_set_the_pooled_prob3():
