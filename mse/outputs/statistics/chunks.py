@@ -316,8 +316,11 @@ class Chunk:
         if (witness := reader.witness) is None or span is None or self._stopped:
             return np.full((self.count, 1), reader.complete and not self._stopped)
         start, stop = reader.years.searchsorted((span[0], span[1] + 1))
-        finite = self.remembered("finite", lambda: np.isfinite(self.read(witness)[:, start:stop]).all(axis=1))
-        return finite.reshape(self.count, -1)
+
+        def finite() -> Array:
+            return np.isfinite(self.read(witness)[:, start:stop]).all(axis=1).reshape(self.count, -1)
+
+        return self.remembered("finite", finite)
 
     @cached_property
     def present(self) -> Array:

@@ -89,12 +89,12 @@ def _flags(event: Array, series: Array, threshold: Array | float) -> Array:
 
 def below(series: Array, threshold: Array | float) -> Array:
     """1 where the series is below the threshold, 0 where not, and NaN where either is unknown."""
-    return _flags(series < threshold - ROUNDING * abs(threshold), series, threshold)
+    return _flags(series < threshold - ROUNDING * np.abs(threshold), series, threshold)
 
 
 def above(series: Array, threshold: Array | float) -> Array:
     """The same for above."""
-    return _flags(series > threshold + ROUNDING * abs(threshold), series, threshold)
+    return _flags(series > threshold + ROUNDING * np.abs(threshold), series, threshold)
 
 
 def fishing_ratio(window: Window, point: str = "msy") -> Array:
