@@ -68,7 +68,7 @@ class EffortCap(Procedure):
 
     def _thresholds(self, data: Data) -> Array:
         """[area, month] or [replicate, area, month]; zero where an area has none."""
-        areas, steps = grid_of(data)
+        areas, steps = grid_of(data.labels)
         check_month(self.first_closed_month, steps, "first_closed_month")
         if self.threshold is None or isinstance(self.threshold, str):
             name = "cpue_at" if self.threshold is None else f"cpue_{self.threshold}"

@@ -1,8 +1,9 @@
 """A block of the age model at the end of its history, with its reference points."""
 
 from collections.abc import Iterable, Mapping
+from copy import copy
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -15,15 +16,16 @@ from mse.science.biology.age_equilibrium import Equilibrium
 from mse.science.biology.age_population import AgePopulation
 from mse.science.biology.age_spatial_population import SpatialPopulation
 from mse.science.biology.life_history import Survey
-from mse.science.contracts.model import Case, Fishery, Layout, Strategy
+from mse.science.contracts.model import Case, Control, Fishery, Layout, Strategy
 from mse.science.contracts.variables import per_recruit_point
 
 from .fleets import Fleets, lands_nothing, shares_of, unlandable
 from .history import SimulatedHistory, prepare
+from .lasting_terms import under_terms
 from .monitoring import Monitoring
 from .per_recruit import USUAL, points_at
 from .reference import reference_points
-from .settings import AgeSettings
+from .settings import AgeImplementation, AgeSettings
 from .space import by_area
 from .traits import traits
 from .unmanaged import WithUnmanaged
@@ -216,6 +218,17 @@ class AgeStock(Fishery):
         points = self._optima[0]
         stated = {name: values(level) for name, level in self.model.stated_points.items()}
         return points | self.points_named(self.model.reference_points) | stated
+
+    def under(self, control: Control, strategy: Strategy) -> Fishery:
+        displaced = values(cast(AgeImplementation, strategy.implementation).displaced)
+        year, other = self.yearly_biology.reference_years[-1], copy(self)
+        for found in ("_equilibrium", "_optima", "_points"):
+            vars(other).pop(found, None)
+        terms = (year, control, displaced, self.streams.count)
+        other._in_fixed_shares, spent = under_terms(self.model, self._in_fixed_shares, *terms)
+        other._named, other.population = {}, copy(self.population)
+        other.population.rate = self.population.rate * spent
+        return other
 
     def points_named(self, names: Iterable[str]) -> dict[str, Array]:
         found: dict[str, Array] = {}

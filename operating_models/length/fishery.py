@@ -1,6 +1,7 @@
 """A block of the length model: its history, and its projection under a procedure."""
 
 from collections.abc import Mapping
+from copy import copy
 from functools import cached_property
 from typing import Any, cast
 
@@ -91,6 +92,17 @@ class LengthFishery(Fishery):
         doubt_bound("msy", self.equilibrium.at_msy >= 0.9999)
         absent = {"mean_biomass0", "vulnerable_biomass0"} - {f"{name}0" for name in self.layout.variables}
         return {name: value for name, value in self.points.main.items() if name not in absent}
+
+    def under(self, control: Control, strategy: Strategy) -> Fishery:
+        other, slot = copy(self), None if control.keep is None else control.keep.sizes(0)
+        biology = copy(self.biology) if slot is None else self.biology.within(slot)
+        if slot is not None:
+            biology.width = max(biology.width, slot.compliance.size)
+        if control.closed is not None:
+            biology.pattern = displace(biology.pattern, control.closed.swapaxes(0, 1), 1.0)
+        other.equilibrium = Equilibrium(biology)
+        other.points = ReferencePoints(other.equilibrium, self.r0, self.accounts)
+        return other
 
     def further_points(self) -> Mapping[str, Array]:
         return self.points.further()

@@ -64,6 +64,34 @@ def a_reference_point_is_attained_by_fishing_at_it(model, seed):
             yield promised, gap(settled(found[name]), found[promised]), scenario.tolerance
 
 
+def size_and_bag_limits_span_free_fishing_and_none(model, seed):
+    if not (scenario := model(seed)).limits:
+        return
+    loose = {"min_size": 1e-3, "max_size": 1e3} | ({"bag_limit": 1e9} if "bag_limit" in scenario.limits else {})
+    free, under = (run(scenario, 3, schedule(relative=True, tac=1, **keys), scenario.noise) for keys in ({}, loose))
+    for name in ("ssb", "catch", "biomass"):
+        yield f"{name} under limits that bind nothing", gap(under[name], free[name]), EXACT
+    fleets = scenario.tables["model"].get("fleets", ())
+    harmless = {f"model.{own}discard_mortality": 0 for own in ("", *(f"fleets.{name}." for name in fleets))}
+    found = run(scenario, scenario.settles_in, schedule(min_size=1e3), harmless)
+    yield "depletion when every fish is released", gap(found["depletion"][-1], 1.0), 1e-3
+
+
+def msy_under_a_size_limit_is_attained_under_it(model, seed):
+    scenario = model(seed)
+    if not scenario.limits or scenario.tables["model"]["kind"] == "reef":
+        return
+    sizes = {key: value for key, value in scenario.limits.items() if key != "bag_limit"}
+    study = load_study(scenario.tables, overrides={"years": 2}, procedures={"x": schedule(**sizes)})
+    with doubts_held():
+        fishery = Block(study.cases[0], 0, 1).fishery_under("x")
+        points = {name: value.item() for name, value in (fishery.reference_points() | fishery.fleet_efforts()).items()}
+    by_fleet = {name.partition(".")[2]: value for name, value in points.items() if name.startswith("effort_msy.")}
+    found = run(scenario, scenario.settles_in, schedule(effort=by_fleet or points["effort_msy"], **sizes))
+    for name, promised in (("catch", "msy"), ("ssb", "ssb_msy")):
+        yield promised, gap(settled(found[name]), np.array(points[promised])), scenario.tolerance
+
+
 def catches_add_up_and_keep_within_their_limits(model, seed):
     scenario, rng = model(seed), np.random.default_rng(seed)
     tac, effort = rng.choice([0, 0.5, 1, 2, 30], (2, 6)).tolist()
@@ -71,7 +99,7 @@ def catches_add_up_and_keep_within_their_limits(model, seed):
     changes = scenario.noise | (
         {"implementation.effort_choice": "fixed"} if "implementation" in scenario.tables else {}
     )
-    found = run(scenario, 6, schedule(tac=tac, effort=effort, relative=True), changes, 3)
+    found = run(scenario, 6, schedule(tac=tac, effort=effort, relative=True, **scenario.limits), changes, 3)
     landed = found.get("managed_catch", found["catch"])
     yield "over the TAC", np.max(landed - found["tac"]) / found["history_catch"].max(), EXACT
     yield (
@@ -95,7 +123,7 @@ def catches_add_up_and_keep_within_their_limits(model, seed):
 def _same(scenario, changes, other, other_changes, unit=1.0):
     """Two scenarios under one noisy future: by catch, by effort, and at their reference points."""
     for limit in ("tac", "effort"):
-        advice = schedule(relative=True, **{limit: [1.5, 0.4, 0, 2]})
+        advice = schedule(relative=True, **{limit: [1.5, 0.4, 0, 2]}, **scenario.limits if limit == "effort" else {})
         one, two = run(scenario, 5, advice, changes, 2), run(other, 5, advice, other_changes, 2)
         for name, factor in (("ssb", unit), ("catch", unit), ("depletion", 1), ("effort", 1), ("profit", 1)):
             yield f"{name} under a changing {limit}", gap(two[name] / factor, one[name]), EXACT
@@ -118,6 +146,8 @@ INVARIANTS = (
     no_fishing_returns_to_the_unfished_state,
     an_equilibrium_stays_under_its_own_catch,
     a_reference_point_is_attained_by_fishing_at_it,
+    size_and_bag_limits_span_free_fishing_and_none,
+    msy_under_a_size_limit_is_attained_under_it,
     catches_add_up_and_keep_within_their_limits,
     splitting_a_fleet_changes_nothing,
     the_unit_of_weight_changes_nothing,

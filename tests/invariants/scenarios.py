@@ -23,6 +23,8 @@ class Scenario:
     """Changes that split a fleet in two, if the model has fleets."""
     tolerance: float = 1e-3
     """On a state that is only approached, and is not exact."""
+    limits: dict = field(default_factory=dict)
+    """A procedure's size and bag limits, if the model takes them."""
 
 
 class Dice:
@@ -37,6 +39,15 @@ class Dice:
 
     def ogive(self, linf, low, high):
         return {"length50": linf * self(low, high), "width": linf * self(0.02, 0.06)}
+
+    def sizes(self, linf):
+        """Size limits that bind, with their compliance."""
+        low = linf * self(0.35, 0.55)
+        limits = {"min_size": self.pick(low, [low / 2, low]), "implementation": {"compliance": self(0.7, 1)}}
+        return limits | self.pick({}, {"max_size": linf * self(0.8, 0.95)})
+
+    def trips(self):
+        return {"dispersion": self(0.3, 3), "over_bag": self.pick("released", "not_caught")}
 
 
 def _life(dice, unit):
@@ -72,16 +83,21 @@ def age(seed, unit=1.0):
         model["fleets"][name], past[name] = fleet, {"f": dice(0.04, 0.12) if name == "a" else dice(0.01, 0.05)}
     part, f = dice(0.2, 0.8), past["a"]["f"]
     halves = {"history.fleets.a.f": part * f, "history.fleets.z.f": (1 - part) * f}
+    cost, limits = dice(200, 1200), dice.sizes(linf)
+    model |= {"discard_mortality": dice(0, 1)} | dice.pick({}, {"selection_by_length": "integrated"})
+    if dice.pick(True, False):
+        model["fleets"]["a"]["trips"], limits["bag_limit"] = dice.trips(), dice(2e3, 2e4)
     return Scenario(
         {
             "model": model,
             "history": {"years": 70, "fleets": past},
-            "economics": {"price": 1000 / unit, "cost_per_effort": dice(200, 1200)},
+            "economics": {"price": 1000 / unit, "cost_per_effort": cost},
         },
         settles_in=120,
         noise={"model.recruitment.sigma": dice(0.2, 0.8)},
         only_managed=only_managed,
         split={"model.fleets.z": model["fleets"]["a"]} | halves,
+        limits=limits,
     )
 
 
@@ -149,6 +165,7 @@ def length(seed, unit=1.0):
         },
         settles_in=100,
         noise={"model.recruitment.sigma": dice(0.2, 0.8)},
+        limits=dice.sizes(linf) if "discard_mortality" in model else {},
     )
 
 
@@ -175,7 +192,7 @@ def reef(seed, unit=1.0):
         "commercial": {"mobility": dice.pick("regional", "global"), "max_activity": 4},
     }
     others = {sector: dice(0.2, 1) * unit for sector in dice.pick([], ["charter"], ["charter", "recreational"])}
-    return Scenario(
+    scenario = Scenario(
         {
             "model": model,
             "history": {
@@ -190,7 +207,12 @@ def reef(seed, unit=1.0):
         noise={"model.recruitment.sigma": dice(0.2, 0.8), "model.recruitment.reef_sigma": 0.4},
         only_managed={f"history.catch.{sector}": "unset" for sector in others},
         tolerance=0.05,
+        limits=dice.sizes(linf),
     )
+    if "charter" in others:
+        model["charter"], scenario.limits["bag_limit"] = {"trips": dice.trips()}, dice.pick(1, 2, 5)
+        scenario.tables["history"]["cpue"]["charter"] = dice(1, 5) * unit
+    return scenario
 
 
 MODELS = {model.__name__: model for model in (age, biomass, length, reef)}

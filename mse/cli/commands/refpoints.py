@@ -41,6 +41,10 @@ def command(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the plot's file if it exists.")] = False,
     replicates: ReplicatesOption = None,
     seed: SeedOption = None,
+    procedure: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Give the points under this procedure's size limits and closures."),
+    ] = None,
 ) -> None:
     """Show each scenario's reference points: at equilibrium, or with --stochastic under its random variation."""
     changes = overrides(assignments, replicates=replicates, seed=seed)
@@ -51,10 +55,12 @@ def command(
             raise InputError("--plot draws the runs of --stochastic; add that")
         check_plot(plot, overwrite)
     if stochastic:
+        if procedure is not None:
+            raise InputError("--procedure gives points at equilibrium, so cannot go with --stochastic")
         return _stochastic(scenario, changes, plugin or [], everything, format, plot)
     from mse.api.reference_points import FIRST, reference_points
 
-    table = reference_points(scenario, overrides=changes, plugins=plugin or ())
+    table = reference_points(scenario, overrides=changes, plugins=plugin or (), procedure=procedure)
     if format is not Format.table or everything:
         return emit(table, format)
     emit(table[[name for name in table if name in ("scenario", "stock", *FIRST)]], format)

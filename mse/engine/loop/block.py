@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from mse.base.arrays import Array, read_only, spread
-from mse.base.errors import InputError, ProcedureError, suggest
+from mse.base.errors import InputError, ProcedureError, doubt, suggest
 from mse.base.kernels.streams import Streams
 from mse.base.settings.parameters import draw_parameters
 from mse.science.contracts.data import Data, Lookup, Season
-from mse.science.contracts.model import Case, Control, Layout, Projection, Strategy
+from mse.science.contracts.model import Case, Control, Fishery, Layout, Projection, Strategy
 from mse.science.contracts.procedure import Procedure, shared_keys
 from mse.science.contracts.variables import Output, Variable, describe_point
 
@@ -20,8 +20,9 @@ from .decision import Decision, decide
 from .implementation import Implementer, draw_implementation
 from .keep_limits import in_force
 from .observation import ObservationModel
-from .procedure_data import ProcedureData
+from .procedure_data import ProcedureData, labels_of
 from .recorder import Recorder, labelled, output, units_of
+from .standing_terms import announced
 from .true_stock import TrueStock
 
 CONTROLS = {
@@ -159,6 +160,22 @@ class Block:
                 stored[: t + 1] = series[procedure_data.start : procedure_data.start + t + 1]
         procedure_data.forget()
         return recorder.outputs
+
+    def fishery_under(self, name: str) -> Fishery:
+        """The fishery whose reference points are those under a procedure's closures and its last year's size limits."""
+        strategy, (first, last) = self._strategy(name), self.years[[0, -1]].tolist()
+        procedure, labels = strategy.procedure, labels_of(self.layout)
+        self._check(procedure)
+        keep, closed = in_force(procedure, {}, labels, last, first), announced(procedure, labels)
+        self._accept(set() if closed is None else {"closed"})
+        if keep.pop("bag_limit", None) is not None:
+            doubt(f"procedures.{name}.bag_limit depends on the catch per trip, and is left out of the reference points")
+        if not keep and closed is None:
+            return self.fishery
+        if closed is not None and closed.all():
+            raise InputError("closures: nothing is left open, so there are no reference points")
+        limits = Implementer(strategy, self.streams, self.fishery.history).keep_limits(keep) if keep else None
+        return self.fishery.under(Control(closed=closed, keep=limits), strategy)
 
     def _strategy(self, name: str) -> Strategy:
         """The strategy with its parameters drawn, from the same streams as the scenario's own."""

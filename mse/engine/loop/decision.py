@@ -85,7 +85,7 @@ def decide(
 
 def _with_standing_terms(procedure: Procedure, data: Data, decision: Decision) -> Decision:
     """Add the procedure's `closures` and `allocation`, which hold even where its advice fails."""
-    if (closed := announced(procedure, data)) is not None:
+    if (closed := announced(procedure, data.labels)) is not None:
         decision.closed = closed if decision.closed is None else decision.closed | closed
     if (shares := allocated(procedure, data, decision.controls())) is not None:
         setattr(decision, *shares)

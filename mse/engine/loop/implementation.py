@@ -66,10 +66,11 @@ class Implementer:
             effort_exempt=decision.effort_exempt,
             closed=decision.closed,
             royalty=decision.royalty,
-            keep=self._keep_limits(keep) if keep else None,
+            keep=self.keep_limits(keep) if keep else None,
         )
 
-    def _keep_limits(self, given: Mapping[str, Array]) -> KeepLimits:
+    def keep_limits(self, given: Mapping[str, Array]) -> KeepLimits:
+        """The limits in force, as a model takes them."""
         limits = {name: given.get(name, np.full((1, 1), none)) for name, none in NO_LIMIT.items()}
         shared = {name: limit[:, :1] for name, limit in limits.items() if (limit == limit[:, :1]).all()}
         return KeepLimits(**limits | shared, compliance=values(self.settings.compliance))

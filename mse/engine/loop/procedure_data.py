@@ -20,6 +20,13 @@ from .quota import counted_discards
 Pick = Callable[[Array], Array]
 
 
+def labels_of(layout: Layout) -> dict[str, tuple[Any, ...]]:
+    """`Data.labels`."""
+    labels = {dim: layout.coords[dim] for dim in ("stock", "area", "fleet", "month") if dim in layout.coords}
+    kinds = {"trip_fleet": layout.trip_fleets, "unmanaged_fleet": layout.unmanaged_fleets}
+    return labels | {kind: fleets for kind, fleets in kinds.items() if fleets}
+
+
 class ProcedureData:
     """Collects a projection's observations and builds each decision's `Data` from them."""
 
@@ -46,11 +53,7 @@ class ProcedureData:
         self.total_catch = np.zeros((len(years) * bool(layout.stocks), streams.count))
         self.memory: dict[str | None, dict[Any, Any]] = {stock: {} for stock in (None, *layout.stocks)}
         self._no_effort = np.broadcast_to(np.nan, (streams.count, len(years)))
-        self.labels = {dim: layout.coords[dim] for dim in ("stock", "area", "fleet", "month") if dim in layout.coords}
-        if layout.trip_fleets:
-            self.labels["trip_fleet"] = layout.trip_fleets
-        if layout.unmanaged_fleets:
-            self.labels["unmanaged_fleet"] = layout.unmanaged_fleets
+        self.labels = labels_of(layout)
         self._rates: dict[float, Array] = {}
         self._fixed: dict[tuple[str, str | None], Lookup] = {}
         if strategy.observation.life_history or strategy.observation.reference:

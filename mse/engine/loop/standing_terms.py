@@ -9,11 +9,13 @@ from mse.science.contracts.closures import calendar
 from mse.science.contracts.data import Data
 from mse.science.contracts.procedure import Procedure, shared_keys
 
+from .keep_limits import Labels
 
-def announced(procedure: Procedure, data: Data) -> Array | None:
+
+def announced(procedure: Procedure, labels: Labels) -> Array | None:
     """[area, step, 1], True where shut."""
     closures = shared_keys(procedure).closures
-    return calendar(closures, data)[..., None] if closures else None
+    return calendar(closures, labels)[..., None] if closures else None
 
 
 def allocated(procedure: Procedure, data: Data, controls: set[str]) -> tuple[str, Array] | None:

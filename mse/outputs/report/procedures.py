@@ -21,6 +21,7 @@ from mse.science.contracts.assessment import Composed
 from mse.science.contracts.procedure import Procedure, shared_keys
 
 from .figures import Section
+from .fishing_terms import fishing_terms
 
 
 def rebuilt(view: View) -> dict[str, Procedure]:
@@ -44,6 +45,7 @@ def _summary(cls: type) -> str:
 
 
 def _limits(procedure: Procedure, labels: Labels) -> Iterator[str]:
+    yield from fishing_terms(procedure, labels)
     if procedure.stocks:
         yield f"the stocks under quota are {', '.join(labels.of('stock', procedure.stocks))}"
     if procedure.decision_years:
@@ -88,6 +90,8 @@ def describe(procedure: Procedure, labels: Labels) -> str:
         parts = [_summary(type(procedure.rule))]
         if procedure.assessment and (words := _summary(type(procedure.assessment))):
             parts.append(f"Assessment: {words if words[1:2].isupper() else words[0].lower() + words[1:]}")
+    elif _is_built_in(procedure) and all(getattr(procedure, key, 0) is None for key in ("tac", "effort", "f")):
+        parts = ["No limit is set on catch or effort."]
     else:
         parts = [_summary(type(procedure))]
     own = procedure.rule if isinstance(procedure, Composed) else procedure

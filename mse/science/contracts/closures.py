@@ -1,7 +1,7 @@
 """Closures by area and month, which any procedure may announce."""
 
-from collections.abc import Sequence
-from typing import Annotated
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
@@ -9,8 +9,6 @@ from pydantic import Field
 from mse.base.arrays import Array
 from mse.base.errors import InputError, suggest
 from mse.base.settings.base import Settings
-
-from .data import Data
 
 Month = Annotated[int, Field(ge=1)]
 
@@ -24,9 +22,9 @@ class Closure(Settings):
     """Steps of the fishing year, counted from 1. Default: all."""
 
 
-def calendar(closures: Sequence[Closure], data: Data) -> Array:
+def calendar(closures: Sequence[Closure], labels: Mapping[str, Sequence[Any]]) -> Array:
     """[area, month], True where shut."""
-    areas, steps = grid_of(data)
+    areas, steps = grid_of(labels)
     closed = np.zeros((len(areas), steps), dtype=bool)
     for closure in closures:
         rows = [position_of(area, areas, "closures") for area in closure.areas or areas]
@@ -36,9 +34,9 @@ def calendar(closures: Sequence[Closure], data: Data) -> Array:
     return closed
 
 
-def grid_of(data: Data) -> tuple[list[str], int]:
+def grid_of(labels: Mapping[str, Sequence[Any]]) -> tuple[list[str], int]:
     """The model's areas, and its steps a year."""
-    return [str(area) for area in data.labels.get("area", ["all"])], len(data.labels.get("month", [1]))
+    return [str(area) for area in labels.get("area", ["all"])], len(labels.get("month", [1]))
 
 
 def position_of(area: str, areas: list[str], key: str) -> int:

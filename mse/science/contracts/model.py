@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mse.base.arrays import Array
-from mse.base.errors import MissingData, doubt
+from mse.base.errors import InputError, MissingData, doubt
 from mse.base.kernels.streams import Streams
 from mse.base.settings.base import Settings
 
@@ -197,6 +197,10 @@ class Fishery(ABC):
         At least `ssb0`, `msy`, `f_msy` and `ssb_msy`. `f_msy` is in the terms of the variable `f` if the model has
         one, and of `harvest_rate` if not.
         """
+
+    def under(self, control: Control, strategy: Strategy) -> "Fishery":
+        """A fishery whose reference points are those under the control's size limits and closures; not to project."""
+        raise InputError("this model's reference points cannot follow a procedure's size limits or closures")
 
     def points_named(self, names: Iterable[str]) -> Mapping[str, Array]:
         """Reference points that are found only on request, for those of `names` that are such."""

@@ -206,3 +206,14 @@ def test_the_biomass_model_refuses_a_size_limit():
     scenario = study({"min_size": 30}) | {"model": {"kind": "biomass", "r": 0.4, "k": 1000}}
     with pytest.raises(mse.InputError, match="`min_size`, which this model does not take"):
         simulate(scenario | {"history": {"years": 5, "catch": 50}})
+
+
+def test_limits_go_with_areas_steps_closures_and_a_tac():
+    space = {"areas": ["a", "b"], "steps": 2, **TRIPS}
+    rule = {"tac": 100, "min_size": 40, "bag_limit": 2}
+    plain, even = run(rule, 3, **TRIPS), run(rule, 3, **space)
+    for name in ("ssb", "catch", "dead_discards", "fish_per_trip", "trips"):
+        np.testing.assert_allclose(even[name], plain[name], rtol=1e-5)
+    shut = run(rule | {"closures": [{"areas": ["b"]}, {"months": [1]}]}, 3, **space)
+    np.testing.assert_allclose(shut["catch_by_area"].transpose("year", "area"), [[100, 0]] * 3, rtol=1e-5)
+    assert (shut["fish_per_trip"] < even["fish_per_trip"]).all() and (shut["dead_discards"] > 0).all()

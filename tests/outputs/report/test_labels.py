@@ -97,6 +97,18 @@ def test_a_procedure_describes_its_parts_and_limits(tmp_path):
     assert "It decides every 3 years; advice changes by at most 15% at a time." in text
 
 
+def test_a_procedure_s_sentence_gives_its_limits_and_closures(tmp_path):
+    own = {"kind": "schedule", "min_size": {"2030": 40, "2025": 35}, "bag_limit": {"anglers": [5, 2]}}
+    own["closures"] = [{"areas": ["ar_n"]}, {"months": [2, 3]}]
+    study = {"procedures": {"a": own}, "labels": STUDY["labels"]}
+    data = with_places(fishery("a", ["s"], 2, study=study), ["ar_n", "South"])
+    assert (
+        "No limit is set on catch or effort. The minimum size is 35 from 2025 and 40 from 2030; the bag limit for "
+        "anglers is 5 and 2 in successive years; fishing is closed in North all year; fishing is closed during "
+        "December and January."
+    ) in page_of(data, tmp_path).summary
+
+
 @pytest.mark.parametrize("group", ["procedures", "rules", "assessments"])
 def test_every_built_in_kind_has_a_plain_sentence(group):
     for kind in (registry := Registry()).kinds(group):
