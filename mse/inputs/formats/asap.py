@@ -2,28 +2,29 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mse.base.tables.options import ReadOptions
 from mse.base.tables.r_object import RObject
-from mse.base.tables.r_text import is_r_text, read_r_text
 from mse.base.tables.source import Source
 
 from .assessed_stock import AssessedStock, Recruitment, Survey
 from .catch_at_age import positive
 from .estimates import Fishing, consecutive, from_estimates, in_years
-from .r_files import stock_name
+from .r_files import holds, the_one
 
 _POINTS = {"f_spr40": "F40", "f_spr30": "F30", "f_01": "F01", "f_max": "Fmax"}
 _END_OF_SEARCH = 9.99  # a point that ASAP did not find is printed as just under 10
 
 
-def is_output(source: Source) -> bool:
-    """Whether a file is R text with ASAP's tables."""
-    return is_r_text(source) and "fleet.FAA" in read_r_text(source)
+def is_fit(item: RObject) -> bool:
+    """Whether a list has ASAP's tables."""
+    return "fleet.FAA" in item
+
+
+is_output = holds(is_fit)
 
 
 def survey_time(month: float) -> float:
@@ -66,7 +67,7 @@ def _surveys(output: RObject, stock: AssessedStock) -> Iterator[Survey]:
 
 def read_output(sources: Sequence[Source], options: ReadOptions) -> AssessedStock:
     """Ages count from 1, as ASAP labels them. Its reference points use the last year, and so does the projection."""
-    output = read_r_text(sources[0])
+    output, _, name, file = the_one(sources, is_fit, "ASAP output", options)
     parms, settings, curve = output["parms"], output["options"], output["SR.parms"]
     points = {key: f for key, name in _POINTS.items() if 0 < (f := output.get("Fref").number(name, 0)) < _END_OF_SEARCH}
     own: dict[str, Any] = {"ssb": output["SSB"].array(), "f": output["F.report"].array(), "points": points}
@@ -82,8 +83,8 @@ def read_output(sources: Sequence[Source], options: ReadOptions) -> AssessedStoc
         "fecundity": output["fecundity"],
     }
     stock = from_estimates(
-        name=stock_name(sources[0]),
-        source=f"ASAP output {Path(sources[0].name).name}",
+        name=name,
+        source=f"ASAP output {file}",
         years=consecutive(parms.number("styr"), parms.number("endyr"), "years"),
         ages=consecutive(1, parms.number("nages"), "ages"),
         numbers=output["N.age"].array(),

@@ -28,26 +28,50 @@ def is_stock(item: RObject) -> bool:
     return item.attributes.keys() >= {"stock.n", "harvest", "m", "mat", "stock.wt", "catch.wt", "range"}
 
 
-def _slots(stock: RObject) -> dict[str, Array]:
+def _slots(stock: RObject, notes: list[str]) -> dict[str, Array]:
     """Each [iteration, year, unit and area, age], with `landed`, the landed share of the numbers caught."""
     names = (*_MEASURED, "stock.n", "harvest", "catch.n", "landings.n", "discards.n")
     quants = {name: stock[name].array() for name in names}
     ages, years, units, seasons, areas = shape = np.broadcast_shapes(*(quant.shape[:5] for quant in quants.values()))
-    if seasons > 1:
-        raise InputError(f"it has {seasons} seasons; make it yearly first, with FLCore's simplify()")
     found = {}
     for name, quant in quants.items():
         quant = np.broadcast_to(quant[..., :DRAWS], (*shape, min(quant.shape[5], DRAWS)))
-        by_year = quant.reshape(ages, years, units * areas, -1).transpose(1, 3, 2, 0)
+        by_year = quant.transpose(1, 5, 2, 4, 0, 3).reshape(years, -1, units * areas, ages, seasons)
         found[name] = (filled(by_year) if name in _MEASURED else by_year).swapaxes(0, 1)
     landed = ratio(found["landings.n"], found["landings.n"] + np.nan_to_num(found["discards.n"]), np.nan)
     found["landed"] = np.nan_to_num(filled(landed.swapaxes(0, 1)).swapaxes(0, 1), nan=1.0)
     for name, other in (("catch.wt", "landings.wt"), ("landings.wt", "catch.wt"), ("discards.wt", "catch.wt")):
         found[name] = np.nan_to_num(np.where(np.isnan(found[name]), found[other], found[name]))
-    found["catch.n"] = np.where(
-        np.isnan(found["catch.n"]), ratio(found["landings.n"], found["landed"]), found["catch.n"]
-    )
-    return found
+    counted = ratio(found["landings.n"], found["landed"])
+    found["catch.n"] = np.where(np.isnan(found["catch.n"]), counted, found["catch.n"])
+    if stock["harvest"].texts("units") == ("hr",):
+        found["harvest"] = -np.log1p(-(rate := np.minimum(found["harvest"], 0.9999)))
+        found["harvest.spwn"] = ratio(-np.log1p(-rate * found["harvest.spwn"]), found["harvest"])
+        notes.append("its harvest rates are turned into the F that kills the same share, -ln(1 - rate)")
+    return {name: values[..., 0] for name, values in found.items()} if seasons == 1 else _yearly(found, notes)
+
+
+def _yearly(slots: dict[str, Array], notes: list[str]) -> dict[str, Array]:
+    """A last axis of seasons as one year, with the same survival and catch, and the SSB of the main spawning season."""
+    numbers, f, m = np.broadcast_arrays(slots["stock.n"], slots["harvest"], slots["m"])
+    at = int(np.nansum(slots["mat"], axis=(0, 1, 2, 3)).argmax())
+    notes.append(f"its {f.shape[-1]} seasons are made one year, whose SSB is that of season {at + 1}")
+    found = {name: slots[name][..., at] for name in ("mat", "stock.wt")} | {
+        "harvest": f.sum(axis=-1),
+        "m": m.sum(axis=-1),
+    }
+    start = (numbers * np.exp((f + m).cumsum(axis=-1) - f - m)).max(axis=-1)  # with recruits that come later
+    for name, rate in (("harvest", f), ("m", m)):
+        before = rate[..., :at].sum(axis=-1) + rate[..., at] * slots[f"{name}.spwn"][..., at]
+        found[f"{name}.spwn"] = ratio(before, found[name])
+    caught, z = numbers * f * ratio(-np.expm1(-f - m), f + m, 1.0), found["harvest"] + found["m"]
+    whole = start * found["harvest"] * ratio(-np.expm1(-z), z, 1.0)
+    found["landed"] = ratio((caught * slots["landed"]).sum(axis=-1), caught.sum(axis=-1), 1.0)
+    for name, share in (("catch", 1.0), ("landings", slots["landed"]), ("discards", 1 - slots["landed"])):
+        count = whole * ratio((caught * share).sum(axis=-1), caught.sum(axis=-1))
+        weight = ratio((caught * share * slots[f"{name}.wt"]).sum(axis=-1), count, np.nan)
+        found[f"{name}.wt"] = np.where(np.isnan(weight), slots[f"{name}.wt"].mean(axis=-1), weight)
+    return found | {"stock.n": start, "catch.n": slots["catch.n"].sum(axis=-1)}
 
 
 def _f_ages(stock: RObject, ages: Array) -> tuple[int, int]:
@@ -59,7 +83,7 @@ def _f_ages(stock: RObject, ages: Array) -> tuple[int, int]:
 def read_data(sources: Sequence[Source], options: ReadOptions) -> CatchAtAge:
     """The inputs of a stock of one unit and area; of its first iteration, if it has several."""
     saved = the_one(sources, is_stock, "FLStock", options)
-    slots, ages = _slots(saved.item), axis_of(saved.item["m"], 0)
+    slots, ages = _slots(saved.item, []), axis_of(saved.item["m"], 0)
     if slots["m"].shape[2] > 1:
         raise InputError("it has several units or areas; join them first, with FLCore's simplify()")
     names = _BIOLOGY | {"catch": "catch.n", "catch_weight": "catch.wt"}
@@ -85,16 +109,12 @@ def _pooled(slots: dict[str, Array]) -> dict[str, Array]:
 def read_stock(sources: Sequence[Source], options: ReadOptions) -> AssessedStock:
     """The iteration with the median last SSB, and all of them as its draws. Years without estimates are dropped."""
     saved = the_one(sources, is_stock, "FLStock", options)
-    item, slots, notes = saved.item, _slots(saved.item), []
+    item, notes = saved.item, list[str]()
+    slots = _slots(item, notes)
     known = np.flatnonzero(np.isfinite(slots["stock.n"] + slots["harvest"]).all(axis=(0, 2, 3)))
     if not len(known):
         raise NoFit("the FLStock")
     span, ages = slice(known[0], known[-1] + 1), axis_of(item["m"], 0)
-    if item["harvest"].texts("units") == ("hr",):
-        rate = np.minimum(slots["harvest"], 0.9999)
-        slots["harvest"] = -np.log1p(-rate)
-        slots["harvest.spwn"] = ratio(-np.log1p(-rate * slots["harvest.spwn"]), slots["harvest"])
-        notes.append("its harvest rates are turned into the F that kills the same share, -ln(1 - rate)")
     spawning = (slots["mat"] > 0).any(axis=(0, 1, 3))
     sexed = len(spawning) == 2 and spawning.sum() == 1  # the model's SSB counts females only
     if len(spawning) > 1 and not sexed:

@@ -1,6 +1,7 @@
 """Finding an assessment among the objects of R files, and naming a stock after its file."""
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import chain, repeat
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ from mse.base.errors import InputError, suggest
 from mse.base.tables.options import ReadOptions
 from mse.base.tables.r_binary import is_r_binary, read_r
 from mse.base.tables.r_object import RObject
+from mse.base.tables.r_text import is_r_text, read_r_text
 from mse.base.tables.source import Source
 from mse.base.tables.text import shown
 
@@ -31,11 +33,18 @@ def stock_name(source: Source) -> str:
     return path.parent.name if stem.lower() in _GENERIC and path.parent.name.strip(". ") else stem
 
 
+def _saved(source: Source) -> dict[str, RObject]:
+    if is_r_binary(source):
+        return read_r(source)
+    return {Path(source.name).stem: read_r_text(source)} if is_r_text(source) else {}
+
+
 def objects(sources: Sequence[Source], test: Test) -> Iterator[Saved]:
-    """Those that pass a test: at the top of each file, or in a list there."""
-    for source in filter(is_r_binary, sources):
-        for key, item in read_r(source).items():
-            inside = ((f"{key}${name}", one) for name, one in item.items())
+    """Those that pass a test: at the top of each file, or in a list there, by name or else by position."""
+    for source in sources:
+        for key, item in _saved(source).items():
+            names = chain(item.names, repeat(""))
+            inside = ((f"{key}${next(names) or at}", one) for at, one in enumerate(item.elements, 1))
             for label, one in [(key, item)] if test(item) else inside:
                 if test(one):
                     yield Saved(one, label, stock_name(source), Path(source.name).name)
@@ -53,7 +62,7 @@ def the_one(sources: Sequence[Source], test: Test, noun: str, options: ReadOptio
         return next(iter(found.values()))
     for key, one in found.items():
         if (options.stock or "").lower() in (key.lower(), key.lower().rpartition("$")[2]):
-            return one._replace(name=key.rpartition("$")[2])
+            return one._replace(name=key if (own := key.rpartition("$")[2]).isdecimal() else own)
     if not found:
         raise InputError(f"it has no {noun}")
     raise InputError(f"it has {len(found)} {noun}s, so name one with --stock; {suggest(options.stock or '', found)}")

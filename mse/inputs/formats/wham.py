@@ -98,16 +98,18 @@ def read_fit(sources: Sequence[Source], options: ReadOptions) -> AssessedStock:
     time = fit.by_year(report["fracyr_SSB_all"] if "fracyr_SSB_all" in report else data["fracyr_SSB"])[:, :1]
     if np.ptp(time):
         biology |= dict.fromkeys(("f_before_spawning", "m_before_spawning"), time + 0 * numbers)
-    averaged = next(
-        (data[key].array() for key in ("avg_years_ind_static", "avg_years_ind") if key in data), np.array([-1])
-    )
+    averaged = data.get("avg_years_ind_static" if "avg_years_ind_static" in data else "avg_years_ind").array()
+    if (listed := data.get("avg_years_ind_static_sel").array()).size:  # a count, and then the years
+        averaged = listed[1 : int(listed[0, 0]) + 1, 0]
+    averaged = averaged.astype(int) if averaged.size else np.array([-1])
     own: dict[str, Any] = {"ssb": fit.by_year(report["SSB"])[:, 0], "f": fit.by_year(report["Fbar"])[:, -1]}
-    if "log_FXSPR_static" in report and "sel_static" in report:
-        selectivity = report["sel_static"].array().reshape(-1, len(ages)).sum(axis=0)
+    if "log_FXSPR_static" in report and (percent := data.number("percentSPR")) % 1 == 0:
+        selectivity = f[:, averaged].sum(axis=(0, 1))  # WHAM's F is that at one age
+        selectivity /= selectivity[int(data.number("which_F_age_static", selectivity.argmax() + 1)) - 1]
+        if "sel_static" in report:
+            selectivity = report["sel_static"].array().reshape(-1, len(ages)).sum(axis=0)
         rate = np.exp(report.number("log_FXSPR_static")) * selectivity[chosen - 1].mean()
-        own["points"] = (
-            {f"f_spr{data.number('percentSPR'):g}": float(rate)} if data.number("percentSPR") % 1 == 0 else {}
-        )
+        own["points"] = {f"f_spr{percent:g}": float(rate)} if rate > 0 else {}
     stock = from_estimates(
         name=saved.name,
         source=f"WHAM fit {saved.file}",
@@ -116,7 +118,7 @@ def read_fit(sources: Sequence[Source], options: ReadOptions) -> AssessedStock:
         numbers=numbers,
         biology=biology,
         fishing=[*map(Fishing, fit.names("fleet", len(f)), f, fit.weights("fleets"))],
-        recent=averaged.astype(int),
+        recent=averaged,
         by_mean_f=True,
         spawn_time=float(time[-1, 0]),
         f_ages=(int(chosen.min()), int(chosen.max())),
