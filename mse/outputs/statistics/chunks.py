@@ -332,7 +332,7 @@ class Chunk:
     @cached_property
     def whole(self) -> bool:
         """Whether all are present."""
-        return bool(self.present.all())
+        return int(np.count_nonzero(self.present)) == self.count
 
     def lacks(self, stock: str | None) -> bool:
         """Whether this stock is only padding: another scenario has it, and this one does not."""

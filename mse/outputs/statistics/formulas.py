@@ -9,7 +9,7 @@ from mse.base.arrays import Array
 from mse.base.errors import MissingData
 from mse.science.contracts.economics import discount_weights
 
-from .window import Window, elapsed, undivided
+from .window import Window, counted, elapsed, undivided
 
 ROUNDING = 2e-7  # the store is float32: values this close to a threshold count as on it
 NEGLIGIBLE = 1e-3
@@ -154,7 +154,7 @@ def closed(window: Window) -> Array:
 
 def failed(window: Window) -> Array:
     """The share of decisions at which advice failed."""
-    return ratio(window["failed"].sum(axis=1), window["advised"].sum(axis=1))
+    return ratio(counted(window, "failed"), counted(window, "advised"))
 
 
 def npv(window: Window) -> Array:

@@ -112,19 +112,19 @@ def _checked(reader: Reader, labels: Mapping[str, Any]) -> dict[str, str]:
     return {dim: check_labels(reader, dim, label)[0] for dim, label in labels.items() if label is not None}
 
 
-def _yearly(series: Series, chunk: Chunk, labels: Mapping[str, str], years: Array, history: bool) -> Array:
-    """[replicate, year] over `years`, in single precision."""
+def _yearly(series: Series, chunk: Chunk, labels: Mapping[str, str], years: Array, history: bool, dtype: type) -> Array:
+    """[replicate, year] over `years`, in single precision. It is worked out in `dtype`."""
     reader, settings, span = chunk.reader, settings_of(chunk.reader), chunk.reader.span(chunk.scenario)
     full = np.full((chunk.count, len(years)), np.nan, np.float32, order="F")
     if span is None:
         return full
     with np.errstate(all="ignore"):
-        window = Window(chunk, span, labels, settings.limit, settings.target)
+        window = Window(chunk, span, labels, settings.limit, settings.target, dtype)
         ahead = series(window) if chunk.whole else np.where(chunk.present[:, None], series(window), np.nan)
         full[:, _columns(years, window.years)] = ahead
         if history and (past := int(reader.history_years.searchsorted(span[0]))):
             try:
-                before = series(HistoryWindow(chunk, span, labels, settings.limit, settings.target))
+                before = series(HistoryWindow(chunk, span, labels, settings.limit, settings.target, dtype))
             except MissingData:
                 return full  # such as the TAC, which has no history
             full[:, _columns(years, reader.history_years[:past])] = before[:, :past]
@@ -160,7 +160,7 @@ def trajectories(
     wanted, chosen = quantity(name, reader), _checked(reader, labels)
     parts, weights, years = [], [], _years(reader, history)
     for chunk, weight in _chunks(reader, scenario, procedure, most):
-        parts.append(_yearly(wanted.series, chunk, chosen, years, history))
+        parts.append(_yearly(wanted.series, chunk, chosen, years, history, np.float32))
         weights.append(np.full(chunk.count, weight))
     return Sample(_joined(parts), _joined(weights), years, wanted.long_name, wanted.units)
 
@@ -185,6 +185,6 @@ def kobe_shares(
 
     shares = np.zeros((len(codes), len(years)))
     for chunk, weight in _chunks(reader, scenario, procedure, most):
-        matches = codes[:, None, None] == _yearly(code, chunk, chosen, years, history).T
+        matches = codes[:, None, None] == _yearly(code, chunk, chosen, years, history, np.float64).T
         shares += weight * matches.sum(axis=2, dtype=np.int32)
     return years, formulas.ratio(shares, shares.sum(axis=0))

@@ -2,7 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -43,12 +43,19 @@ class Window:
     """
 
     def __init__(
-        self, chunk: Chunk, years: tuple[int, int], labels: Mapping[str, str], limit: float | str, target: float | None
+        self,
+        chunk: Chunk,
+        years: tuple[int, int],
+        labels: Mapping[str, str],
+        limit: float | str,
+        target: float | None,
+        dtype: type = np.float64,
     ) -> None:
+        self._dtype = dtype
         self._chunk, self._reader, self._labels = chunk, chunk.reader, labels
         every = self._reader.years.tolist()
         self._cut = slice(bisect_left(every, years[0]), bisect_right(every, years[1]))
-        self._key: tuple[Any, ...] = (type(self), years, *labels.items())
+        self._key: tuple[Any, ...] = (type(self), years, dtype, *labels.items())
         self._used: set[str] = set()
         self.years: Array = self._reader.years[self._cut]
         self._limit, self.target = limit, target
@@ -95,9 +102,8 @@ class Window:
 
     def _read(self, stored: str, cut: slice) -> Array:
         values = self._as_stored(stored, cut)
-        if self._reader.collapse is not None and stored.partition("_by_")[0] in _LOST:
-            values *= self._standing()[:, cut] if "year" in self._reader.variables[stored].dims else 1.0
-        return values
+        lost = self._reader.collapse is not None and stored.partition("_by_")[0] in _LOST
+        return values * self._standing()[:, cut] if lost and "year" in self._reader.variables[stored].dims else values
 
     def _standing(self) -> Array:
         """[replicate, year] over the whole projection: False from the year in which the stock collapses."""
@@ -105,13 +111,13 @@ class Window:
         if key not in found:
             if "depletion" not in self._reader.variables:
                 raise MissingData("statistics.collapse needs 'depletion', which the results do not have")
-            fallen = self._as_stored("depletion", slice(None)) < self._reader.collapse
+            fallen = self._as_stored("depletion", slice(None)) < np.float64(self._reader.collapse)
             found[key] = ~np.logical_or.accumulate(fallen, axis=1)
         return found[key]
 
     def _as_stored(self, stored: str, cut: slice) -> Array:
         if not (dims := self._reader.extra_dims(stored)):
-            return self._chunk.read(stored)[:, cut].astype(np.float64, order="F")
+            return self._chunk.read(stored)[:, cut].astype(self._dtype, order="F", copy=False)
         for dim in dims:
             if dim not in self._labels and stored != "closed":
                 raise Unlabelled(dim)
@@ -120,7 +126,7 @@ class Window:
         values = self._chunk.read(stored)[(slice(None), cut, *(chosen.get(dim, slice(None)) for dim in dims))]
         if values.ndim > 2:  # `closed` becomes the share of areas and months
             return values.reshape(*values.shape[:2], -1).mean(axis=2, dtype=np.float64)
-        return values.astype(np.float64, order="F")  # sums over years then run across replicates
+        return values.astype(self._dtype, order="F")  # sums over years then run across replicates
 
     def _in_year(self, stored: str, year: int) -> Array:
         reader = self._reader
@@ -151,6 +157,15 @@ def shared(window: Window, series: Callable[[Window], Array]) -> Array:
     if key not in found:
         found[key] = series(window)
     return found[key]
+
+
+def counted(window: Window, name: Literal["failed", "advised"]) -> Array:
+    """[replicate]: the years in which a flag is set. Counting is quicker than adding up floats."""
+    variable = window._reader.variables.get(name)
+    if variable is None or variable.dtype != bool or window._reader.extra_dims(name):
+        return np.asarray(window[name].sum(axis=1))
+    flags = window._chunk.read(name)[:, window._cut].view(np.uint8)
+    return np.asarray(flags.sum(axis=1, dtype=np.uint8 if flags.shape[1] < 256 else np.int64), np.float64)
 
 
 def undivided(window: Window) -> Window:
