@@ -92,6 +92,13 @@ def test_refusals(cli, parameter, target, more, message):
     assert message in finished.err
 
 
+def test_only_the_value_returned_is_doubted(cli):
+    command = ["tune", "reference", "--parameter", "fixed.tac", "--range", 10, 1e8, "--replicates", 2]
+    command += ["--set", "years=2", "--set", "procedures.fixed={kind='schedule', tac=1e8}", "--target"]
+    assert "check the units" not in (finished := cli(*command, "mean_tac=700")).err and finished.status == 0
+    assert "procedure 'fixed': its TAC is over 10 times" in cli(*command, "mean_tac=5e7").err
+
+
 def test_the_window_is_the_one_that_the_summary_will_use():
     overrides = SHORT | {"statistics.years": [1957, 1959]}
     row = mse.tune("reference", "tac", "total_catch=2400", procedures=FIXED, overrides=overrides, replicates=2).iloc[0]
@@ -110,6 +117,7 @@ def test_every_procedure_with_the_key_is_tuned_and_written(cli, tmp_path):
     found = {row["procedure"]: row["value"] for row in json.loads(finished.out)}
     assert found == {"half": pytest.approx(1400, rel=1e-5), "full": pytest.approx(700, rel=1e-5), "capped": None}
     assert "procedure 'capped': the target mean_catch=700 cannot be reached" in finished.err
+    assert "tried 2000 for half: mean_catch = 1000" in finished.err.replace(",", "")
     assert "# NOT tuned: procedure 'capped'" in (tmp_path / "away/tuned.toml").read_text()
     again = mse.summarise(mse.run("away/tuned.toml", only=["half", "full", "capped"]), "mean_catch")
     np.testing.assert_allclose(again.value, [700, 700, 10], rtol=1e-5)

@@ -56,8 +56,11 @@ def command(
     """Find the value of a procedure's parameter at which a statistic meets a target."""
     from mse.outputs.tuning.api import tune
 
+    started: list[str] = []
+
     def progress(value: float, statistic: float) -> None:
-        note(f"tried {number_text(value, 6)}: {target.rpartition('=')[0]} = {number_text(statistic) or 'undefined'}")
+        found = f"{target.rpartition('=')[0]} = {number_text(statistic) or 'undefined'}"
+        note(f"tried {number_text(value, 6)} for {started[-1]}: {found}")
 
     table = tune(
         scenario,
@@ -73,6 +76,7 @@ def command(
         plugins=plugin or (),
         workers=workers,
         progress=progress,
+        on_procedure=started.append,
         out=out,
     )
     emit(table, format, digits=5)

@@ -43,6 +43,7 @@ def tune(
     plugins: Iterable[str | PathLike[str] | type] = (),
     workers: int | None = None,
     progress: Progress | None = None,
+    on_procedure: Callable[[str], None] | None = None,
     out: str | PathLike[str] | None = None,
 ) -> pd.DataFrame:
     """Find the value of a procedure's parameter at which a statistic, pooled over the reference set, meets a target.
@@ -61,6 +62,7 @@ def tune(
             `[statistics]` none is the default, which is then the whole projection.
         procedures, replicates, seed, overrides, plugins, workers: As in `mse.run`.
         progress: Called with each value tried and the statistic there.
+        on_procedure: Called with each procedure's name, before its values are tried.
         out: A new scenario file in which to write the study with its tuned values.
 
     Raises:
@@ -103,11 +105,15 @@ def tune(
 
         higher = measure.definition.better == "higher" or (measure.definition.better is None and level != 0)
         search = Search(simulate, within(*ends) if ends else around(start, partial(experiment.allows, own)), higher)
-        if math.isnan(value := search.solve(level, start)):
-            where = f"procedure '{label}': " if len(searches) > 1 else ""
+        where = f"procedure '{label}': " if len(searches) > 1 else ""
+        if on_procedure:
+            on_procedure(label)
+        value = search.solve(level, start)
+        experiment.vet({} if math.isnan(value) else {own.key: float(value)}, [label])
+        if math.isnan(value):
             missed.append(where + _unreachable(search, own.key, measure.definition.name, level))
         else:
-            row |= _with_interval(search, measure, level, value)
+            row |= _with_interval(search, measure, level, value, where)
         achieved = search.seen.get(value, UNKNOWN)
         rows.append(row | {"achieved": achieved.value, "achieved_se": achieved.se})
     if missed and (len(parameters) == 1 or len(missed) == len(rows)):
@@ -153,18 +159,20 @@ def _guesses(study: Study, key: str) -> list[float]:
     return guesses
 
 
-def _with_interval(search: Search, measure: Measure, level: float, value: float) -> dict[str, float]:
+def _with_interval(search: Search, measure: Measure, level: float, value: float, where: str) -> dict[str, float]:
     """The value, and the interval over which the statistic is within 1.96 standard errors of the target."""
     name = measure.definition.name
     if len(search.brackets(level)) > 1:
         nearby = [x for x, estimate in search.seen.items() if abs(estimate.value - level) > Z95 * estimate.se]
         if len({(x > value, search.seen[x].value > level) for x in nearby}) > 2:
-            warnings.warn(f"{name} crosses {level:g} at more than one value; give a range to choose", stacklevel=3)
+            warnings.warn(
+                f"{where}{name} crosses {level:g} at more than one value; give a range to choose", stacklevel=3
+            )
     achieved = search.seen[value]
     if abs(achieved.value - level) > max(1e-4 * abs(level), achieved.se, 1e-9):
-        warnings.warn(f"{name} jumps past {level:g} here, to {achieved.value:.4g}", stacklevel=3)
+        warnings.warn(f"{where}{name} jumps past {level:g} here, to {achieved.value:.4g}", stacklevel=3)
     if measure.definition.probability and achieved.count * min(level, 1 - level) < 10:
-        warnings.warn(f"{achieved.count:,} replicates are too few to pin down {name}={level:g}", stacklevel=3)
+        warnings.warn(f"{where}{achieved.count:,} replicates are too few to pin down {name}={level:g}", stacklevel=3)
     if not achieved.se > 1e-9 * abs(achieved.value):
         exact = 0.0 if achieved.se >= 0 and not measure.definition.probability else math.nan
         return {"value": value, "se": exact, "lower": value - exact, "upper": value + exact}
@@ -174,7 +182,7 @@ def _with_interval(search: Search, measure: Measure, level: float, value: float)
     reaches = [abs(x - value) for x in (lower, upper) if not math.isnan(x)]
     if len(reaches) < 2:
         warnings.warn(
-            f"the interval is open: on one side, {name} stays near {level:g} at every value tried", stacklevel=3
+            f"{where}the interval is open: on one side, {name} stays near {level:g} at every value tried", stacklevel=3
         )
     se = sum(reaches) / len(reaches) / Z95 if reaches else math.nan
     return {"value": value, "se": se, "lower": lower, "upper": upper}

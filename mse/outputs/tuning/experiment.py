@@ -1,8 +1,9 @@
 """A study's reference set, run again and again with other values of its procedures' keys."""
 
+import re
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -22,6 +23,7 @@ from mse.outputs.statistics.measures import Measure, plan
 from .parameters import Parameter
 
 IN_MEMORY = 2**28  # bytes of results; more go through a temporary store
+_OF_PROCEDURE = re.compile(r"(^|: )procedure '")  # how a doubt about a procedure's settings begins
 
 
 class Experiment:
@@ -82,13 +84,18 @@ class Experiment:
             groups = [*evaluate(reader, pooled, pooled=True), *(evaluate(reader, by_scenario) if by_scenario else ())]
         return [cell for cells in groups for cell in cells]
 
+    def vet(self, changes: Mapping[str, Any], only: Sequence[str]) -> None:
+        """Warn of anything doubtful in the values that a search ends with."""
+        with suppress(InputError), self._new_warnings(settled=True):
+            preflight(self.study(changes, only))
+
     @contextmanager
-    def _new_warnings(self) -> Iterator[None]:
-        """Pass on only new warnings: every value tried repeats the model's."""
+    def _new_warnings(self, settled: bool = False) -> Iterator[None]:
+        """Pass on only new warnings, as every run repeats the model's, and none about values that are only on trial."""
         with warnings.catch_warnings(record=True) as caught:
             yield
         for warning in caught:
-            if str(warning.message) not in self._said:
+            if str(warning.message) not in self._said and (settled or not _OF_PROCEDURE.search(str(warning.message))):
                 self._said.add(str(warning.message))
                 warnings.warn(warning.message, stacklevel=1)
 

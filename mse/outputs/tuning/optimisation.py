@@ -101,6 +101,7 @@ def optimise(
     table.attrs["runs"] = len(problem.runs)
     if second is None:
         problem.warn_of_edges(best[0])
+        experiment.vet(dict(zip(problem.keys, best[0], strict=True)), [problem.procedure])
     if out is not None:
         values = dict(zip(problem.keys, best[0], strict=True))
         remark = f"Optimised for the {'lowest' if maximise is None else 'highest'} {first.definition.name}:"
