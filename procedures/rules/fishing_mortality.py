@@ -118,9 +118,10 @@ class FRamp(StockRule):
 
 
 class Ices(FRamp):
-    """The ICES advice rule: FMSY, reduced in proportion to spawning biomass under MSY Btrigger.
+    """The ICES advice rule: a target F, reduced in proportion to spawning biomass under MSY Btrigger.
 
-    Under Blim, F is at most that which brings the stock back to Blim by next year, and zero if none does.
+    The target is FMSY unless `f` gives another. Under Blim, F is at most that which brings the stock back to Blim by
+    next year, and zero if none does.
     """
 
     trigger: Level = Point(reference="b_trigger")

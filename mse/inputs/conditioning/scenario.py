@@ -14,6 +14,8 @@ from .contract import Attached, Conditioned
 from .procedures import COMMENTS, YEARS, starting_objectives, starting_procedures
 from .toml import commented_toml
 
+_UNNAMED = re.compile(r"the DataFrame|DataFrame \d+")  # what `Source` calls a table that has no name
+
 
 def plot_name(out: Path) -> str:
     """The name of the plot of the fit."""
@@ -31,7 +33,9 @@ def scenario_files(fits: Sequence[Conditioned], out: Path, with_tables: bool = T
     """The content of each table by its file's name, and last that of the scenario itself."""
     files, single = {}, len(fits) == 1
     document: dict[str, Any] = {
-        "title": fits[0].name if single else f"{len(fits)} conditioned models",
+        "title": (out.stem if _UNNAMED.fullmatch(fits[0].name) else fits[0].name)
+        if single
+        else f"{len(fits)} conditioned models",
         "description": " ".join(fit.description for fit in fits),
         "seed": 1,
         "replicates": 1000,

@@ -40,6 +40,12 @@ class View:
         return [name for name in self.procedures if name not in self.labels.yardsticks]
 
     @property
+    def years(self) -> tuple[int, int]:
+        """The first and the last year that any of its scenarios projects."""
+        members = list(self.members)
+        return int(self.whole.first_years[members].min()), int(self.whole.last_years[members].max())
+
+    @property
     def title(self) -> str:
         """What is shown, where there was a choice."""
         return ", ".join([self.name] * (len(self.whole.scenarios) > 1) + [self.stock or ""] * bool(self.stock))

@@ -7,7 +7,7 @@ from markupsafe import Markup
 
 from mse.engine.study.statistics_settings import limit_words
 from mse.outputs.plot.chart import capital, counted
-from mse.outputs.plot.scores import Score
+from mse.outputs.plot.scores import Score, span_text
 from mse.outputs.statistics.measures import settings_of
 from mse.outputs.statistics.objectives import MET, MOSTLY_FAILED, NOT_MET, TOO_CLOSE, UNKNOWN
 
@@ -185,7 +185,8 @@ def _performance(choice: Choice) -> Markup:
 
 
 def _at_risk(risk: Reading) -> Markup:
-    return say("{} below its limit in {} of years{}", risk.stock or "the stock", share(risk.value), place(risk.found))
+    years, where = span_text(risk.found.view.years), place(risk.found)
+    return say("{} below its limit in {} of years{} ({})", risk.stock or "the stock", share(risk.value), where, years)
 
 
 def _untested(choice: Choice) -> Markup:
@@ -206,7 +207,11 @@ def _risks(choice: Choice) -> Markup:
     if risks and risks[-1].value < _SOME_RISK:
         stock = "each stock" if risks[-1].stock else "the stock"
         scope = " in every scenario" * (len(choice.main.view.whole.scenarios) > 1)
-        found.append(say("Under {}, {} is below its limit in fewer than 1% of years{}. {}", who, stock, scope, limit))
+        template, years = (
+            "Under {}, {} is below its limit in fewer than 1% of years{} ({}). {}",
+            choice.main.view.whole.years,
+        )
+        found.append(say(template, who, stock, scope, span_text((int(years[0]), int(years[-1]))), limit))
     elif risks:
         safest, worst = risks[0], risks[-1]
         if len(risks) > 1 and worst.value - safest.value < _SOME_RISK:

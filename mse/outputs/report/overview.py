@@ -1,5 +1,6 @@
 """The table and the figure of the first two pages."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -35,7 +36,14 @@ class Row:
 
 def columns(choice: Choice) -> list[Score]:
     """The statistics of the table: those of the trade-off, then the next two. The risk has a column of its own."""
-    return [score for at, score in enumerate(choice.axes) if at < 2 or score.name not in ("prob1", "prob3")][:4]
+    risks = {name: risk.value for name in choice.main.view.procedures if (risk := choice.worst("risk", [name]))}
+
+    def repeats_risk(score: Score) -> bool:
+        same = (math.isclose(score.value(name), 100 * risk) for name, risk in risks.items())
+        return bool(risks) and score.name.startswith(("prob1", "prob_depletion_", "prob_ssb_")) and all(same)
+
+    scores = [score for at, score in enumerate(choice.axes) if at < 2 or score.name not in ("prob1", "prob3")]
+    return [score for score in scores if not repeats_risk(score)][:4]
 
 
 def _standing(choice: Choice, name: str) -> tuple[str, str]:
@@ -57,12 +65,13 @@ def rows(choice: Choice) -> list[Row]:
     shown, found = list(choice.main.view.procedures), []
     if len(shown) > MOST_ROWS:
         shown = [name for name in shown if name in choice.shortlist or name not in choice.candidates][:MOST_ROWS]
+    scores = columns(choice)
     tiers = (choice.candidates, choice.passed, choice.contenders, choice.front)
     for name in sorted(shown, key=lambda name: [name not in tier for tier in tiers]):
         fails = failing(choice, name) if name in choice.candidates else ""
         notes = [say("{} {}.", "Also fails" if common(choice) else "Fails", fails)] if fails else []
         notes += [say("Dominated by {}.", choice.beaten_by[name])] if name in choice.beaten_by else []
-        values = [rounded(score, score.value(name)) for score in columns(choice)]
+        values = [rounded(score, score.value(name)) for score in scores]
         risk = choice.worst("risk", [name])
         risks = (share(risk.value), risk.stock * (risk.value > 0)) if risk else ("", "")
         found.append(Row(name, *_standing(choice, name), sentences(notes), values, *risks))

@@ -18,7 +18,7 @@ def test_it_says_who_passes_then_what_fails_then_the_trade_off_and_the_risk(tmp_
         "Mean catch is highest under middling (225 t), where final depletion is 0.38.",
         "Final depletion is highest under careful (0.60), where mean catch is 125 t.",
         "greedy would give a higher mean catch (325 t, against 225 t under middling), but fails the objective.",
-        "the stock is below its limit in fewer than 1% of years in every scenario",
+        "the stock is below its limit in fewer than 1% of years in every scenario (2001\u20132006)",
         "Mean yearly risk of being below 20% of unfished: at most 10%",
     ]
     order = [page.summary.index(part) for part in parts]
@@ -64,6 +64,12 @@ def test_no_fishing_does_not_count_as_meeting_the_objectives(tmp_path):
     assert page_of(data, tmp_path).headline == "Only shut meets the objective."
 
 
+def test_the_risk_has_one_column(tmp_path):
+    data = outcomes({"a": 100, "b": 200}, {"a": 0.5, "b": 0.1}, statistics={"names": ["mean_catch", "prob1"]})
+    header = page_of(data, tmp_path).source.split("<thead>")[1]
+    assert "Years below the limit, 2001\u20132006" in header and "yearly risk" not in header.split("</thead>")[0]
+
+
 def test_a_tiny_lead_is_none_and_a_loss_is_named(tmp_path):
     data = outcomes({"P1": 1000, "P2": 1004, "P5": 400}, {"P1": 0.5, "P2": 0.5, "P5": 0.8})
     data["profit"] = 0 * data["catch"] + np.array([-12.0, -10.0, 30.0])[:, None, None]
@@ -97,7 +103,7 @@ def test_a_crumb_beside_the_largest_value_is_no_lead(tmp_path):
 def test_the_richest_procedure_comes_with_the_stock_that_it_harms(tmp_path):
     data = with_stocks(outcomes({"rich": 300, "mild": 200}, {"rich": 0.3, "mild": 0.6}), ["ALF", "TBE"])
     page = page_of(data, tmp_path, overrides={"labels.stocks.TBE": "Blue-eye"})
-    assert "it leaves Blue-eye below its limit in 100% of years" in page.answer
+    assert "it leaves Blue-eye below its limit in 100% of years (2001\u20132006)" in page.answer
     assert '<option value="1" selected>Blue-eye</option>' in page.source
     judged = page_of(data, tmp_path, overrides={"labels.stocks.TBE": "Blue-eye", "objectives": SAFE})
     assert "rich fails “safe” for Blue-eye." in judged.answer
