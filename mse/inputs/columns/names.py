@@ -66,6 +66,7 @@ _COUNTED = EFFORT_UNITS - GEARS | _set("vessels boats fishers licences licenses 
 _CONTEXT = _set(
     "date dates start end day week quarter time timing size depth coverage observations sampled measured aged nobs"
 )
+_NOT_MONEY = re.compile(r"[a-z]\$[A-Za-z]{2}|\$[^$\s]*[_^\\][^$\s]*\$")  # R's data$cpue, and TeX's $I_1$
 _COMPASS = _set("n s ne nw se sw")
 _WHOLE = {
     "catch": {"c", "ct", "cat", "tonnes", "tons", "вылов", "улов", "漁獲量"},
@@ -124,7 +125,8 @@ def role_of(name: str) -> str | None:
         inside & _set("and plus with without incl including includes excl excluding excludes") or "+" in name
     )
     told = (said if qualified or per else inside) & (_LIMITS | _DERIVED)
-    if told or said & _OTHER or re.search("[%$€£]", name) or {"harvest", "rate"} <= said or "value" in inside - said:
+    signed = re.search("[%$€£]", _NOT_MONEY.sub("", name))
+    if told or said & _OTHER or signed or {"harvest", "rate"} <= said or "value" in inside - said:
         return "other"
     if inside & _DISCARDS and not (qualified and said & (_CATCH | KEPT)):
         return "other" if said & _RATE or is_rate(name) else "discards"

@@ -32,7 +32,8 @@ def base(name):
     document = read_document(bundled()[name])
     variant = flattened(next(iter(document.pop("scenarios", {"": {}}).values())))
     changes = variant | {key: levels[0] for key, levels in flattened(document.pop("grid", {})).items()}
-    document = nested({key: value for key, value in changes.items() if key not in ("weight", "set")}, document)
+    own = ("weight", "set", "label", "description")
+    document = nested({key: value for key, value in changes.items() if key not in own}, document)
     document |= {"years": 3, "procedures": dict(list(document["procedures"].items())[:2]), "objectives": {}}
     return document, {key: source.content for key, source in load_study(name).files.items()}
 

@@ -73,7 +73,7 @@ def test_new_needs_a_name(cli, name):
         (lambda: mse.reference_points(None), "a name, a path or a mapping"),
         (lambda: mse.run("reference", plugins=[object()]), "a Python file or a class"),
         (lambda: mse.reference_points("reference", plugins="absent.py"), "absent.py: no such file"),
-        (lambda: mse.read_data(["a.csv"]), "its name or path"),
+        (lambda: mse.read_data(["a.csv"]), "name or path, or a DataFrame"),
     ],
 )
 def test_wrong_types_are_explained(call, message):

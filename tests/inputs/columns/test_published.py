@@ -268,3 +268,11 @@ def test_what_is_left_out_reaches_every_function(tmp_path):
     with pytest.warns(UserWarning, match="and not 'TAC'"):
         read_series(source(file.read_text()), "catch", None, None)
     assert said(read(file.read_text()), "catch from column 'Catch'")
+
+
+@pytest.mark.parametrize(
+    ("name", "role"),
+    [("data$cpue", "index"), ("CPUE $I_1$", "index"), ("Catch (US$m)", "other"), ("CPUE ($/day)", "other")],
+)
+def test_a_dollar_sign_is_money_unless_it_is_r_or_tex(name, role):
+    assert role_of(name) == role
