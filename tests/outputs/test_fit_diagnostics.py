@@ -78,6 +78,21 @@ def test_production_agrees_with_separate_fits_to_cut_data():
     assert found.diagnostics.residuals.residual.std(ddof=0) == pytest.approx(full["sigma"])
 
 
+def test_reweighted_draws_agree_with_separate_fits_to_cut_data():
+    keys = {"r": 0.5, "depletion": 0.6, "biomass_year": 1998, "index": "cpue", "draws": 2000}
+    result = mse.assess("cssra", STOCK, overrides=keys, diagnostics=True, retrospective=3)
+    table, whole = values(result), result.diagnostics.fit.trajectories["biomass"].value
+    apart = [mse.assess("cssra", *cut([STOCK], n), overrides=keys).diagnostics.fit.trajectories for n in (1, 2)]
+    rho = np.mean([own["biomass"].value[-1] / whole[-1 - n] - 1 for n, own in enumerate(apart, 1)])
+    assert table["mohns_rho_biomass"] == pytest.approx(rho, abs=0.02)  # each fit has draws of its own
+    assert "lose the estimate" in str(result.warnings)
+    other = mse.assess("cssra", STOCK.assign(cpue=[*INDEX[:-1], 9999]), overrides=keys, retrospective=1)
+    assert other.diagnostics.hindcasts["predicted"][0] == result.diagnostics.hindcasts["predicted"][0]
+    low, high = result.table.set_index("quantity").loc["k", ["lower", "upper"]]
+    assert table["se_k"] == pytest.approx((high - low) / 3.92, rel=0.3)
+    assert result.diagnostics.hindcasts["year"].tolist() == [2000, 1999] and 0 < table["runs_p_cpue"] <= 1
+
+
 def test_daf_agrees_with_separate_fits_to_cut_data(flathead):
     found = mse.assess("daf", *flathead, overrides=DAF, retrospective=2, diagnostics=True)
     rows, paths = values(found), found.diagnostics.trajectories.query("peel == 0").set_index(["quantity", "year"])

@@ -52,10 +52,15 @@ def is_lowestoft(source: Source) -> bool:
     return any(layout.match(opening(source)[:1500]) for layout in (_TABLE, _SURVEYS, _INDEX))
 
 
+def _span(lines: NumberLines, noun: str) -> Array:
+    first, last = lines.row(2)
+    return consecutive(first, last, noun)
+
+
 def _table(lines: NumberLines) -> tuple[int, Array, Array, Array]:
     """The quantity code, the years, the ages, and the values [year, age]."""
     code = int(lines.row(1, most=2)[-1])
-    years, ages = consecutive(*lines.row(2), "years"), consecutive(*lines.row(2), "ages")
+    years, ages = _span(lines, "years"), _span(lines, "ages")
     shapes = {1: (len(years), len(ages)), 2: (1, len(ages)), 3: (1, 1), 5: (len(years), 1)}
     if (layout := int(lines.row(1)[0])) not in shapes:
         raise InputError(f"its layout code is {layout}, and should be 1, 2, 3 or 5")
@@ -66,7 +71,7 @@ def _table(lines: NumberLines) -> tuple[int, Array, Array, Array]:
 def _surveys(lines: NumberLines) -> Iterator[SurveyAtAge]:
     lines.row(1)  # the count of fleets, which is often wrong
     while (name := lines.text()) is not None:
-        years, (start, end), (first, last) = consecutive(*lines.row(2), "years"), lines.row(4)[2:], lines.row(2)
+        years, (start, end), (first, last) = _span(lines, "years"), lines.row(4)[2:], lines.row(2)
         ages = None if first < 0 else consecutive(first, last, "ages")
         table = np.array([lines.row(2 if ages is None else 1 + len(ages)) for _ in years])
         index, follows = positive(table[:, 1:] / positive(table[:, :1])), "ssb" if ages is None else "numbers"

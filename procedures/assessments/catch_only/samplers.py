@@ -13,6 +13,7 @@ from mse.base.errors import InputError
 from mse.base.settings.base import KeyProblem
 from mse.science.contracts.assessment import Estimate, Fit, Quantity
 from mse.science.contracts.data import Data, Lookup
+from mse.science.contracts.diagnostics import FittedSeries, Trajectory, without_last
 
 from ...removals import total_catch
 from ..plots import draw_indices, draw_pairs, draw_stock
@@ -135,9 +136,20 @@ class Sampler(CatchOnly):
 
         return Estimate(values, draws.count < FEWEST, rate, Lookup("trajectory", series))
 
-    @np.errstate(all="ignore")
     def fit(self, data: Data) -> Fit:
-        anchor, evidence = self.real_anchor(data), None if self.index is None else self._evidence(data)
+        anchor = self.real_anchor(data)
+
+        def refit(years: int) -> Fit:
+            if anchor.position >= len((cut := without_last(data, years)).years):
+                raise InputError(f"it would lose the estimate of stock size, for {data.years[0] + anchor.position}")
+            return self._fit(cut, anchor, data)
+
+        return replace(self._fit(data, anchor, data), refit=refit)
+
+    @np.errstate(all="ignore")
+    def _fit(self, data: Data, anchor: StockSize, whole: Data) -> Fit:
+        """The fit to `data`, with its index predicted through the catches of `whole`."""
+        evidence = None if self.index is None else self._evidence(data)
         draws, weighted = self._draw(data, anchor, self.max_draws or min(20_000 * self.draws, 2 * 10**8))
         count, tried = int(draws.count[0]), int(draws.tried[0])
         if count < FEWEST:
@@ -155,28 +167,38 @@ class Sampler(CatchOnly):
             shown = np.searchsorted(np.cumsum(weighted.weights[0]), (np.arange(weighted.size) + 0.5) / weighted.size)
         summary = weighted.summary if weighted else lambda values: np.percentile(values[0, :count], _LEVELS)
 
+        errors: dict[str, float] = {}
+
         def row(name: str, values: Array) -> Quantity:
+            errors[name] = float(values[0, shown].std())
             return Quantity(name, *summary(values))
 
-        bands = np.empty((2, 3, len(data.years) + 1))
-        for t, x in enumerate(draws.history(reported_catch(data))):
-            bands[:, :, t] = summary(x * draws.k), summary(x)
         rows = [row(name, values) for name, values in draws.parameters().items()]
-        for prefix, at in (("", anchor.position), ("next_", -1)):
-            rows += [Quantity(prefix + name, *bands[i, :, at]) for i, name in enumerate(("biomass", "depletion"))]
+        years, bands = len(data.years), np.empty((2, 3, len(whole.years) + 1))
+        for t, x in enumerate(draws.history(reported_catch(whole))):
+            bands[:, :, t] = summary(x * draws.k), summary(x)
+            for prefix in [""] * (t == anchor.position) + ["next_"] * (t == years):
+                rows += [row(f"{prefix}biomass", x * draws.k), row(f"{prefix}depletion", x)]
         own, warnings = self._report(data, anchor, draws, row)
+        paths = {
+            name: Trajectory(data.years, *band[:, :years])
+            for name, band in zip(("biomass", "depletion"), bands, strict=True)
+        }
+        fitted, series = bands[0, 0], {}
+        if evidence:
+            surveyed = fitted[:-1] * (fitted[1:] / fitted[:-1]) ** self._evidence(whole).times
+            observed = np.pad(evidence.index[0], (0, len(surveyed) - years), constant_values=np.nan)
+            log_q = np.ma.filled(np.ma.masked_invalid(observed - np.log(surveyed)).mean(), np.nan)
+            series[str(self.index)] = FittedSeries(whole.years, observed, np.log(surveyed) + log_q)
 
         def draw(figure: "Figure") -> None:
             spare = draw_stock(figure, data, bands[0], bands[1], rows, anchor=anchor, spare=3 if weighted else 1)
             draw_pairs(spare[-1], draws.r[0, shown], draws.k[0, shown], "Kept draws")
-            if evidence:
-                fitted = bands[0, 0]
-                surveyed = fitted[:-1] * (fitted[1:] / fitted[:-1]) ** evidence.times
-                errors = np.ma.masked_invalid(evidence.index - np.log(surveyed))
-                residuals = (errors - errors.mean()).filled(np.nan)
-                draw_indices(spare[0], spare[1], data.years, [str(self.index)], fitted, surveyed[None], residuals)
+            for name, one in series.items():
+                residuals = (one.observed - one.predicted)[None]
+                draw_indices(spare[0], spare[1], data.years, [name], fitted, surveyed[None], residuals)
 
-        return Fit([*rows, *own, *counts], [*warnings, *doubts], draw)
+        return Fit([*rows, *own, *counts], [*warnings, *doubts], draw, errors=errors, trajectories=paths, series=series)
 
     def _shortage(self, count: int) -> list[str]:
         """A warning if so few draws give a rough answer."""

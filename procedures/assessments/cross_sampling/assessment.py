@@ -1,7 +1,7 @@
 """Cross-sampling (Zhou et al. 2013, sections 5.5 and 6.5): gear efficiencies, density, biomass and F."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -98,7 +98,9 @@ class CrossSampling(Assessment):
             if not np.isfinite(found := data.catch[0, data.years == year]).any():
                 raise InputError(f"{sources[1].name} has no catch for {year}; add it, or set `biomass_year` or `catch`")
             whole = float(found[0])
-        return self._fit(shots, name, year, whole, np.random.default_rng(getattr(read, "seed", 1)))
+        fit = self._fit(shots, name, year, whole, np.random.default_rng(getattr(read, "seed", 1)))
+        spans = (row for row in fit.quantities if row.lower > 0)
+        return replace(fit, errors={row.quantity: row.value * np.log(row.upper / row.lower) / 3.92 for row in spans})
 
     def _anchors(self, shots: "Shots", name: str) -> Array:
         """log Q for each gear; NaN where it is to be estimated."""

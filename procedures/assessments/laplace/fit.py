@@ -9,7 +9,7 @@ import numpy as np
 from mse.base.arrays import Array
 
 from .band import solve
-from .kernels import find_mode, gradient_at_mode
+from .kernels import evaluate, find_mode, gradient_at_mode
 from .model import Model, differentiate
 
 _NEWTON_STEPS = 150
@@ -27,9 +27,16 @@ class Point(NamedTuple):
     gradient: Array
 
 
-def point_at(model: Model, theta: Array, states: Array) -> Point:
-    """The Laplace approximation, with a search that starts from `states`."""
+def point_at(model: Model, theta: Array, states: Array, *, close: bool = False) -> Point:
+    """The Laplace approximation, with a search that starts from `states`.
+
+    `close` says that the last point was found, and is so near that its factor of H serves for the first step.
+    """
     (c, slopes), states = model.at(theta), states.copy()
+    if close:
+        evaluate(model.terms, c, states, model.work)
+        solve(model.work.band, model.terms.reach, model.work.gradient)
+        states -= model.work.gradient
     objective = find_mode(model.terms, c, states, model.work, _NEWTON_STEPS) + c[-1]
     if np.isfinite(objective):
         gradient = slopes @ gradient_at_mode(model.terms, c, states, model.work) + slopes[:, -1]
@@ -100,7 +107,10 @@ def fit(
         point, covariance, settled = _search(model, point, covariance, tolerance)
         if settled and not errors:
             return Solution(point, True, covariance)
-        near = [point_at(model, point.theta + step, point.states) for step in 1e-5 * np.eye(len(theta))]
+        near: list[Point] = []
+        for step in 1e-5 * np.eye(len(theta)):
+            close = bool(near) and near[-1].objective < np.inf
+            near.append(point_at(model, point.theta + step, point.states, close=close))
         hessian = np.array([one.gradient - point.gradient for one in near]) / 1e-5
         if not np.isfinite(hessian).all():
             break

@@ -58,7 +58,7 @@ def trimmed(data: CatchAtAge, settings: SamSettings, without: int = 0) -> CatchA
     years = np.arange(data.years[0] if data.sam else caught[0], max([caught[-1] - without, *ends]) + 1)
     rows, span = np.minimum(years - data.years[0], len(data.years) - 1), ages[[0, -1]] - data.ages[0]
     catch = np.where((years <= caught[-1] - without)[:, None], data.catch[rows], np.nan)
-    weights = np.where((catch[:, span[1] :] > 0).any(axis=1)[:, None], catch, np.nansum(catch, axis=0))
+    weights = np.where((catch[:, span[1] :] > 0).any(axis=1, keepdims=True), catch, np.nansum(catch, axis=0))
     tables: dict[str, Any] = {
         field.name: pooled(table[rows], span[0], span[1], weights)
         for field in fields(data)

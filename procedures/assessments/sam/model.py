@@ -81,7 +81,7 @@ class SamModel:
     @cached_property
     def unseen(self) -> Array:
         """The first year's cohorts that join the plus group with no data, so that their numbers can run to zero."""
-        seen = self.seen[[fleet.weight is None for fleet in self.stock.fleets]].any(axis=0)
+        seen = self.seen[[fleet.weight is None for fleet in self.stock.fleets]].max(axis=0)
         last = seen.shape[1] - 1
         return np.flatnonzero(
             [age > 0 and not seen.diagonal(age)[: max(last - age, 1)].any() for age in range(last + 1)]
@@ -117,7 +117,7 @@ class SamModel:
                         np.ix_(year, np.arange(age[0], m.shape[1])),
                     )
                     weight = np.exp(-fleet.time * m) if fleet.weight is None else fleet.weight
-                    atoms = self._surviving(*cells, np.broadcast_to(fleet.time, m.shape)[cells])
+                    atoms = self._surviving(cells[0], cells[1], np.broadcast_to(fleet.time, m.shape)[cells])
                     own, others = Sum((), logs), Sum(atoms, np.log(np.maximum(weight[cells], 1e-300)), q)
                 numbers[rows] = errors.add(len(rows), own, others, precision[rows], self._precisions[rows])
         return numbers
@@ -131,7 +131,9 @@ class SamModel:
         errors.add(len(year), aged, precision=precision[age + 1])
         if self.stock.plus_group:
             cells = np.ix_(np.arange(count), [plain, plain + 1])
-            errors.add(count, Sum([Atom(n[1:, -1])]), Sum(self._surviving(*cells), -m[cells]), precision[-1])
+            errors.add(
+                count, Sum([Atom(n[1:, -1])]), Sum(self._surviving(cells[0], cells[1]), -m[cells]), precision[-1]
+            )
 
     @cached_property
     def built(self) -> tuple[Model, Array]:

@@ -66,7 +66,7 @@ class Keys:
 
 def default_keys(stock: Stock) -> Keys:
     """SAM's: the two oldest ages share an F, and in each survey a q; each fleet has one sd."""
-    seen, count = stock.seen.any(axis=1), len(stock.ages)
+    seen, count = np.asarray(stock.seen.any(axis=1)), len(stock.ages)
     ranks = np.minimum(np.cumsum(seen, axis=1), np.maximum(seen.sum(axis=1, keepdims=True) - 1, 1)) - 1
     q = ranks * (np.arange(len(seen)) > 0)[:, None]
     q[1:] += (np.cumsum(q[1:].max(axis=1) + 1) - q[1:].max(axis=1) - 1)[:, None]
@@ -96,7 +96,7 @@ def pooled(values: Array, first: int, last: int, weights: Array | None = None) -
 
 def shortage(stock: Stock) -> str | None:
     """What there is too little of to try a fit."""
-    years = stock.seen.any(axis=2)
+    years = np.asarray(stock.seen.any(axis=2))
     if years[0].sum() < 5:
         return "catches at age in at least 5 years"
     return None if years[1:].any(axis=0).sum() >= 3 else "a survey in at least 3 of the years of the catches"

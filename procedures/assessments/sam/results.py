@@ -99,7 +99,7 @@ def hindcast(sam: SamModel, found: Solution, data: CatchAtAge, whole: SamModel) 
     masked = [replace(fleet, values=fleet.values * own) for fleet, own in zip(stock.fleets, seen, strict=True)]
     longer = SamModel(replace(stock, fleets=masked), keys)
     states = point_at(longer.model, theta, longer.continued(states)).states
-    wanted = seen.any(axis=1)[:, None] & whole.seen  # ages that have a catchability
+    wanted = seen.any(axis=1, keepdims=True) & whole.seen  # ages that have a catchability
     wanted[0] = seen[0]
     masked = [replace(fleet, values=fleet.values * own) for fleet, own in zip(stock.fleets, wanted, strict=True)]
     series = _series(whole, SamModel(replace(stock, fleets=masked), keys).predicted(theta, states), seen)

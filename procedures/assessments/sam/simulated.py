@@ -51,7 +51,7 @@ class Simulated:
         """[replicate, age]."""
         biology = self.biology
         if schedule.ndim == 3:
-            schedule = sum(own * share for own, share in zip(schedule, self.shares, strict=True))
+            schedule = np.asarray(sum(own * share for own, share in zip(schedule, self.shares, strict=True)))
         mean = (schedule.reshape(biology.sexes, biology.ages, -1) * biology.entry[:, None, None]).sum(axis=0)
         return np.broadcast_to(mean.T, (self.data.replicates, biology.ages))
 

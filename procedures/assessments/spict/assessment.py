@@ -101,7 +101,7 @@ class Spict(Assessment):
             if (factor[j] <= 0)[(index[:, j] > 0).any(axis=0)].any():
                 raise InputError(f"index '{name}': every stdevfac should be above zero")
         priors = {key.removesuffix("_prior"): value for key, value in self if key.endswith("_prior") and value}
-        used = (index > 0).any(axis=2)
+        used = np.asarray((index > 0).any(axis=2))
         return [
             Problem(
                 own,

@@ -66,16 +66,22 @@ class Problem:
         power = np.expm1(logs["n"])
         crowding = np.exp(logs["r"]) / power / self.steps
         sds = theta[:, SDB : SDC + 1] - np.log([self.steps, self.steps, 1]) / 2
-        firsts = np.array([self.priors["initial"][1], WIDE[1]])
+        firsts, names, centres, spreads, constant = self._priors
         slots = [np.exp(2 * sds[:, :1]) / 2 - crowding, crowding, power, -logs["k"], np.exp(-2 * sds)]
-        slots += [np.tile(firsts**-2, (len(theta), 1)), -logs["q"] - logs["k"], np.exp(-2 * logs["sdi"])]
-        rest = (
-            np.hstack([sds, logs["sdi"]]) @ self._counts + np.log(firsts).sum() + np.log(self._factors).sum() + _UNUSED
-        )
-        for name, (median, sd) in self.priors.items():
-            if name != "initial":
-                rest += (((logs[name] - np.log(median)) / sd) ** 2 / 2 + (np.log(sd) + HALF_LOG_2PI)).sum(axis=1)
-        return np.hstack(slots), rest
+        slots += [firsts + 0 * power, -logs["q"] - logs["k"], np.exp(-2 * logs["sdi"])]
+        scores = (np.concatenate([theta[:, :0], *(logs[name] for name in names)], axis=1) - centres) / spreads
+        rest = sds @ self._counts[:3] + logs["sdi"] @ self._counts[3:] + (scores * scores).sum(axis=1) / 2 + constant
+        return np.concatenate(slots, axis=1), rest
+
+    @cached_property
+    def _priors(self) -> tuple[Array, list[str], Array, Array, float]:
+        """The first states' precisions; the other priors' names, log medians and sds; and the objective's constant."""
+        firsts = np.array([self.priors["initial"][1], WIDE[1]])
+        names = [name for name in self.priors if name != "initial"]
+        counts = [len(self.index) if name in ("q", "sdi", "alpha") else 1 for name in names]
+        medians, sds = (np.repeat([self.priors[name][at] for name in names], counts) for at in (0, 1))
+        constant = np.log(np.concatenate([firsts, sds, self._factors])).sum() + len(sds) * HALF_LOG_2PI + _UNUSED
+        return firsts**-2, names, np.log(medians), sds, constant
 
     @cached_property
     def _factors(self) -> Array:
@@ -161,7 +167,7 @@ class Problem:
         """
         drift, crowding, power = self._coefficients(theta)[0].T[:3]
         shocks = noise * np.exp(theta[:, None, SDB : SDF + 1]) / np.sqrt(self.steps)
-        catch = 0.0
+        catch = 0 * x
         for step in range(self.steps):
             taken = np.exp(f) / self.steps
             catch = catch + taken * np.exp(x)
