@@ -54,8 +54,11 @@ class Age(AgeSettings, Model):
         controls |= NO_LIMIT.keys() - refused.keys()
         if anglers:
             variables |= TRIP_VARIABLES
+            variables["catch_rates"] = Variable("fish landed per trip, by fleet", "fish", ("trip_fleet",), stored=False)
         if limits or any(gear.retention is not None or gear.discard_mortality is not None for gear in gears):
             variables |= standard("discards", "dead_discards")
+            if all(gear.retention is None for gear in gears):  # a year with no releases gives zeros for all three
+                variables |= standard("managed_dead_discards")
         if self.dynamic_ssb0:
             variables |= standard("dynamic_ssb0")
             variables["depletion"] = replace(variables["depletion"], long_name="spawning biomass over dynamic unfished")

@@ -217,3 +217,10 @@ def test_limits_go_with_areas_steps_closures_and_a_tac():
     shut = run(rule | {"closures": [{"areas": ["b"]}, {"months": [1]}]}, 3, **space)
     np.testing.assert_allclose(shut["catch_by_area"].transpose("year", "area"), [[100, 0]] * 3, rtol=1e-5)
     assert (shut["fish_per_trip"] < even["fish_per_trip"]).all() and (shut["dead_discards"] > 0).all()
+
+
+def test_limits_go_with_an_index_on_a_model_that_had_no_discards():
+    scenario = study({"min_size": 40, "bag_limit": 2}, 2, **TRIPS) | {"observation": {"index": {"rod": {"sigma": 0.1}}}}
+    with pytest.warns(UserWarning, match="discard_mortality is not given"):
+        found = simulate(scenario, {"model.discard_mortality": "unset"}, 1)
+    assert (found["index_rod"] > 0).all() and (found["discards"] > 0).all()
