@@ -90,7 +90,7 @@ class AgeProjection(Projection):
 
     def biology_in(self, year: int) -> AgeBiology:
         biology = self.fishery.yearly_biology.biology(year)
-        return biology if biology.space is None else replace(biology, space=None)
+        return biology if biology.space is None else replace(biology, space=None, months=())
 
     def truth(self) -> Mapping[str, Array]:
         population = self.population

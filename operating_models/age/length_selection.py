@@ -9,7 +9,7 @@ import numpy as np
 from mse.base.arrays import Array, ratio
 from mse.science.biology.age_biology import AgeBiology
 from mse.science.biology.length_at_age import length_distribution
-from mse.science.biology.schedules import SEXES, Allometry, Cohorts, Ogive, branches, evaluate, in_force
+from mse.science.biology.schedules import SEXES, Allometry, ByMonth, Cohorts, Ogive, branches, evaluate, in_force
 from mse.science.contracts.keep_limits import KeepLimits
 
 from .settings import AgeSettings
@@ -47,7 +47,9 @@ class Spread:
         assert biology.length is not None
         self.model, self.biology, self.own = model, biology, slice(sex * biology.ages, (sex + 1) * biology.ages)
         mean = biology.length[self.own]
-        self.cohorts = Cohorts(np.arange(float(biology.ages))[:, None], mean, SEXES[sex], year, model.min_age)
+        self.cohorts = Cohorts(
+            np.arange(float(biology.ages))[:, None], mean, SEXES[sex], year, model.min_age, model.steps
+        )
         points = np.arange(count) + 0.5
         if step is None:
             least = np.maximum(mean.max(axis=0) * (1 + 5 * model.length_cv), 1e-6) / count
@@ -88,7 +90,7 @@ class Spread:
         shaped = [self._in_force(gear_key(model, fleet, key)) for key in ("selectivity", "retention")]
         steady = model.changes.growth is None and not any(isinstance(key, int) for key in branches(model.growth))
         curves = [one for one in shaped if _of_length(one)]
-        by_age = sum(isinstance(one, Ogive | tuple) for one in shaped) > len(curves)
+        by_age = sum(isinstance(one, Ogive | ByMonth | tuple) for one in shaped) > len(curves)
         if implied := by_age and steady and model.selection_by_length is True:
             rest = self.biology.kept[fleet, self.own]
             for curve in curves:

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import fields, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from mse.base.arrays import Array, ratio
 from mse.base.errors import doubt
-from mse.science.biology.age_biology import AgeBiology
+from mse.science.biology.age_biology import GEAR, AgeBiology
 from mse.science.biology.age_population import AgePopulation
 from mse.science.biology.schedules import SEXES, Cohorts, branches, evaluate
 from mse.science.contracts.keep_limits import NO_LIMIT, KeepLimits, Slot
@@ -17,6 +17,7 @@ from .length_selection import Limited, by_class, gear_key, spreads
 from .settings import AgeSettings
 from .trips import Anglers, trip_fleets
 
+Biology = TypeVar("Biology", bound=AgeBiology)
 _PASSES = 6  # towards the year's mean catch per trip; each cuts the error by a factor of about F / 2
 
 
@@ -89,7 +90,10 @@ class Releases:
             doubt(f"{where}.discard_mortality is not given, so every fish released under a size or bag limit dies")
         ages = np.arange(float(biology.ages))[:, None]
         lengths = [None] * biology.sexes if biology.length is None else np.split(biology.length, biology.sexes)
-        sexes = (Cohorts(ages, length, sex, year, model.min_age) for length, sex in zip(lengths, SEXES, strict=False))
+        sexes = (
+            Cohorts(ages, length, sex, year, model.min_age, model.steps)
+            for length, sex in zip(lengths, SEXES, strict=False)
+        )
         return by_class([evaluate(1.0 if given is None else given, cohorts) for cohorts in sexes])
 
     def _outside(self, biology: AgeBiology, year: int, fleet: int, slot: Slot) -> Array:
@@ -115,7 +119,7 @@ def _alike(share: Array, dying: Array) -> Array:
     return np.array(np.broadcast_arrays(share, share * dying) * 2)
 
 
-def _released(biology: Limited, releases: dict[int, Array]) -> Limited:
+def _released(biology: Biology, releases: dict[int, Array]) -> Biology:
     """The biology after each fleet's release: the shares of its landed numbers that are put back and that die of it,
     and then the same shares of its landed weight."""
     if not releases:
@@ -131,6 +135,7 @@ def _released(biology: Limited, releases: dict[int, Array]) -> Limited:
         dead=np.maximum(biology.dead - biology.kept * (numbers - numbers_dying), 0.0),
         discarded=discarded + biology.landed * weight,
         discarded_dead=dead + biology.landed * weight_dying,
+        months=tuple(_released(month, releases) for month in biology.months),
     )
 
 
@@ -140,9 +145,9 @@ def _bagged(biology: Limited, within: dict[int, Array], dying: dict[int, Array])
     if not (stopping := within.keys() - dying.keys()):
         return biology
     shares = (within[f] if f in stopping else np.ones(1) for f in range(biology.fleets))
-    scale, keys = (
-        np.array(np.broadcast_arrays(*shares))[:, None],
-        ("kept", "landed", "dead", "discarded", "discarded_dead"),
-    )
-    scaled: dict[str, Any] = {key: own * scale for key in keys if (own := getattr(biology, key)) is not None}
-    return replace(biology, **scaled)
+    return _scaled(biology, np.array(np.broadcast_arrays(*shares))[:, None])
+
+
+def _scaled(biology: Biology, scale: Array) -> Biology:
+    scaled: dict[str, Any] = {key: own * scale for key in GEAR if (own := getattr(biology, key)) is not None}
+    return replace(biology, months=tuple(_scaled(month, scale) for month in biology.months), **scaled)

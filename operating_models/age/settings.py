@@ -14,7 +14,7 @@ from mse.base.settings.parameters import Correlation, Fraction, NonNegative, Par
 from mse.base.settings.series import Year
 from mse.base.size_limits import MAX_AGE
 from mse.science.biology.bag import Trips
-from mse.science.biology.dimensions import AmountByMonth, AreaNames, ByArea, Steps, check_areas
+from mse.science.biology.dimensions import AmountByYearAndMonth, AreaNames, ByArea, Steps, check_areas
 from mse.science.biology.life_history import Gear, LifeHistory, Survey
 from mse.science.biology.schedules import ShareSchedule, branches
 from mse.science.biology.stock_recruit import CurveChoice
@@ -29,7 +29,7 @@ class Fleet(Gear):
 
     catchability: Positive | None = None
     """As in `[model]`."""
-    effort_pattern: AmountByMonth | None = None
+    effort_pattern: AmountByYearAndMonth | None = None
     """As in `[model]`."""
     trips: Trips | None = None
     """Given if the fleet's effort is in trips, so that it can have a bag limit."""
@@ -179,8 +179,8 @@ class AgeSettings(LifeHistory):
     """From each area, the probability of moving to others in a step, by age: { north = { south = 0.1 } }."""
     steps: Steps = 1
     """Steps a year, called months in results and closures."""
-    effort_pattern: AmountByMonth = 1.0
-    """The relative share of the year's effort in each area and month. Unless it names areas, it follows their sizes."""
+    effort_pattern: AmountByYearAndMonth = 1.0
+    """Relative effort in each area and month, and by year if need be. Unless it names areas, it follows their sizes."""
     fleets: dict[str, Fleet] = {}
     """Several fleets, by name."""
     surveys: dict[VariableName, Survey] = {}
@@ -241,7 +241,7 @@ class AgeSettings(LifeHistory):
         check_areas(self.areas, self.movement)
         for origin, ends in self.movement.items():
             for end, schedule in ends.items():
-                if any(isinstance(branch, int) or self.sexes == 1 for branch in branches(schedule)):
+                if any(isinstance(key, int) or (key == "male" and self.sexes == 1) for key in branches(schedule)):
                     raise KeyProblem(f"movement.{origin}.{end}", "cannot differ by year, nor by sex unless sexes = 2")
         for name, survey in self.surveys.items():
             for area in set(survey.areas or ()) - set(self.areas):

@@ -1,6 +1,6 @@
 """The age model's areas and steps: its settings as arrays, and its results by area."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,11 +9,11 @@ import numpy as np
 from mse.base.arrays import Array
 from mse.base.errors import InputError, blame
 from mse.base.settings.parameters import is_drawn
-from mse.science.biology.age_biology import AgeBiology
-from mse.science.biology.age_passage import Step, steady_passage
+from mse.science.biology.age_biology import GEAR, AgeBiology
+from mse.science.biology.age_passage import Year, steady_passage
 from mse.science.biology.age_space import Space
 from mse.science.biology.age_spatial_population import SpatialPopulation
-from mse.science.biology.dimensions import Axes, relative_shares, staying
+from mse.science.biology.dimensions import Axes, in_year, relative_shares, staying
 from mse.science.biology.life_history import Survey
 from mse.science.biology.schedules import SEXES, Cohorts, branches, evaluate
 from mse.science.contracts.model import Control
@@ -27,7 +27,7 @@ MOST_NUMBERS = 2**17  # that one replicate's year holds at once
 
 
 def space_of(model: AgeSettings, biology: AgeBiology, surveys: Mapping[str, Survey]) -> Space:
-    """`biology` gives the lengths by which fish may move, and the default sizes of the areas."""
+    """With no `pattern` yet. `biology` gives the lengths by which fish may move, and the areas' default sizes."""
     axes, areas = Axes(1, model.areas, model.steps), len(model.areas)
 
     def by_area(given: Any, key: str) -> Array:
@@ -41,32 +41,66 @@ def space_of(model: AgeSettings, biology: AgeBiology, surveys: Mapping[str, Surv
         surveyed={name: sorted(map(model.areas.index, set(one.areas))) for name, one in surveys.items() if one.areas},
     )
     if model.area_sizes is None and areas > 1:
-        unfished = steady_passage(Step(replace(biology, space=space)), np.zeros((biology.fleets, 1)))
+        unfished = steady_passage(Year(replace(biology, space=space)), np.zeros((biology.fleets, 1)))
         biomass = (sum(unfished.opening) * biology.weight).sum(axis=1)
         space = replace(space, sizes=relative_shares(biomass, 0, "model.weight"))
-    patterns = []
-    for name, fleet in model.fleets.items() or [("", None)]:
-        given, key = model.effort_pattern, "model.effort_pattern"
-        if fleet is not None and fleet.effort_pattern is not None:
-            given, key = fleet.effort_pattern, f"model.fleets.{name}.effort_pattern"
-        weights = axes.by_month(given, key) * (space.sizes > 0 if isinstance(given, dict) else space.sizes)
+    return space
+
+
+def _patterns(model: AgeSettings) -> list[tuple[str, Any]]:
+    """Each fleet's `effort_pattern`, with its key."""
+    own = [(name, fleet.effort_pattern) for name, fleet in model.fleets.items()] or [("", None)]
+    return [
+        ("model.effort_pattern", model.effort_pattern)
+        if given is None
+        else (f"model.fleets.{name}.effort_pattern", given)
+        for name, given in own
+    ]
+
+
+def pattern_years(model: AgeSettings) -> set[int]:
+    """The years in which some `effort_pattern` changes."""
+    return {key for _, given in _patterns(model) for key in branches(given) if isinstance(key, int)}
+
+
+def effort_patterns(model: AgeSettings, sizes: Array, year: int) -> Array:
+    """[fleet, step, area, 1 or replicate]: shares of each fleet's effort, among areas of these `sizes`."""
+    axes, patterns = Axes(1, model.areas, model.steps), []
+    for key, dated in _patterns(model):
+        given = in_year(dated, year)
+        weights = axes.by_month(given, key) * (sizes > 0 if isinstance(given, dict) else sizes)
         if not (weights.sum(axis=(0, 1)) > 0).all():
             raise InputError(f"{key}: should be above 0 somewhere that has fish")
         patterns.append(relative_shares(weights, (0, 1), key))
-    return replace(space, pattern=np.array(np.broadcast_arrays(*patterns)))
+    return np.array(np.broadcast_arrays(*patterns))
+
+
+def over_months(model: AgeSettings, months: Sequence[AgeBiology], year: int) -> AgeBiology:
+    """The year's biology, from that of each step."""
+    timing = effort_patterns(model, np.ones((len(model.areas), 1)), year).sum(axis=2).swapaxes(0, 1)[:, :, None]
+    means: dict[str, Any] = {"natural_mortality": sum(one.natural_mortality for one in months) / len(months)}
+    for key in GEAR:
+        if getattr(months[0], key) is not None:
+            means[key] = sum(getattr(one, key) * share for one, share in zip(months, timing, strict=True))
+    return replace(months[0], months=tuple(months), **means)
 
 
 def _routes(model: AgeSettings, biology: AgeBiology) -> tuple[tuple[int, int, Array], ...]:
     ages = np.arange(float(biology.ages))[:, None]
     lengths = [None] * model.sexes if biology.length is None else np.split(biology.length, model.sexes)
-    cohorts = [Cohorts(ages, length, sex, 0, model.min_age) for length, sex in zip(lengths, SEXES, strict=False)]
+    cohorts = [
+        Cohorts(ages, length, sex, 0, model.min_age, model.steps, step)
+        for step in range(model.steps)
+        for length, sex in zip(lengths, SEXES, strict=False)
+    ]
     routes = []
     for origin in model.areas if model.movement else ():
         given, key, leaving = model.movement.get(origin, {}), f"model.movement.{origin}", []
+        steps = model.steps if any("months" in branches(schedule) for schedule in given.values()) else 1
         for end, schedule in given.items():
             with blame(f"{key}.{end}: "):
-                by_sex = [evaluate(schedule, one) * (ages >= model.min_age) for one in cohorts]
-            leaving.append(np.concatenate(np.broadcast_arrays(*by_sex)))
+                parts = [evaluate(schedule, one) * (ages >= model.min_age) for one in cohorts[: steps * model.sexes]]
+            leaving.append(np.reshape(np.broadcast_arrays(*parts), (steps, len(biology.weight), -1)))
         chances = zip((origin, *given), staying(leaving, is_drawn(given), key), strict=True)
         routes += [(model.areas.index(origin), model.areas.index(end), chance) for end, chance in chances]
     return tuple(routes)

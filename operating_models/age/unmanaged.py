@@ -38,8 +38,7 @@ class WithUnmanaged(Equilibrium):
         """[fleet, replicate]: each fleet's landings over its rate."""
         biology, recruits = self.biology, self._r0 * np.maximum(split.state(total).recruits, 0.0)
         if biology.space is not None:
-            passage = split.passage(total)
-            return recruits * passage.caught(passage.step.landed).sum(axis=0)
+            return recruits * split.passage(total).caught().sum(axis=0)
         deaths = biology.natural_mortality + total * (split.shares[:, None] * biology.dead).sum(axis=0)
         met = biology.exposure if biology.pulse else ratio(-np.expm1(-deaths), deaths, 1.0)
         return recruits * (split.per_recruit(total)[0] * met * biology.landed).sum(axis=1)

@@ -1,6 +1,6 @@
 """The biology of a block in each calendar year."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
 from functools import partial
 from typing import Any
@@ -13,14 +13,14 @@ from mse.base.errors import InputError
 from mse.base.kernels.streams import Streams
 from mse.base.settings.base import KeyProblem
 from mse.base.settings.parameters import values
-from mse.science.biology.age_biology import AgeBiology
+from mse.science.biology.age_biology import GEAR, AgeBiology
 from mse.science.biology.age_equilibrium import Equilibrium
-from mse.science.biology.life_history import Survey
+from mse.science.biology.life_history import Gear, Survey
 from mse.science.biology.schedules import Cohorts, branches, evaluate
 
 from .length_selection import integrated
 from .settings import AgeSettings
-from .space import space_of
+from .space import effort_patterns, over_months, pattern_years, space_of
 
 RESAMPLED = {
     "biology": (
@@ -33,6 +33,7 @@ RESAMPLED = {
 _GROUP = {key: group for group, keys in RESAMPLED.items() for key in keys}
 _BY_WEIGHT = {"catch_weight": "weight", "fecundity": "weight"}
 _ODDS = ("maturity", "selectivity")
+_MONTHLY = ("natural_mortality", *Gear.model_fields)
 
 
 def split_by(model: AgeSettings, group: str | None = None) -> set[int | str]:
@@ -49,6 +50,14 @@ def drawn_years(streams: Streams, group: str, years: ArrayLike, choices: int) ->
     return (streams.uniform(f"resample/{group}", years) * choices).astype(np.intp)
 
 
+def _mean(each: Sequence[AgeBiology]) -> AgeBiology:
+    names = [field.name for field in fields(AgeBiology) if isinstance(getattr(each[0], field.name), np.ndarray)]
+    means: dict[str, Any] = {name: sum(getattr(one, name) for one in each) / len(each) for name in names}
+    if spaces := [one.space for one in each if one.space is not None]:
+        means["space"] = replace(spaces[0], pattern=np.mean([space.pattern for space in spaces], axis=0))
+    return replace(each[0], months=tuple(map(_mean, zip(*(one.months for one in each), strict=True))), **means)
+
+
 class YearlyBiology:
     """Builds each year's biology, and hands back the same object for as long as nothing changes."""
 
@@ -56,7 +65,11 @@ class YearlyBiology:
         self.model, self.first_projected, self.surveys = model, first_projected, surveys
         span = first_projected - 1 if model.reference_year is None else model.reference_year
         self.reference_years = range(span, span + 1) if isinstance(span, int) else range(min(span), max(span) + 1)
-        self._breaks = sorted(year for year in split_by(model) if isinstance(year, int))
+        self._dated, owners = pattern_years(model), (model, *model.fleets.values())
+        self._breaks = sorted({year for year in split_by(model) if isinstance(year, int)} | self._dated)
+        self._monthly = any("months" in branches(getattr(one, key, None)) for one in owners for key in _MONTHLY)
+        if self._monthly and model.selection_by_length == "integrated":
+            raise InputError("model.selection_by_length: 'integrated' cannot go with a schedule by month")
         changes = {key: getattr(model.changes, key) for key in ("natural_mortality", "growth")}
         self._changes = {key: change for key, change in changes.items() if change is not None}
         self._known: dict[tuple[float, ...], AgeBiology] = {}
@@ -64,7 +77,10 @@ class YearlyBiology:
         self._noise: dict[str, Array] = {}
         self._random_years = range(0)
         self._latest: tuple[int, AgeBiology] | None = None
-        self._space = space_of(model, self.assumed(first_projected - 1, {}), surveys) if model.spatial else None
+        self._space = None
+        if model.spatial:
+            space = space_of(model, self._build(first_projected - 1, {}, {}, {}), surveys)
+            self._space = replace(space, pattern=effort_patterns(model, space.sizes, first_projected - 1))
 
     def vary(self, streams: Streams, years: range) -> None:
         """Let `model.variation` act in these years, and `model.resample` in those of them that are projected."""
@@ -93,7 +109,7 @@ class YearlyBiology:
                 key: drawn_years(self._streams, key, year, last - first + 1) for key, (first, last) in spans.items()
             }
             noise = {key: series[year - self._random_years.start] for key, series in self._noise.items()}
-            self._latest = year, self._in_space(self._build(year, {}, drawn, noise))
+            self._latest = year, self._in_space(self._build(year, {}, drawn, noise), year)
         return self._latest[1]
 
     def stated(self, year: int) -> AgeBiology:
@@ -101,18 +117,21 @@ class YearlyBiology:
         progress = (change.progress(year, self.first_projected) for change in self._changes.values())
         era = (max(sum(start <= year for start in self._breaks), 1), *progress)
         if era not in self._known:
-            biology = self._in_space(self.assumed(year, {}))
+            biology = self._in_space(self._build(year, {}, {}, {}), year)
             if biology.width > 1:  # one for each year and replicate would not fit in memory
                 self._known.clear()
             self._known[era] = biology
         return self._known[era]
 
-    def _in_space(self, biology: AgeBiology) -> AgeBiology:
-        return biology if self._space is None else replace(biology, space=self._space)
+    def _in_space(self, biology: AgeBiology, year: int) -> AgeBiology:
+        if (space := self._space) is None:
+            return biology
+        space = replace(space, pattern=effort_patterns(self.model, space.sizes, year)) if self._dated else space
+        return replace(biology, space=space)
 
     def assumed(self, year: int, bias: Mapping[str, Array]) -> AgeBiology:
         """The stated biology of a year, with life-history values multiplied by `bias`, in one area and step."""
-        return self._build(year, bias, {}, {})
+        return replace(self._build(year, bias, {}, {}), months=())
 
     def _build(
         self, year: int, bias: Mapping[str, Array], drawn: Mapping[str, Array], noise: Mapping[str, Array]
@@ -121,20 +140,27 @@ class YearlyBiology:
         for key, change in self._changes.items():
             scale[key] = scale.get(key, 1.0) * change.level(year, self.first_projected)
         try:
-            read = partial(self._read, drawn, noise)
-            biology = model.biology(year, list(model.fleets.values()), self.surveys, scale, read)
+            readers = (partial(self._read, drawn, noise, step) for step in range(model.steps if self._monthly else 1))
+            months = [model.biology(year, list(model.fleets.values()), self.surveys, scale, read) for read in readers]
         except KeyProblem as error:
             raise InputError(f"model.{error}") from None
+        biology = over_months(model, months, year) if len(months) > 1 else months[0]
         if model.selection_by_length == "integrated":
             biology = replace(biology, **integrated(model, biology, year, scale.get("growth", 1.0)))
         shape = model.recruitment.shape or 0.0
         return replace(biology, min_age=model.min_age, curve_shape=shape, **self._on_f_ages(biology, year))
 
     def _read(
-        self, drawn: Mapping[str, Array], noise: Mapping[str, Array], key: str, schedule: Any, cohorts: Cohorts
+        self,
+        drawn: Mapping[str, Array],
+        noise: Mapping[str, Array],
+        step: int,
+        key: str,
+        schedule: Any,
+        cohorts: Cohorts,
     ) -> Array:
         """A schedule from the year that each replicate has drawn, with its noise, and zero below the first age."""
-        cohorts = replace(cohorts, min_age=self.model.min_age)
+        cohorts = replace(cohorts, min_age=self.model.min_age, steps=self.model.steps * (key in _MONTHLY), step=step)
         group = "biology" if key.endswith(".weight") else _GROUP.get(key, "")  # a survey's follows the stock's
         if group in drawn and isinstance(schedule, dict):
             first, last = self._spans[group]
@@ -162,17 +188,16 @@ class YearlyBiology:
         for f in np.flatnonzero((mean <= 1e-9 * biology.dead.max(axis=1, keepdims=True)).any(axis=(1, 2))):
             who = f"the fleet '{list(self.model.fleets)[f]}'" if self.model.fleets else "the fishery"
             raise InputError(f"model.f_ages: {who} kills no fish of ages {first} to {last} in {year}; widen them")
-        keys = ("kept", "landed", "dead", "discarded", "discarded_dead")
-        return {key: schedule / mean for key in keys if (schedule := getattr(biology, key)) is not None}
+
+        def scaled(one: AgeBiology) -> dict[str, Any]:
+            return {key: schedule / mean for key in GEAR if (schedule := getattr(one, key)) is not None}
+
+        return scaled(biology) | {"months": tuple(replace(month, **scaled(month)) for month in biology.months)}
 
     def averaged(self, years: range) -> AgeBiology:
         """The mean of each schedule over some years."""
         each = [self.stated(year) for year in years]
-        if all(biology is each[0] for biology in each):
-            return each[0]
-        names = [field.name for field in fields(AgeBiology) if isinstance(getattr(each[0], field.name), np.ndarray)]
-        means: dict[str, Any] = {name: sum(getattr(one, name) for one in each) / len(each) for name in names}
-        return replace(each[0], **means)
+        return each[0] if all(biology is each[0] for biology in each) else _mean(each)
 
     def reference(self, shares: Array, phi0: Array) -> Equilibrium:
         """The equilibria from which reference points come."""

@@ -11,6 +11,9 @@ from mse.base.arrays import Array
 from .age_space import Space
 from .stock_recruit import CurveChoice
 
+GEAR = ("kept", "landed", "dead", "discarded", "discarded_dead")
+"""The fleets' schedules."""
+
 
 class Probe(NamedTuple):
     """sum(weights N) at a fraction `time` of the year: spawning biomass, or what a survey sees."""
@@ -63,6 +66,8 @@ class AgeBiology:
     probes: dict[str, Probe] = field(default_factory=dict)
     space: Space | None = None
     """None with one area and one step a year."""
+    months: tuple["AgeBiology", ...] = ()
+    """Each step's M and gear, where they differ. The year's are then their means, the gear's weighted by effort."""
 
     @property
     def ages(self) -> int:
@@ -118,6 +123,11 @@ class AgeBiology:
 
     def unfished(self, probe: Probe) -> Array:
         """The probe's weights on opening numbers, if there were no fishing."""
+        if self.months and probe.time:
+            parts = np.clip(probe.time - np.arange(len(self.months)) / len(self.months), 0.0, 1 / len(self.months))
+            return probe.weights * np.exp(
+                -sum(t * m.natural_mortality for t, m in zip(parts, self.months, strict=True))
+            )
         if probe.time in (0.0, 1.0):
             return probe.weights * self.survival if probe.time else probe.weights
         return probe.weights * np.exp(-probe.time * self.natural_mortality)

@@ -8,7 +8,7 @@ from mse.base.arrays import Array, spread
 
 from .age_biology import AgeBiology, rows
 from .age_kernels import per_recruit, weighted_sums
-from .age_passage import Passage, Step, steady_passage
+from .age_passage import Passage, Year, steady_passage
 from .age_population import AgePopulation
 from .age_spatial_population import SpatialPopulation
 from .search import find_root, maximise
@@ -45,12 +45,12 @@ class Equilibrium:
         self._before_spawning = None if biology.spawning.f_share is None else dead * biology.spawning.f_share
         self._width = 1 if self._schedules.ndim == 1 else self._schedules.shape[1]
         self._width = max(self._width, 1 if self._before_spawning is None else self._before_spawning.shape[1])
-        self._step = None if biology.space is None else Step(biology)
+        self._year = None if biology.space is None else Year(biology)
         self.phi0 = self.per_recruit(0.0, False)[1][0] if phi0 is None else phi0
 
     def per_recruit(self, rate: Any, by_class: bool = True) -> tuple[Array, Array]:
         """For one recruit: opening numbers [class, replicate], and spawners, landings and exploitable biomass."""
-        if self._step is not None:
+        if self._year is not None:
             return self._per_recruit_in_space(self.passage(rate))
         count, biology = max(self._width, np.size(rate)), self.biology
         by_class = by_class or self._before_spawning is not None
@@ -62,12 +62,12 @@ class Equilibrium:
 
     def passage(self, rate: Any) -> Passage:
         """For one recruit, the year of a stock in areas or steps."""
-        assert self._step is not None
-        return steady_passage(self._step, self.shares * rate)
+        assert self._year is not None
+        return steady_passage(self._year, self.shares * rate)
 
     def _per_recruit_in_space(self, passage: Passage) -> tuple[Array, Array]:
         biology, numbers = self.biology, passage.opening[0].sum(axis=0)
-        spawners, landings = passage.seen(biology.spawning), passage.rate * passage.caught(passage.step.landed)
+        spawners, landings = passage.seen(biology.spawning), passage.rate * passage.caught()
         exposed = numbers * biology.exposure * (self.shares[:, None] * biology.landed).sum(axis=0)
         return numbers, np.array([spawners.sum(axis=(0, 1)), landings.sum(axis=(0, 1)), exposed.sum(axis=0)])
 
@@ -145,7 +145,7 @@ class Equilibrium:
         state = self.state(rate)
         numbers = self.per_recruit(rate)[0] * (r0 * np.maximum(state.recruits, 0.0))
         numbers[:: self.biology.ages] = 0.0
-        kind = AgePopulation if self._step is None else SpatialPopulation
+        kind = AgePopulation if self._year is None else SpatialPopulation
         population = kind(self.biology, r0, r0 * self.phi0, numbers, r0 * np.maximum(state.ssb, 0.0), count)
         if isinstance(population, SpatialPopulation):
             population.locate(self.passage(rate).opening[0])

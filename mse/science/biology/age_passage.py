@@ -19,28 +19,21 @@ def rate_per_mortality(f: Array) -> Array:
 
 
 class Step:
-    """The deaths of one step, under a biology that has a `space`. Numbers are [area, class, replicate]."""
+    """The deaths of one of so many `steps`. Numbers are [area, class, replicate]."""
 
-    def __init__(self, biology: AgeBiology) -> None:
-        assert biology.space is not None
-        self.biology, self.space = biology, biology.space
-        self.natural = biology.natural_mortality / self.space.steps
-        self.landed = rows(biology.landed)
+    def __init__(self, biology: AgeBiology, steps: int) -> None:
+        self.biology, self.natural = biology, biology.natural_mortality / steps
+        self._rows: dict[str, Array] = {}
         if biology.pulse:
             self._halfway = np.exp(-self.natural / 2)
         else:
             self._mortality = rows(self.natural, biology.dead)
 
-    def local_rates(self, rate: Array, pattern: Array) -> tuple[Array, Array]:
-        """Each fleet's F, or harvest rate, [step, area, fleet, replicate]; and the same for a unit of its `rate`.
-
-        Pulses are shared out as F = -ln(1 - H), and the fleets in one step and area compete.
-        """
-        per_rate = (pattern * self.space.crowding).transpose(1, 2, 0, 3)
-        if self.biology.pulse:
-            per_rate = per_rate * mortality_per_rate(rate.sum(axis=0))
-            per_rate = per_rate * rate_per_mortality((per_rate * rate).sum(axis=2, keepdims=True))
-        return np.ascontiguousarray(per_rate * rate), per_rate
+    def rows(self, schedule: str) -> Array:
+        """One of the biology's schedules by fleet, as a kernel takes it."""
+        if schedule not in self._rows:
+            self._rows[schedule] = rows(getattr(self.biology, schedule))
+        return self._rows[schedule]
 
     def fishing(self, local: Array) -> Array:
         """The F, or harvest rate, on each class, from the fleets' `local` rates [area, fleet, replicate]."""
@@ -60,40 +53,60 @@ class Step:
         return alive, met
 
 
+class Year:
+    """The steps of a biology that has a `space`."""
+
+    def __init__(self, biology: AgeBiology) -> None:
+        assert biology.space is not None
+        self.biology, self.space, count = biology, biology.space, biology.space.steps
+        self.steps = [Step(month, count) for month in biology.months] or [Step(biology, count)] * count
+
+    def local_rates(self, rate: Array, pattern: Array) -> tuple[Array, Array]:
+        """Each fleet's F, or harvest rate, [step, area, fleet, replicate]; and the same for a unit of its `rate`.
+
+        Pulses are shared out as F = -ln(1 - H), and the fleets in one step and area compete.
+        """
+        per_rate = (pattern * self.space.crowding).transpose(1, 2, 0, 3)
+        if self.biology.pulse:
+            per_rate = per_rate * mortality_per_rate(rate.sum(axis=0))
+            per_rate = per_rate * rate_per_mortality((per_rate * rate).sum(axis=2, keepdims=True))
+        return np.ascontiguousarray(per_rate * rate), per_rate
+
+
 class Passage:
     """A year from opening `numbers`, at each fleet's `rate` [fleet, replicate], spread by a `pattern` of effort."""
 
-    def __init__(self, step: Step, numbers: Array, rate: Array, pattern: Array) -> None:
-        self.step, self.rate, self.pattern = step, rate, pattern
-        self.local, self._per_rate = step.local_rates(rate, pattern)
+    def __init__(self, year: Year, numbers: Array, rate: Array, pattern: Array) -> None:
+        self.steps, self.rate, self.pattern = year.steps, rate, pattern
+        self.local, self._per_rate = year.local_rates(rate, pattern)
         self.opening, self._met = [], []
-        for local in self.local:
+        for position, (step, local) in enumerate(zip(self.steps, self.local, strict=True)):
             self.opening.append(numbers)
             alive, met = step.take(numbers, local)
             self._met.append(met)
-            numbers = step.space.moved(alive)
+            numbers = year.space.moved(alive, position)
         self.survivors = numbers
 
-    def caught(self, schedules: Array) -> Array:
-        """The weight caught for a unit of each fleet's rate, [area, fleet, replicate], by the fleets' `rows`."""
+    def caught(self, schedule: str = "landed") -> Array:
+        """The weight caught for a unit of each fleet's rate, [area, fleet, replicate], by a schedule of the biology."""
         total = np.zeros(self.local.shape[1:])
         found = np.empty_like(total)
-        for met, per_rate in zip(self._met, self._per_rate, strict=True):
+        for step, met, per_rate in zip(self.steps, self._met, self._per_rate, strict=True):
             for area in range(len(met)):
-                weighted_sums(met[area], schedules, found[area])
+                weighted_sums(met[area], step.rows(schedule), found[area])
             total += found * per_rate
         return total
 
-    def encountered(self, fleet: int) -> Array:
-        """What a fleet would catch of each class if it selected them all, [class, replicate]."""
-        by_area = sum(met * local[:, fleet, None] for met, local in zip(self._met, self.local, strict=True))
-        return np.sum(by_area, axis=0)
+    def kept(self, fleet: int) -> Array:
+        """The numbers that a fleet lands, [class, replicate]."""
+        parts = zip(self.steps, self._met, self.local, strict=True)
+        return np.sum(sum(met * local[:, fleet, None] * step.biology.kept[fleet] for step, met, local in parts), axis=0)
 
     def seen(self, probe: Probe) -> Array:
         """The terms of a probe's sum, [area, class, replicate]. A time between two steps belongs to the later."""
-        step, steps = self.step, len(self.local)
+        steps = len(self.steps)
         position = min(int(probe.time * steps + 1e-9), steps - 1)
-        part = max(probe.time * steps - position, 0.0)
+        step, part = self.steps[position], max(probe.time * steps - position, 0.0)
         seen = self.opening[position] * (probe.weights * np.exp(-part * step.natural) if part else probe.weights)
         if probe.f_share is None and part <= (0.5 if step.biology.pulse else 0.0):
             return seen
@@ -103,14 +116,14 @@ class Passage:
         return seen * np.exp(-(part if probe.f_share is None else probe.f_share) * fishing)
 
 
-def steady_passage(step: Step, rate: Array) -> Passage:
+def steady_passage(year: Year, rate: Array) -> Passage:
     """The year that repeats itself at each fleet's `rate` [fleet, 1 or replicate], for one recruit a year."""
-    biology, space = step.biology, step.space
+    biology, space = year.biology, year.space
     areas, classes, count = len(space.sizes), len(biology.weight), max(biology.width, rate.shape[1])
     rate, one = spread(rate, len(rate), count), np.ones((areas, classes, count))
     reaching = spread(np.eye(areas)[..., None, None], areas, areas, classes, count)  # [end, origin, class, replicate]
-    for local in step.local_rates(rate, space.pattern)[0]:
-        reaching = space.moved(reaching * step.take(one, local)[0][:, None])
+    for position, local in enumerate(year.local_rates(rate, space.pattern)[0]):
+        reaching = space.moved(reaching * year.steps[position].take(one, local)[0][:, None], position)
     reaching = reaching.reshape(areas, areas, biology.sexes, biology.ages, count)
     numbers = np.empty((areas, biology.sexes, biology.ages, count))
     numbers[:, :, 0] = space.recruits[:, None] * biology.entry[:, None]
@@ -119,4 +132,4 @@ def steady_passage(step: Step, rate: Array) -> Passage:
     lost = np.eye(areas) - reaching[:, :, :, -1].transpose(2, 3, 0, 1)
     oldest = np.linalg.solve(lost, numbers[:, :, -1].transpose(1, 2, 0)[..., None])
     numbers[:, :, -1] = np.maximum(oldest[..., 0].transpose(2, 0, 1), 0.0)
-    return Passage(step, numbers.reshape(areas, classes, count), rate, space.pattern)
+    return Passage(year, numbers.reshape(areas, classes, count), rate, space.pattern)

@@ -23,7 +23,7 @@ class Space:
     pattern: Array
     """[fleet, step, area, ...]: shares of each fleet's effort."""
     routes: tuple[tuple[int, int, Array], ...] = ()
-    """From an area, to an area, and the chance [class, ...] of that in a step. Each area has a route to itself."""
+    """From an area, to an area, and the chance [1 or step, class, ...] of that. Each area has a route to itself."""
     surveyed: dict[str, list[int]] = field(default_factory=dict)
     """The areas of each probe that does not see them all."""
 
@@ -43,11 +43,11 @@ class Space:
         """[area, ...]: 1 / size."""
         return ratio(1.0, self.sizes)
 
-    def moved(self, numbers: Array) -> Array:
-        """Numbers [area, ..., class, replicate] after one step's movement."""
+    def moved(self, numbers: Array, step: int = 0) -> Array:
+        """Numbers [area, ..., class, replicate] after the movement that ends a step."""
         if not self.routes:
             return numbers
         after, flow = np.zeros_like(numbers), np.empty_like(numbers[0])
         for origin, end, chance in self.routes:
-            after[end] += np.multiply(numbers[origin], chance, out=flow)
+            after[end] += np.multiply(numbers[origin], chance[step % len(chance)], out=flow)
         return after

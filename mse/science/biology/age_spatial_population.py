@@ -7,8 +7,7 @@ import numpy as np
 
 from mse.base.arrays import Array, ratio, spread
 
-from .age_biology import rows
-from .age_passage import Passage, Step, mortality_per_rate, rate_per_mortality
+from .age_passage import Passage, Year, mortality_per_rate, rate_per_mortality
 from .age_population import AgePopulation, Prepared
 from .dimensions import displace
 
@@ -23,7 +22,7 @@ class SpatialPopulation(AgePopulation):
 
     def locate(self, numbers: Array) -> None:
         """Share each class among the areas as `numbers` [area, class, 1 or replicate] do."""
-        total, recruits = numbers.sum(axis=0), self._step.space.recruits[:, None]
+        total, recruits = numbers.sum(axis=0), self._year.space.recruits[:, None]
         self.location = spread(recruits, len(numbers), *self.numbers.shape)
         np.divide(numbers, total, out=self.location, where=total > 0)
 
@@ -36,9 +35,9 @@ class SpatialPopulation(AgePopulation):
 
     def _prepare(self, prepared: Prepared) -> None:
         super()._prepare(prepared)
-        self._step = Step(prepared.biology)
+        self._year = Year(prepared.biology)
         if not hasattr(self, "pattern"):
-            self.pattern = self._step.space.pattern
+            self.pattern = self._year.space.pattern
             self.restrict(None)
 
     def copy(self, count: int) -> Self:
@@ -58,43 +57,45 @@ class SpatialPopulation(AgePopulation):
     def passage(self) -> Passage:
         """The year at the current rates, which until `fish` are last year's."""
         if self._passage is None:
-            self._passage = Passage(self._step, self.location * self.numbers, self.rate, self.pattern)
+            self._passage = Passage(self._year, self.location * self.numbers, self.rate, self.pattern)
         return self._passage
 
     def seen(self, name: str) -> Array:
         """The terms of a probe's sum, [class, replicate]."""
         terms = self.passage.seen(self._prepared.probes[name])
-        return terms[self._step.space.surveyed.get(name, slice(None))].sum(axis=0)
+        return terms[self._year.space.surveyed.get(name, slice(None))].sum(axis=0)
 
     def measure(self, name: str) -> Array:
-        if name in self._step.space.surveyed or self.biology.after_fishing(self._prepared.probes[name]):
+        if name in self._year.space.surveyed or self.biology.after_fishing(self._prepared.probes[name]):
             return self.seen(name).sum(axis=0)
         return super().measure(name)
 
     def _find_rates(self, attempt: int, target: Array, ceiling: Array, cap: float, dead_catch: Array | None) -> None:
-        biology, step, numbers = self.biology, self._step, self.location * self.numbers
+        year, numbers = self._year, self.location * self.numbers
         by_catch = np.isfinite(target) & (ceiling == cap)  # no limit on effort, so it goes wherever fishing is open
-        pattern = step.space.pattern
+        pattern = year.space.pattern
         if self._closed is not None:
             moved = np.where(by_catch, 1.0, self._displaced)
             pattern = np.array([displace(own, self._closed, share) for own, share in zip(pattern, moved, strict=True)])
         in_area = pattern.sum(axis=1)
-        reach = 1 - (step.space.sizes * (in_area == 0)).sum(axis=1)
+        reach = 1 - (year.space.sizes * (in_area == 0)).sum(axis=1)
         ceiling = np.where(by_catch, self._most(cap, reach), ceiling) * in_area.any(axis=1)
-        counted = step.landed
-        if dead_catch is not None:
-            counted = rows(np.where(dead_catch[:, None, None], biology.dead_weight, biology.landed))
 
         def per_rate(rate: Array, pattern: Array = pattern) -> Array:
-            self._passage = Passage(step, numbers, rate, pattern)
-            return self._passage.caught(counted)
+            self._passage = Passage(year, numbers, rate, pattern)
+            landed = self._passage.caught()
+            return (
+                landed
+                if dead_catch is None
+                else np.where(dead_catch[:, None], self._passage.caught("dead_weight"), landed)
+            )
 
         if self._allocation is not None:
             self._fish_by_area(self._allocation * by_catch[:, None], target, ceiling, cap, pattern, per_rate)
         elif np.isfinite(target).any():
             rates_for(lambda rate: per_rate(rate).sum(axis=0), self.exposed, target, ceiling, cap)
         else:
-            self._passage = Passage(step, numbers, _capped(ceiling, cap), pattern)
+            self._passage = Passage(year, numbers, _capped(ceiling, cap), pattern)
 
     def _most(self, cap: float, reach: Array) -> Array:
         """The rate that takes the most allowed from a part of the stock."""
@@ -119,7 +120,7 @@ class SpatialPopulation(AgePopulation):
         part = ratio(own * in_area, (own * in_area).sum(axis=0))
         first = np.arange(in_area.shape[1])[:, None] == 0
         targets = np.where(pooled, own.sum(axis=0) * allocation * part, np.where(first, target[:, None], 0.0))
-        ceilings = np.where(pooled, self._most(cap, self._step.space.sizes), first * ceiling[:, None])
+        ceilings = np.where(pooled, self._most(cap, self._year.space.sizes), first * ceiling[:, None])
         season, shape = ratio(pattern, in_area[:, None]), (-1, self.count)
 
         def per_unit(rates: Array) -> Array:
@@ -134,13 +135,13 @@ class SpatialPopulation(AgePopulation):
 
     def _count_catch(self) -> None:
         biology, passage = self.biology, self.passage
-        self.landed_by_area = passage.rate * passage.caught(self._step.landed)
+        self.landed_by_area = passage.rate * passage.caught()
         """[area, fleet, replicate]."""
         self.landed, self.discards, self.dead_discards = self.landed_by_area.sum(axis=0), None, None
         if biology.discarded is not None:
-            self.discards = self.dead_discards = passage.rate * passage.caught(rows(biology.discarded)).sum(axis=0)
+            self.discards = self.dead_discards = passage.rate * passage.caught("discarded").sum(axis=0)
         if biology.discarded_dead is not None:
-            self.dead_discards = passage.rate * passage.caught(rows(biology.discarded_dead)).sum(axis=0)
+            self.dead_discards = passage.rate * passage.caught("discarded_dead").sum(axis=0)
         self.rate[:], self.pattern = passage.rate, passage.pattern
         if self._closed is not None:
             spent = passage.pattern.sum(axis=(1, 2))
@@ -151,8 +152,7 @@ class SpatialPopulation(AgePopulation):
                 self.rate *= rate_per_mortality(self.rate.sum(axis=0))
 
     def landed_numbers(self, fleets: Array) -> Array:
-        parts = [self.passage.encountered(int(f)) * self.biology.kept[f] for f in np.flatnonzero(fleets)]
-        return np.sum(parts, axis=0)
+        return np.sum([self.passage.kept(int(f)) for f in np.flatnonzero(fleets)], axis=0)
 
     def advance(self) -> None:
         biology, survivors = self.biology, self.passage.survivors
@@ -160,7 +160,7 @@ class SpatialPopulation(AgePopulation):
         aged = np.zeros_like(alive)
         aged[:, :, 1:] = alive[:, :, :-1]
         if biology.min_age:  # those that wait to be recruited were spawned after the year's rates were found
-            aged[:, :, 1] = self._step.space.recruits[:, None] * self.numbers[:: biology.ages]
+            aged[:, :, 1] = self._year.space.recruits[:, None] * self.numbers[:: biology.ages]
         aged[:, :, -1] += alive[:, :, -1]
         self.numbers[:] = aged.reshape(survivors.shape).sum(axis=0)
         self.locate(aged.reshape(survivors.shape))

@@ -6,6 +6,7 @@
 { female = ..., male = ... }                by sex
 { north = ..., "east, west" = ..., default = ... }   by area; areas named together share a draw
 { file = "growth.csv", column = "k" }       a table with any of the columns sex, area and month, age or length
+{ 1990 = ..., 2000 = ... }                  by year, as a table's column `year` is too, where the key allows it
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -49,15 +50,18 @@ class ByLength(tuple[float, ...]):
     lengths: Array
 
 
-def varying(allowed: Range | None, along: str | None = None, table: type[Settings] | None = None) -> PlainValidator:
+def varying(
+    allowed: Range | None, along: str | None = None, table: type[Settings] | None = None, dated: bool = False
+) -> PlainValidator:
     """The validator of a key: numbers in `allowed`, lists `along` an axis, and tables of the class `table`."""
-    return PlainValidator(partial(_parse, allowed, along, table, None))
+    return PlainValidator(partial(_parse, allowed, along, table, dated, None))
 
 
 def _parse(
     allowed: Range | None,
     along: str | None,
     table: type[Settings] | None,
+    dated: bool,
     key: str | None,
     given: Any,
     info: ValidationInfo,
@@ -68,7 +72,9 @@ def _parse(
     if table is not None and isinstance(given, Mapping) and (given.keys() & table.model_fields.keys() or not given):
         return table.model_validate(given, context=info.context)
     if isinstance(given, Mapping) and given and not given.keys() & {"draws", "file", *FAMILIES}:
-        branch = Annotated[Any, PlainValidator(partial(_parse, allowed, along, table, key))]
+        branch = Annotated[Any, PlainValidator(partial(_parse, allowed, along, table, dated, key))]
+        if dated and all(str(year).isdecimal() for year in given):
+            return TypeAdapter(dict[int, branch]).validate_python(given, context=info.context)
         return TypeAdapter(dict[str, branch]).validate_python(given, context=info.context)
     if allowed is None:
         raise InputError(f"should be a table with the keys {', '.join(table.model_fields if table else ())}")
@@ -77,7 +83,7 @@ def _parse(
         if unknown := source.keys() - {"file", "column"}:
             raise InputError(f"unknown key '{min(unknown)}'; a table is given as {{ file, column }}")
         loaded = load_table(source["file"], info)
-        return _from_table(loaded, str(source.get("column", key)), along, allowed)
+        return _from_table(loaded, str(source.get("column", key)), along, allowed, dated)
     if isinstance(given, list | tuple | np.ndarray):
         if along is None:
             raise InputError("should be a number, or a table by name, not a list")
@@ -85,7 +91,7 @@ def _parse(
     return allowed.parse(given, info)
 
 
-def _from_table(table: Table, column: str, along: str | None, allowed: Range) -> Any:
+def _from_table(table: Table, column: str, along: str | None, allowed: Range, dated: bool) -> Any:
     """A table as the nested form that could have been given inline."""
     numbers, count = table.numbers(column), len(table.frame)
     if not count:
@@ -93,7 +99,8 @@ def _from_table(table: Table, column: str, along: str | None, allowed: Range) ->
     if not (fits := allowed.holds(numbers)).all():
         row = int(fits.argmin())
         raise InputError(f"{table.name}, data row {row + 1}, column '{column}': {numbers[row]:g} should be {allowed}")
-    splits = [[_label(cell, name) for cell in table.column(name)] for name in ("sex", "area") if name in table.frame]
+    splits: list[list[Any]] = [table.numbers("year").astype(int).tolist()] if dated and "year" in table.frame else []
+    splits += [[_label(cell, name) for cell in table.column(name)] for name in ("sex", "area") if name in table.frame]
     axis = along if along in table.frame else None
     places = table.numbers(axis) if axis else np.zeros(count)
     found: dict[tuple[str, ...], dict[float, float]] = {}
@@ -107,7 +114,7 @@ def _from_table(table: Table, column: str, along: str | None, allowed: Range) ->
     for labels, series in found.items():
         order = sorted(series)
         if axis in FIRST and order != list(range(FIRST[axis], FIRST[axis] + len(order))):
-            where = f" for {' '.join(labels)}" if labels else ""
+            where = f" for {' '.join(map(str, labels))}" if labels else ""
             raise InputError(f"{table.name}: {axis}s should run from {FIRST[axis]} without a gap{where}")
         node, *path = root, "", *labels
         for label in path[:-1]:
@@ -129,6 +136,16 @@ Steps = Annotated[int, Field(ge=1, le=MAX_STEPS)]
 AreaNames = Annotated[list[VariableName], Field(min_length=1, max_length=MAX_AREAS)]
 ByArea = Annotated[Any, varying(Range(0))]
 AmountByMonth = Annotated[Any, varying(Range(0), "month", Cycle)]
+AmountByYearAndMonth = Annotated[Any, varying(Range(0), "month", Cycle, dated=True)]
+
+
+def in_year(tree: Any, year: int) -> Any:
+    """What holds in a year: each dated branch does until the next, and the first also before it."""
+    if not isinstance(tree, dict):
+        return tree
+    if isinstance(next(iter(tree)), int):
+        return in_year(tree[max((start for start in tree if start <= year), default=min(tree))], year)
+    return {label: in_year(branch, year) for label, branch in tree.items()}
 
 
 def check_areas(areas: Sequence[str], movement: Mapping[str, Mapping[str, Any]]) -> None:

@@ -5,7 +5,8 @@
 { age50 = 3, width = 0.5 }                  a curve, where the key has one
 { female = ..., male = ... }                by sex
 { 1950 = ..., 1990 = ... }                  by year: each holds until the next, and the first also before it
-{ file = "biology.csv", column = "m" }      a table with a column `age`, and optionally `year` and `sex`
+{ months = [..., ...] }                     one for each step of the year, where the key allows it
+{ file = "biology.csv", column = "m" }      a table with a column `age`, and optionally `year`, `sex` and `month`
 
 A table may also have the column `draw`, counted from 1. Each of its years then lists every draw, or just one for all.
 """
@@ -38,6 +39,10 @@ class Cohorts:
     year: int = 0
     min_age: int = 0
     """The age at which lists start."""
+    steps: int = 0
+    """Steps a year, for a schedule that may differ between them."""
+    step: int | None = None
+    """Counted from 0; None for the mean over the year."""
 
     def need_lengths(self) -> Array:
         """The lengths, or a refusal."""
@@ -140,6 +145,21 @@ def logistic(offset: Array, width: Array) -> Array:
     return np.where(width > 0, smooth, offset >= 0)
 
 
+class ByMonth(Curve):
+    """A schedule for each step of the year."""
+
+    months: Any
+
+    def at(self, cohorts: Cohorts) -> Array:
+        if not cohorts.steps:
+            raise InputError("cannot differ by month; only the age model's M, gear and movement can")
+        if len(self.months) != cohorts.steps:
+            raise InputError(f"has {len(self.months)} months, and model.steps is {cohorts.steps}")
+        if cohorts.step is not None:
+            return evaluate(self.months[cohorts.step], cohorts)
+        return np.mean(np.broadcast_arrays(*(evaluate(one, cohorts) for one in self.months)), axis=0)
+
+
 class _ByAge(tuple[float, ...]):
     """A table's values, which unlike a list's say at what age they start."""
 
@@ -193,20 +213,30 @@ def _from_table(table: Table, column: str) -> Any:
     count = len(table.frame)
     years = table.numbers("year").astype(int) if "year" in table.frame else np.zeros(count, dtype=int)
     sexes = [str(sex).strip().lower() for sex in table.column("sex")] if "sex" in table.frame else [""] * count
-    rows: dict[int, dict[str, dict[float, float]]] = {}
-    for year, sex, age, value in zip(years, sexes, table.numbers("age", low=0), table.numbers(column), strict=True):
-        at_age = rows.setdefault(int(year), {}).setdefault({"f": "female", "m": "male"}.get(sex, sex), {})
-        if age in at_age:
-            raise InputError(f"{table.name} has age {age:g} twice for one year and sex")
+    monthly = "month" in table.frame and table.frame.duplicated([*{"year", "sex", "age"} & {*table.frame}]).any()
+    months = table.numbers("month", low=1) if monthly else np.ones(count)
+    numbers = (years, months, table.numbers("age", low=0), table.numbers(column))
+    rows: dict[int, dict[str, dict[float, dict[float, float]]]] = {}
+    for sex, year, month, age, value in zip(sexes, *(part.tolist() for part in numbers), strict=True):
+        by_month = rows.setdefault(year, {}).setdefault({"f": "female", "m": "male"}.get(sex, sex), {})
+        if age in (at_age := by_month.setdefault(month, {})):
+            raise InputError(f"{table.name} has age {age:g} twice for one year{', month' * bool(monthly)} and sex")
         at_age[age] = float(value)
+
+    def by_age(at_age: dict[float, float]) -> _ByAge:
+        ages, first = sorted(at_age), int(min(at_age))
+        if ages != list(range(first, first + len(ages))):
+            raise InputError(f"{table.name}: the ages should be whole numbers without a gap")
+        return _ByAge(at_age[age] for age in ages).starting(first)
+
     nested: dict[int, Any] = {}
     for year, by_sex in rows.items():
-        listed = {}
-        for sex, at_age in by_sex.items():
-            ages, first = sorted(at_age), int(min(at_age))
-            if ages != list(range(first, first + len(ages))):
-                raise InputError(f"{table.name}: the ages should be whole numbers without a gap")
-            listed[sex] = _ByAge(at_age[age] for age in ages).starting(first)
+        listed: dict[str, Any] = {}
+        for sex, by_month in by_sex.items():
+            if sorted(by_month) != list(range(1, len(by_month) + 1)):
+                raise InputError(f"{table.name}: the months should run from 1 without a gap")
+            each = [by_age(by_month[month]) for month in sorted(by_month)]
+            listed[sex] = {"months": each} if monthly else each[0]
         nested[year] = listed.get("", listed)
     return nested if "year" in table.frame else nested.get(0, [])
 
@@ -227,6 +257,11 @@ def parse_schedule(curve: type[Curve] | None, allowed: Range, given: Any, info: 
     if "file" in given and given.keys() <= {"file", "column"}:
         table, column = load_table(given["file"], info), str(given.get("column", info.field_name))
         return inner(_from_draws(table, column, allowed) if "draw" in table.frame else _from_table(table, column))
+    if given.keys() == {"months"}:
+        months = [inner(one) for one in given["months"]] if isinstance(given["months"], list | tuple) else []
+        if not months or any(isinstance(one, dict | ByMonth) for one in months):
+            raise InputError("`months` lists a number, list or curve for each step, and goes inside any sex or year")
+        return ByMonth(months=months)
     if given.keys() & set(SEXES):
         if given.keys() != set(SEXES):
             raise InputError("a schedule by sex has just the keys `female` and `male`")
@@ -269,7 +304,9 @@ def evaluate(schedule: Schedule, cohorts: Cohorts) -> Array:
 
 
 def branches(schedule: Schedule) -> Iterator[int | str]:
-    """Every year and sex by which a schedule is split."""
+    """Every year and sex by which a schedule is split, and "months" if it is by those."""
+    if isinstance(schedule, ByMonth):
+        yield "months"
     if isinstance(schedule, dict):
         for key, inner in schedule.items():
             yield key
