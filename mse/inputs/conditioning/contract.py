@@ -83,6 +83,8 @@ class Conditioned:
     years: Array
     ssb: Array
     """[year, draw]."""
+    ssb_by_area: Array | None = None
+    """[year, area, draw], if there are areas."""
     catch: Array
     """Landings, [year] or [year, draw]."""
     f: Array | None = None

@@ -30,6 +30,8 @@ from .procedures import YEARS
 
 _COMMENTS = regions.COMMENTS | {
     ("model",): "Schedules are the assessment's, by year; the projection keeps those of its benchmarks.",
+    ("model", "steps"): "the assessment's seasons, called months; M is scaled to their lengths",
+    ("model", "area_sizes"): "shares of the first year's biomass; a fleet's F is that in its area times this",
     ("model", "fecundity"): "spawning output at age, in the assessment's units of SSB",
     ("model", "reference_year"): "the tables' rows for this year hold the benchmark biology",
     ("model", "max_harvest_rate"): "raised to allow for the assessment's highest F",
@@ -53,6 +55,8 @@ class Imported(Conditioner):
     """Stock-recruit curves to fit, each a scenario. Default: the `source`'s own, or else `segmented`."""
     uncertainty: bool = True
     """Whether replicates differ in their history as far as the source allows. False uses its point estimates."""
+    collapse: bool = False
+    """True averages a source's areas and seasons into one area and one step a year, which runs faster."""
     assessment: Annotated[Assessment | None, by_kind("assessments")] = None
     """For files of data at age: `sam`, or a table with `kind` and its settings, to fit first."""
 
@@ -79,6 +83,7 @@ class Imported(Conditioner):
         fits: list[Conditioned] = []
         for (_, read), label, weight in zip(found, labels, weights, strict=True):
             stock = read()
+            stock = stock.collapsed() if self.collapse and stock.collapsed else stock
             for curve in curves:
                 name = (label or stock.name) + f",curve={curve}" * (len(curves) > 1)
                 name += f" ({len(fits) + 1})" * any(fit.name == name for fit in fits)
@@ -119,6 +124,7 @@ def scenario_of(
     model |= {"reference_points": sorted(rates)} if rates else {}
     varies = "These are point estimates, so only future recruitment and observation errors vary between replicates."
     varies = f"Replicates differ by {stock.draws.basis}." if stock.draws else varies
+    by_area = [one.structure.ssb for one in versions if one.structure and len(one.structure.areas) > 1]
     return Conditioned(
         name=label,
         description=f"From the {stock.source} ({label}), {years[0]}-{years[-1]}: its biology, fleets, recruitment, "
@@ -128,6 +134,7 @@ def scenario_of(
         comments=_COMMENTS | {("history",): varies},
         years=years,
         ssb=np.transpose([one.ssb for one in versions]),
+        ssb_by_area=np.stack(by_area, axis=-1) if by_area else None,
         catch=np.transpose([np.sum([fleet.landings for fleet in one.fleets], axis=0) for one in versions]),
         f=None if stock.f is None else np.transpose(np.array([one.f for one in versions])),
         points={key: np.array([one.points[key] for one in versions]) for key in points},

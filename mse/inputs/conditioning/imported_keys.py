@@ -14,6 +14,7 @@ from mse.inputs.formats.assessed_stock import AssessedStock, Recruitment, Survey
 from .contract import IndexFit
 from .curves import expected_recruits
 from .fits.indices import residual_error, sampling
+from .imported_space import LocalRates, add_space
 from .imported_tables import Tables
 from .names import column_names, index_names
 
@@ -35,7 +36,7 @@ def model_and_history(stock: AssessedStock, tables: Tables) -> tuple[Keys, Keys]
     for key in stock.spawning_shares:
         model[key] = tables.schedule(key, lambda one, key=key: one.spawning_shares[key])  # type: ignore[misc]
     for key in ("natural_mortality", "weight", "fecundity"):
-        model[key] = tables.schedule(key, attrgetter(key))
+        model[key] = None if key == "natural_mortality" and stock.structure else tables.schedule(key, attrgetter(key))
     if stock.length is not None:
         model["growth"] = tables.schedule("length", attrgetter("length"))
     model["reference_year"], model["recruitment"] = int(years[-1]) + 1, {"curve": own.curve}
@@ -51,6 +52,8 @@ def model_and_history(stock: AssessedStock, tables: Tables) -> tuple[Keys, Keys]
         history["deviations"] = tables.series("deviation", _deviations)
     if stock.survival_deviations and any(np.abs(_survival(one)).max() > 2e-5 for one in tables.versions):
         history["survival_deviations"] = tables.schedule("survival_deviation", _survival)
+    if stock.structure is not None:
+        add_space(stock.structure, model, history, tables)
     _add_fleets(stock, model, history, tables)
     return model, history
 
@@ -81,23 +84,34 @@ def _stated(versions: Sequence[AssessedStock], at: int, field: str) -> bool:
 def _add_fleets(stock: AssessedStock, model: Keys, history: Keys, tables: Tables) -> None:
     columns, versions = column_names(fleet.name for fleet in stock.fleets), tables.versions
     model["fleets"], history["fleets"], shares, total = {}, {}, [], np.zeros(len(stock.years))
+    space, fleets = stock.structure, range(len(stock.fleets))
+    peaks = np.array(
+        [max(one.fleets[at].selectivity.max() for one in ([space] if space else versions)) for at in fleets]
+    )
+    peaks = np.maximum(peaks, 1.0) if stock.keeps_selectivity else np.where(peaks > 0, peaks, 1.0)
+    local = None if space is None else LocalRates(stock, space, peaks)
 
     def add(at: int, name: str) -> None:
-        peak = max(one.fleets[at].selectivity.max() for one in versions)
-        peak = max(peak, 1.0) if stock.keeps_selectivity else peak or 1.0
+        peak = peaks[at]
 
         def scale(one: AssessedStock) -> Array:
             """[year]: the model's F for a unit of the fleet's `f`."""
+            if local is not None:
+                return local.by_step(one)[at].sum(axis=1)
             if one.f_ages is None:
                 return np.full(len(one.years) + 1, peak)
             return one.fleets[at].dead[..., (one.ages >= one.f_ages[0]) & (one.ages <= one.f_ages[1])].mean(axis=(1, 2))
 
         def gear(key: str, field: str, over: float = 1.0) -> Any:
+            if space is not None:
+                return tables.monthly(f"{key}_{columns[name]}", getattr(space.fleets[at], field) / over)
             return tables.schedule(f"{key}_{columns[name]}", lambda one: getattr(one.fleets[at], field), over)
 
         fleet = stock.fleets[at]
         model["fleets"][name] = {"selectivity": gear("selectivity", "selectivity", peak)}
         model["fleets"][name] |= {key: gear(key, own) for key, own in _GEAR.items() if _stated(versions, at, own)}
+        if local is not None:
+            model["fleets"][name]["effort_pattern"] = local.effort_pattern(stock, at, f"effort_{columns[name]}", tables)
         model["fleets"][name] |= {} if fleet.managed else {"managed": False}
         history["fleets"][name] = {"f": tables.series(f"f_{columns[name]}", lambda s: s.fleets[at].f * scale(s)[:-1])}
         shares.append(fleet.reference_f * scale(stock)[-1])
@@ -133,7 +147,9 @@ def indices(stock: AssessedStock, model: Keys, tables: Tables) -> tuple[Keys, di
                 keys["weight"] = 1.0
             elif survey.weight is not stock.weight:
                 keys["weight"] = tables.schedule(f"index_weight_{column}", lambda _: survey.weight)
-            model.setdefault("surveys", {})[name] = keys | {"time": round(survey.time, 4)}
+            if (space := stock.structure) and len(space.areas) > 1:
+                keys["areas"] = [space.areas[survey.area]]
+            model.setdefault("surveys", {})[name] = keys | {"time": survey.time if space else round(survey.time, 4)}
         found[name] = {"quantity": f"survey_{name}" if by_selectivity else survey.follows}
         q, sigma, correlation, calendar = 1.0, 0.0, 0.0, {}
         if count:

@@ -33,6 +33,7 @@ class Tables:
         self.years = np.arange(stock.years[0] - bool(stock.unfished), stock.years[-1] + 2)
         self.axes: dict[str, Any] = ({"sex": SEXES} if stock.numbers.shape[1] == 2 else {}) | {"age": stock.ages}
         self.columns: dict[str, dict[str, Array]] = {"by_age": {}, "by_year_and_age": {}, "draws": {}}
+        self.columns |= {"by_month_and_age": {}, "by_year_month_and_age": {}, "by_year_and_month": {}}
         self.by_year = {"year": stock.years}
         self.by_draw: dict[str, pd.DataFrame] = {}
 
@@ -71,6 +72,22 @@ class Tables:
         self.columns[name][column] = (values[0, 0] if steady else values[0]).ravel()
         return {"file": Attached(name), "column": column}
 
+    def monthly(self, column: str, values: Array) -> Any:
+        """[year or 1, month or 1, sex, age], the same in every draw."""
+        if _alike(values, values[:, :1]):
+            first = values[:, 0]
+            return self.schedule(column, lambda _: first)
+        name = "by_month_and_age" if (steady := _alike(values, values[:1])) else "by_year_month_and_age"
+        self.columns[name][column] = (values[0] if steady else values).ravel()
+        return {"file": Attached(name), "column": column}
+
+    def by_month(self, column: str, values: Array) -> Any:
+        """[year, month]."""
+        if _alike(values, values[:1]):
+            return [float(f"{value:.6g}") for value in values[0]]
+        self.columns["by_year_and_month"][column] = values.ravel()
+        return {"file": Attached("by_year_and_month"), "column": column}
+
     def _by_draw(self, column: str, values: Array) -> Any:
         """A year is listed only if it differs from the one before, and has only one draw if they all agree in it."""
         if np.allclose(values, values[:, :1, :1, :1], rtol=1e-9, atol=0):
@@ -87,6 +104,9 @@ class Tables:
     def frames(self) -> dict[str, pd.DataFrame]:
         """The tables that have any column."""
         levels = {"by_age": self.axes, "by_year_and_age": {"year": self.years} | self.axes}
+        months = {"month": np.arange(self.stock.structure.steps if self.stock.structure else 1) + 1}
+        levels |= {"by_month_and_age": months | self.axes, "by_year_and_month": {"year": self.years} | months}
+        levels["by_year_month_and_age"] = levels["by_year_and_month"] | self.axes
         levels["draws"] = {"draw": np.arange(len(self.versions)) + 1}
         frames = {name: _frame(columns, levels[name]) for name, columns in self.columns.items() if columns}
         return frames | self.by_draw | ({"by_year": pd.DataFrame(self.by_year)} if len(self.by_year) > 1 else {})

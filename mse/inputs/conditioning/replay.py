@@ -22,6 +22,7 @@ _NOUNS = {
     "msy": "MSY",
     "ssb_msy": "SSB at MSY",
     "ssb_history": "SSB in the worst year",
+    "ssb_by_area_history": "SSB in the worst area and year",
     "f_history": "F in the worst year",
     "catch_history": "the catch in the worst year",
 }
@@ -44,6 +45,8 @@ class Replay:
         if "ssb0" in fit.points:
             pairs["depletion"] = (engine["history_depletion"][-1], fit.ssb[-1] / fit.points["ssb0"])
         pairs["ssb_history"] = (engine["history_ssb"], fit.ssb)
+        if fit.ssb_by_area is not None:
+            pairs["ssb_by_area_history"] = (engine["history_ssb_by_area"], fit.ssb_by_area)
         pairs["catch_history"] = (engine["history_catch"], fit.catch.reshape(len(fit.years), -1))
         if fit.f is not None:
             pairs |= {"f": (engine["history_f"][-1], fit.f[-1]), "f_history": (engine["history_f"], fit.f)}
@@ -73,9 +76,10 @@ class Replay:
         """One sentence on the retracing."""
         errors, years = self.errors(), self.fit.years
         f = f", F to within {abs(errors['f_history']):.2%}" if "f_history" in errors else ""
+        areas = f" ({abs(errors['ssb_by_area_history']):.2%} by area)" if "ssb_by_area_history" in errors else ""
         return (
             f"Over {years[0]}-{years[-1]} the operating model retraces the fitted SSB to within "
-            f"{abs(errors['ssb_history']):.2%}{f} and the catch to within {abs(errors['catch_history']):.2%}."
+            f"{abs(errors['ssb_history']):.2%}{areas}{f} and the catch to within {abs(errors['catch_history']):.2%}."
         )
 
     def warnings(self) -> list[str]:
@@ -85,8 +89,8 @@ class Replay:
         found = []
         if self.fit.simplified:
             found.append(
-                f"the assessment has {', '.join(self.fit.simplified)}, which the model collapses to one step a year, "
-                f"one area and one morph a sex. The errors: {_listed(errors)}"
+                f"the assessment has {', '.join(self.fit.simplified)}, which the model averages. "
+                f"The errors: {_listed(errors)}"
             )
         if large:
             found.append(f"the operating model does not reproduce the fit to {TOLERANCE:.0%}: {_listed(large)}")

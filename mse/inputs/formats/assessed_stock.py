@@ -4,7 +4,7 @@ Series are [year]. Schedules are [year, sex, age], females first, with one more 
 selectivity that the source's reference points use.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -59,6 +59,53 @@ class Survey:
     sigma: Array
     selectivity: Array
     weight: Array
+    area: int = 0
+    """Its position among those of a `Structure`."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class LocalFleet(Fleet):
+    """A fishery in one area, where its F is `f`. Its schedules are [year, season, sex, age]."""
+
+    area: int
+    timing: Array
+    """[year, season]: shares of `f`, with one more year for the reference points."""
+
+    @property
+    def local_f(self) -> Array:
+        """[year, season]."""
+        return self.f[:, None] * self.timing[:-1]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Structure:
+    """Areas and seasons. Seasons become equal steps, so M and times of year are on that clock."""
+
+    areas: Sequence[str]
+    sizes: Array
+    """[area], summing to 1. A fleet's F times this is F on the scale of the whole stock."""
+    numbers: Array
+    """[area, year, season, sex, age] at the start of each season, with any recruits that are still to come."""
+    natural_mortality: Array
+    """[year, season, sex, age], as yearly rates."""
+    fleets: Sequence[LocalFleet]
+    recruit_shares: Array
+    """[year, area], with one more year for the reference points."""
+    movement: Mapping[tuple[int, int], Array]
+    """From an area to another: the chance [season, sex, age] that a survivor of the season moves."""
+    ssb: Array
+    """[year, area]."""
+
+    @property
+    def steps(self) -> int:
+        """Seasons a year."""
+        return int(self.numbers.shape[2])
+
+    def mortality(self, area: int) -> tuple[Array, Array]:
+        """M, and F or the harvest rate, over each season: [year, season, sex, age]."""
+        natural = self.natural_mortality[:-1] / self.steps
+        own = (fleet.local_f[..., None, None] * fleet.dead[:-1] for fleet in self.fleets if fleet.area == area)
+        return natural, sum(own, np.zeros_like(natural))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,7 +135,7 @@ class Draws:
 
 @dataclass(frozen=True, kw_only=True)
 class AssessedStock:
-    """An annual stock in one area, in its source's units."""
+    """A stock in its source's units. All but `structure` describes it as annual, and in one area."""
 
     name: str
     source: str
@@ -133,6 +180,10 @@ class AssessedStock:
     draws: Draws | None = None
     region: str | None = None
     """`ices`, `us_northeast` or `us_southeast`: whose customs the first procedures and objectives follow."""
+    structure: Structure | None = None
+    """Its areas and seasons, if it has several. They take the place of its fleets' schedules, and of M."""
+    collapsed: Callable[[], "AssessedStock"] | None = None
+    """With a `structure`: gives the stock in one area and one step."""
     simplified: Sequence[str] = ()
     """The structure that was averaged away, such as '4 seasons'."""
     notes: Sequence[str] = ()
@@ -141,9 +192,17 @@ class AssessedStock:
         """[year]: what an index follows at its one time of year, though the source may date each value differently."""
         if survey.follows in ("ssb", "recruits"):
             return self.ssb if survey.follows == "ssb" else self.recruits
-        fishing = fishing_mortality(self.fleets)
-        spared = 1 - fishing * (survey.time > 0.5) if self.pulse else np.exp(-fishing * survey.time)
-        seen = self.numbers * np.exp(-self.natural_mortality[:-1] * survey.time) * spared * survey.selectivity[:-1]
+        time, own = survey.time, self.structure
+        if own is None:
+            numbers, natural, fishing = self.numbers, self.natural_mortality[:-1], fishing_mortality(self.fleets)
+        else:
+            step = min(int(time * own.steps + 1e-9), own.steps - 1)
+            numbers, natural, fishing = (
+                one[:, step] for one in (own.numbers[survey.area], *own.mortality(survey.area))
+            )
+            time = time * own.steps - step
+        spared = 1 - fishing * (time > 0.5) if self.pulse else np.exp(-fishing * time)
+        seen = numbers * np.exp(-natural * time) * spared * survey.selectivity[:-1]
         return np.asarray(seen * (survey.weight[:-1] if survey.follows == "biomass" else 1.0)).sum(axis=(1, 2))
 
 

@@ -2,7 +2,9 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -10,14 +12,17 @@ import pandas as pd
 from mse.base.arrays import Array, ratio
 from mse.science.biology.age_biology import AgeBiology
 from mse.science.biology.age_equilibrium import Equilibrium
+from mse.science.biology.age_passage import Year, steady_passage
+from mse.science.biology.age_space import Space
 from mse.science.biology.search import find_root
 from mse.science.biology.stock_recruit import recruits_at
 
-from ..assessed_stock import AssessedStock, Fleet
+from ..assessed_stock import AssessedStock, Fleet, Structure
 from .cells import Cells
 from .curves import varies
 from .text import ReportText
 
+AnyFleet = TypeVar("AnyFleet", bound=Fleet)
 _PROFILE = "SPR/YPR_Profile"
 _NOTABLE = 0.02  # a larger error in MSY is explained
 _UNPRINTED = "the report does not print all of its benchmarks' shares of F, retention and weights"
@@ -44,20 +49,28 @@ def _lightest(text: ReportText, profile: pd.DataFrame, bycatch: int) -> pd.DataF
     return profile.iloc[[int(np.where(light, level, np.inf).argmin())]] if light.any() else None
 
 
-def with_shares(cells: Cells, fleets: tuple[Fleet, ...], mortality: Array) -> list[Fleet]:
+def landings_per_f(stock: AssessedStock) -> Array:
+    """[fleet]: of one unfished recruit, for a unit of each fleet's `f`, under the benchmarks' biology."""
+    if stock.structure is not None:
+        biology, per_f = _in_space(_biology(stock), stock.structure)
+        return per_f * steady_passage(Year(biology), np.zeros((len(per_f), 1))).caught().sum(axis=(0, 2))
+    mortality = stock.natural_mortality[-1]
+    numbers = _biology(stock).entry[:, None] * np.exp(mortality - mortality.cumsum(axis=1))
+    numbers[:, -1] /= -np.expm1(-np.maximum(mortality[:, -1], 1e-6))
+    numbers *= np.exp(-mortality / 2) if stock.pulse else ratio(-np.expm1(-mortality), mortality, 1.0)
+    return np.array([(numbers * fleet.landed[-1]).sum() for fleet in stock.fleets])
+
+
+def with_shares(cells: Cells, fleets: Sequence[AnyFleet], met: Array) -> list[AnyFleet]:
     """Few reports say how the benchmarks share F among the fleets, but most have the yield profile.
 
-    As F tends to zero, a fleet's catch there is its F times the unfished biomass that it meets, which gives the shares.
+    As F tends to zero, a fleet's catch there is its F times its `landings_per_f`, `met`, which gives the shares.
     A fleet that lands nothing, and whose F the benchmarks hold fixed, has no share and is not managed.
     """
     text = cells.text
     shares = np.array([fleet.f[cells.benchmark_years(2)].mean() for fleet in fleets])
     fixed = np.zeros(len(fleets), dtype=bool)
     if len(fleets) > 1 and (profile := _profile(text)) is not None and (row := _lightest(text, profile, 0)) is not None:
-        numbers = cells.sex_share[:, None] * np.exp(mortality - mortality.cumsum(axis=1))
-        numbers[:, -1] /= -np.expm1(-np.maximum(mortality[:, -1], 1e-6))
-        numbers *= np.exp(-mortality / 2) if cells.pulse else ratio(-np.expm1(-mortality), mortality, 1.0)
-        met = np.array([(numbers * fleet.landed[-1]).sum() for fleet in fleets])
         if (beside := _lightest(text, profile, 1)) is not None:
             dead = [_by_fleet(cells, one, r".*\({0}\)dead") for one in (row, beside)]
             fixed = (dead[0] == 0) & (dead[1] > 0) & (met <= 1e-9 * met.max())
@@ -79,13 +92,49 @@ def _by_fleet(cells: Cells, row: pd.DataFrame, pattern: str) -> Array:
 
 def _equilibrium(stock: AssessedStock, bycatch: Array | float) -> Equilibrium:
     """Under the benchmarks' biology and shares, with an added mortality [class, 1 or trial]."""
+    assert stock.recruitment is not None and stock.recruitment.r0 is not None
+    biology, shares = _biology(stock, bycatch), None
+    if stock.structure is not None:
+        biology, per_f = _in_space(biology, stock.structure, bycatch)
+        shares = (per_f * [fleet.reference_f for fleet in stock.fleets])[:, None]
+        shares = ratio(shares, shares.sum())
+    return Equilibrium(biology, shares, np.array([stock.points["ssb0"] / stock.recruitment.r0]))
+
+
+def _in_space(annual: AgeBiology, own: Structure, bycatch: Array | float = 0.0) -> tuple[AgeBiology, Array]:
+    """The benchmarks' biology by fleet, area and season; and its rate for a unit of each fleet's `f`."""
+    fleets, areas = own.fleets, np.eye(len(own.areas))
+    peaks = np.array([fleet.selectivity.max() or 1.0 for fleet in fleets])
+    dead, landed = (
+        np.stack([getattr(fleet, key)[-1].reshape(own.steps, -1, 1) for fleet in fleets], 1) / peaks[:, None, None]
+        for key in ("dead", "landed")
+    )
+    natural = own.natural_mortality[-1].reshape(own.steps, -1, 1) + bycatch
+    months = [
+        replace(annual, natural_mortality=m, kept=d, dead=d, landed=w)
+        for m, d, w in zip(natural, dead, landed, strict=True)
+    ]
+    routes = [(*pair, chance.reshape(own.steps, -1, 1)) for pair, chance in own.movement.items()]
+    for area in range(len(areas) if routes else 0):
+        routes.append((area, area, 1 - sum((chance for start, _, chance in routes if start == area), np.zeros((1, 1)))))
+    space = Space(
+        recruits=own.recruit_shares[-1, :, None],
+        sizes=own.sizes[:, None],
+        pattern=np.array([np.outer(fleet.timing[-1], areas[fleet.area]) for fleet in fleets])[..., None],
+        routes=tuple(routes),
+    )
+    return replace(months[0], space=space, months=tuple(months)), peaks * [own.sizes[fleet.area] for fleet in fleets]
+
+
+def _biology(stock: AssessedStock, bycatch: Array | float = 0.0) -> AgeBiology:
+    """The benchmarks', with the fleets as one."""
     own = stock.recruitment
-    assert own is not None and own.r0 is not None
+    assert own is not None
     dead = np.sum([fleet.reference_f * fleet.dead[-1] for fleet in stock.fleets], axis=0).reshape(1, -1, 1)
     landed = np.sum([fleet.reference_f * fleet.landed[-1] for fleet in stock.fleets], axis=0).reshape(1, -1, 1)
     first, last = stock.f_ages or (0, 0)
     unit = dead.reshape(-1, len(stock.ages))[:, first : last + 1].mean() if stock.f_ages else dead.max()
-    biology = AgeBiology(
+    return AgeBiology(
         sexes=stock.numbers.shape[1],
         female_share=stock.female_share,
         pulse=stock.pulse,
@@ -100,7 +149,6 @@ def _equilibrium(stock: AssessedStock, bycatch: Array | float) -> Equilibrium:
         landed=ratio(landed, unit),
         dead=ratio(dead, unit),
     )
-    return Equilibrium(biology, phi0=np.array([stock.points["ssb0"] / own.r0]))
 
 
 def by_steepness(stock: AssessedStock, steepness: Array) -> dict[str, Array]:
@@ -177,7 +225,7 @@ def compared(stock: AssessedStock, text: ReportText) -> AssessedStock:
             causes.append(cause)
         per_recruit = equilibrium.per_recruit(rate, False)[1][1][0] * recruits / stock.points["msy"] - 1
         if abs(per_recruit) > _NOTABLE / 2:
-            why = f"the model collapses its {', '.join(stock.simplified)}" if stock.simplified else _UNPRINTED
+            why = f"the model averages its {', '.join(stock.simplified)}" if stock.simplified else _UNPRINTED
             causes.append(why)
         cause = "; and ".join(causes) or "our yield peaks at another F"
         notes.append(

@@ -42,6 +42,9 @@ class Cells:
         season = np.clip(text.integers(virgin, "seas") - 1, 0, self.shape[1] - 1)
         np.add.at(by_season, (season, text.integers(virgin, "sex") - 1), text.at_age(virgin, self.ages))
         self.virgin = by_season[0]
+        at_first_age = text.at_age(virgin, 2)[:, 0 if by_season[:, :, 0].any() else 1]
+        self.virgin_recruits = at_first_age @ (text.integers(virgin, "area")[:, None] == self.areas)
+        """[area], in proportion."""
         young = by_season[:, :, 0].max(axis=0) if by_season[:, :, 0].any() else self.virgin[:, 1]
         if not young.all():
             raise text.problem("NUMBERS_AT_AGE", "the virgin stock has no young fish")
@@ -104,17 +107,33 @@ class Cells:
         plain = self.by_sex(values.mean(axis=1)) / self.member.sum(axis=1)[:, None]
         return np.where(total > 0, ratio(self.by_sex((values * weights).sum(axis=1)), total), plain)
 
-    def shares(self, area: int | None = None) -> Array:
-        """Each morph's share, in one area or all, of the fish of its sex and age. Recruits yet to settle count too."""
-        everywhere = self.numbers.sum(axis=0)
-        total = self.by_sex(everywhere)
-        settling = self.series("recruit_0")
+    def unsettled(self, area: int | None = None) -> Array:
+        """[year, season, sex]: the year's recruits that arrive in later seasons."""
+        settling = self.series("recruit_0", area)
         later = settling.sum(axis=1, keepdims=True) - settling.cumsum(axis=1)
-        total[..., 0] += np.vstack([later, later[-1]])[..., None] * self.sex_share
-        total = np.einsum("sg,...sa->...ga", self.member, total)
+        return np.vstack([later, later[-1]])[..., None] * self.sex_share
+
+    def shares(self, area: int | None = None, local: bool = False) -> Array:
+        """Each morph's share, in one area or all, of the fish of its sex and age: all of them, or the `local` ones.
+
+        Recruits yet to settle count too.
+        """
+        everywhere = self.numbers.sum(axis=0)
         own = self.numbers[self.areas == area][0] if area in self.areas else everywhere
-        evenly = 1 / (self.member.T @ self.member.sum(axis=1))[:, None] / (len(self.areas) if area else 1)
+        total = self.by_sex(own if local else everywhere)
+        total[..., 0] += self.unsettled(area if local else None)
+        total = np.einsum("sg,...sa->...ga", self.member, total)
+        evenly = 1 / (self.member.T @ self.member.sum(axis=1))[:, None] / (len(self.areas) if area and not local else 1)
         return np.where(total > 0, ratio(own, total), evenly * (np.arange(self.ages) > 0))
+
+    def area_of(self, fleet: int) -> int:
+        """For versions whose table of indices does not say."""
+        if len(self.areas) == 1:
+            return int(self.areas[0])
+        words = self.text.after("DEFINITIONS", r"fleet_area\S*") or []
+        for line in self.text.lines("DEFINITIONS"):  # early 3.30
+            words += line.split()[2:3] if re.match(r"\d\S*( +\S+){6,}? +# Fleet:", line) else []
+        return int(self.text.number("DEFINITIONS", f"the area of fleet {fleet}", "".join(words[fleet - 1 : fleet])))
 
     def settles_late(self) -> bool:
         """Whether some recruits arrive after the start of their first year."""
@@ -133,14 +152,16 @@ class Cells:
         chosen = (self.years >= span[0]) & (self.years <= span[-1])
         return chosen if chosen.any() else self.years == self.years[-1]
 
-    def structure(self) -> tuple[str, ...]:
-        """What an annual model of one area lacks."""
+    def averaged(self, collapsed: bool) -> tuple[str, ...]:
+        """What the model lacks, with its areas and seasons or without."""
         platoons = len(set(self.labels["platoon"])) if "platoon" in self.labels else 1
         counts = {
-            "seasons": len(self.durations),
-            "areas": len(self.areas),
+            "seasons": len(self.durations) * collapsed,
+            "areas": len(self.areas) * collapsed,
             "growth morphs or settlements": len(self.morphs) // self.sexes // platoons,
             "platoons": platoons,
         }
-        late = ("settlement after the start of the year",) * self.settles_late()
+        late = ("settlement after the start of the year",) * (
+            self.settles_late() and (collapsed or len(self.durations) == 1)
+        )
         return (*(f"{count} {noun}" for noun, count in counts.items() if count > 1), *late)

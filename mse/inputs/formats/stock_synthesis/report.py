@@ -1,7 +1,8 @@
-"""Reading a Stock Synthesis Report.sso (versions 3.24 and 3.30; Methot and Wetzel 2013) as an annual stock."""
+"""Reading a Stock Synthesis Report.sso (versions 3.24 and 3.30; Methot and Wetzel 2013)."""
 
 import re
 from dataclasses import replace
+from functools import partial
 from pathlib import PurePath
 
 import numpy as np
@@ -11,11 +12,12 @@ from mse.base.tables.source import Source
 from mse.base.tables.text import read_text
 
 from ..assessed_stock import AssessedStock, Fleet, Survey, fishing_mortality
-from .benchmarks import compared, with_shares
+from .benchmarks import compared, landings_per_f, with_shares
 from .cells import Cells
 from .curves import read_curve
 from .reduced import restore
 from .schedules import Schedules
+from .structure import on_steps, read_structure
 from .text import ReportText
 from .uncertainty import read_draws
 
@@ -48,10 +50,7 @@ def read_report(source: Source, encoding: str | None = None) -> AssessedStock:
     spawn_time = (month - 1) / 12 if month else float(cells.durations[: cells.spawn_season].sum())
     mortality = schedules.natural_mortality()
     fecundity = _fecundity(schedules, mortality, spawn_time, ssb0, notes)
-    fleets = tuple(with_shares(cells, fleets, mortality[-1]))
-    if cells.structure() or any(fleet.retention is not None for fleet in fleets):
-        fleets = _matched_to_landings(cells, fleets, mortality[:-1], notes)
-    surveys, path = _surveys(text, schedules, names, units, notes), PurePath(source.name)
+    surveys, path = _surveys(schedules, names, units, notes), PurePath(source.name)
     # Reports are usually all called Report.sso, so their folders name them.
     stem = path.name.partition(".sso")[0].removesuffix(".gz").strip() or "report"
     stock = AssessedStock(
@@ -74,12 +73,44 @@ def read_report(source: Source, encoding: str | None = None) -> AssessedStock:
         recruits=cells.recruits,
         dead_catch=np.sum([cells.series(f"dead(b):_{number}") for number in cells.fisheries], axis=(0, 2)),
         points={key: value for key, value in points.items() if value > 0},
-        simplified=cells.structure(),
         notes=notes,
     )
-    stock, unused = compared(_on_its_scale_of_f(stock, text), text), list[str]()
+    stock = _on_its_scale_of_f(stock, text)
+    if len(cells.areas) * len(cells.durations) == 1:
+        return _collapsed(stock, cells)
+    local = replace(stock, surveys=_surveys(schedules, names, units, [], True))
+    return replace(_in_areas_and_seasons(local, schedules), collapsed=partial(_collapsed, stock, cells))
+
+
+def _finished(stock: AssessedStock, text: ReportText) -> AssessedStock:
+    stock, unused = compared(stock, text), list[str]()
     draws = read_draws(stock, text, unused)
     return replace(stock, draws=draws, notes=[*stock.notes, *unused])
+
+
+def _collapsed(stock: AssessedStock, cells: Cells) -> AssessedStock:
+    fleets, notes = with_shares(cells, stock.fleets, landings_per_f(stock)), list(stock.notes)
+    if (averaged := cells.averaged(True)) or any(fleet.retention is not None for fleet in fleets):
+        fleets = _matched_to_landings(cells, fleets, stock.natural_mortality[:-1], notes)
+    return _finished(replace(stock, fleets=fleets, simplified=averaged, notes=notes), cells.text)
+
+
+def _in_areas_and_seasons(stock: AssessedStock, schedules: Schedules) -> AssessedStock:
+    cells, notes = schedules.cells, list(stock.notes)
+    structure = read_structure(stock, schedules, notes)
+    stock = replace(stock, structure=structure, spawn_time=on_steps(cells, stock.spawn_time))
+    met = landings_per_f(stock)
+    if len(cells.areas) > 1 and stock.f is not None:
+        notes.append("F is the mean over the areas, weighted by their sizes, which the report's F is not")
+    stock = replace(
+        stock,
+        fleets=with_shares(cells, stock.fleets, met),
+        structure=replace(structure, fleets=with_shares(cells, structure.fleets, met)),
+        f=stock.f if len(cells.areas) == 1 else None,
+        simplified=cells.averaged(False),
+        notes=notes,
+    )
+    return _finished(stock, cells.text)
 
 
 def _fleets(text: ReportText) -> tuple[dict[int, str], dict[int, str], dict[int, str]]:
@@ -145,9 +176,7 @@ def _on_its_scale_of_f(stock: AssessedStock, text: ReportText) -> AssessedStock:
     return replace(stock, f_ages=(first, last), f=f if "unweighted" in basis else None)
 
 
-def _matched_to_landings(
-    cells: Cells, fleets: tuple[Fleet, ...], mortality: Array, notes: list[str]
-) -> tuple[Fleet, ...]:
+def _matched_to_landings(cells: Cells, fleets: list[Fleet], mortality: Array, notes: list[str]) -> list[Fleet]:
     """Scale each year's catch weights so that the annual catch equation gives the assessment's landings.
 
     That equation misses when in the year the fish were caught, and a report has the weight of kept fish for one year.
@@ -162,15 +191,17 @@ def _matched_to_landings(
     gap = ratio(landings.sum(axis=0), annual.sum(axis=0), 1.0) - 1
     if abs(worst := gap[np.abs(gap).argmax()]) > 1e-3:
         notes.append(f"weights in the catch are calibrated to the landings, by {worst:+.1%} in the worst year")
-    return tuple(replace(f, weight=f.weight * own[:, None, None]) for f, own in zip(fleets, scale, strict=True))
+    return [replace(f, weight=f.weight * own[:, None, None]) for f, own in zip(fleets, scale, strict=True)]
 
 
 def _surveys(
-    text: ReportText, schedules: Schedules, names: dict[int, str], units: dict[int, str], notes: list[str]
+    schedules: Schedules, names: dict[int, str], units: dict[int, str], notes: list[str], local: bool = False
 ) -> tuple[Survey, ...]:
+    """If `local`, each is of the fish in its area and season."""
+    cells, text = schedules.cells, schedules.text
     if text.find("INDEX_2") is None or len(list(text.lines("INDEX_2"))) < 3:
         return ()
-    cells, table = schedules.cells, text.table("INDEX_2", "fleet")
+    table = text.table("INDEX_2", "fleet")
     fleet, year, season = (text.integers(table, column) for column in ("fleet", "yr", "seas"))
     observed, vulnerable, sigma, time = (text.numbers(table, key, np.nan) for key in ("obs", "vuln_bio", "se", "time"))
     used = (text.numbers(table, "use", -1.0) > 0) & np.isin(year, cells.years) & (observed > 0) & (vulnerable > 0)
@@ -197,16 +228,22 @@ def _surveys(
             continue
         series = np.full((2, len(cells.years)), np.nan)
         series[:, position] = observed[rows], sigma[rows]
-        selectivity, weight = schedules.survey(number, kept - 1, int(text.integers(table, "area", 0)[rows][0]))
+        area = int(text.integers(table, "area", 0)[rows][0]) or (cells.area_of(number) if local else 0)
+        selectivity, weight = schedules.survey(number, kept - 1, area, local)
+        when = float(np.clip(np.nan_to_num(np.median(time[rows] - year[rows]), nan=0.5), 0.0, 1.0))
+        if local:  # within the season whose selectivity it has
+            steps = len(cells.durations)
+            when = min(max(on_steps(cells, when), (kept - 1) / steps), kept / steps - 1e-4 * (kept < steps))
         surveys.append(
             Survey(
                 name=name,
                 follows=follows,
-                time=float(np.clip(np.nan_to_num(np.median(time[rows] - year[rows]), nan=0.5), 0.0, 1.0)),
+                time=when,
                 observed=series[0],
                 sigma=series[1],
                 selectivity=selectivity,
                 weight=weight,
+                area=int(np.argmax(cells.areas == area)),
             )
         )
     return tuple(surveys)

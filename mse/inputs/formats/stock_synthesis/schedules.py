@@ -1,5 +1,7 @@
 """A report's schedules at age, averaged over its seasons, areas and growth morphs, weighted by numbers of fish."""
 
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 
@@ -17,12 +19,18 @@ class Schedules:
         self.everywhere = cells.shares()
         table = self.text.table("AGE_SELEX", "factor", labelled=True)
         self._rows = dict(iter(table.groupby([table["factor"], self.text.words(table, "fleet")])))
+        self._arrays: dict[tuple[str, int], Array] = {}
 
     def _factor(self, factor: str, fleet: int | str) -> pd.DataFrame:
         if (rows := self._rows.get((factor, str(fleet)))) is None:
             raise self.text.problem("AGE_SELEX", f"there are no '{factor}' rows for fleet {fleet}")
         rows.attrs["title"] = "AGE_SELEX"
         return rows
+
+    def _raw(self, factor: str, fleet: int) -> Array:
+        if (factor, fleet) not in self._arrays:
+            self._arrays[factor, fleet] = self.cells.raw(self._factor(factor, fleet))
+        return self._arrays[factor, fleet]
 
     def _in_season(self, values: Array, season: int) -> Array:
         return self.cells.mean(values[:, [season]], self.everywhere[:, [season]])
@@ -55,10 +63,28 @@ class Schedules:
         rows = pd.concat([rows.assign(seas=str(season + 1)) for season in range(len(cells.durations))])
         rows.attrs["title"] = "AGE_SELEX"
         season = cells.spawn_season
-        return cells.by_sex(cells.raw(rows)[:, season] * self.everywhere[:, season])
+        output, last = cells.raw(rows)[:, season], len(cells.years) - 1
+        # Some versions overwrite the last year's rows with the forecast's, and the year before's then give its SSB.
+        before, printed = (output[[last - 1, last]] * cells.numbers[:, last, season].sum(axis=0)).sum(axis=(1, 2))
+        if abs(before / cells.ssb[-1] - 1) < 2e-5 and abs(printed / cells.ssb[-1] - 1) > 1e-3:
+            output[last] = output[last - 1]
+        return cells.by_sex(output * self.everywhere[:, season])
 
     def natural_mortality(self) -> Array:
         """The sum over seasons. Where recruits settle late, age 0 has the rate that leaves as many at age 1."""
+        cells = self.cells
+        total = np.einsum("t,ytsa->ysa", cells.durations, self._mortality)
+        if cells.settles_late():
+            total[..., 0] = np.maximum(np.log(ratio(cells.r0 * cells.sex_share, cells.virgin[:, 1], 1.0)), 0.0)
+        return total
+
+    def seasonal_mortality(self) -> Array:
+        """[year, season, sex, age]: the yearly rate of the fish that have settled."""
+        return ratio(self._mortality, self.cells.by_sex(self.everywhere))
+
+    @cached_property
+    def _mortality(self) -> Array:
+        """[year, season, sex, age]: M times the share that has settled."""
         cells, text = self.cells, self.text
         if any(line.startswith("Area") for line in text.lines("Natural_Mortality")):
             table = text.table("Natural_Mortality", "area")
@@ -67,18 +93,15 @@ class Schedules:
                 table = self._for_every_platoon(table, printed)
                 area = text.integers(table, "area")
             parts = [cells.raw(table[area == one]) * cells.shares(one) for one in cells.areas]
-            total = np.einsum("t,ytsa->ysa", cells.durations, cells.by_sex(np.sum(parts, axis=0)))
-        else:
-            total = self._first_mortality("Natural_Mortality")
-            varying = self._mortality_by_year(total[0])
-            total[:-1] = total[:-1] if varying is None else varying
-            if text.find("Natural_Mortality_Bmark") is not None:
-                total[-1] = self._first_mortality("Natural_Mortality_Bmark")[-1]
-            else:
-                total[-1] = total[-2]
-        if cells.settles_late():
-            total[..., 0] = np.maximum(np.log(ratio(cells.r0 * cells.sex_share, cells.virgin[:, 1], 1.0)), 0.0)
-        return total
+            return cells.by_sex(np.sum(parts, axis=0))
+        first = self._first_mortality("Natural_Mortality")
+        total = np.repeat(first[None], cells.shape[0], axis=0)
+        if (varying := self._mortality_by_year(first)) is not None:
+            total[:] = np.concatenate([varying, varying[-1:]])
+        if text.find("Natural_Mortality_Bmark") is not None:
+            total[-1] = self._first_mortality("Natural_Mortality_Bmark")
+        by_season = cells.by_sex(self._by_morph("Natural_Mortality") * self.everywhere)
+        return by_season * ratio(total, first, 1.0)[:, None]
 
     def _for_every_platoon(self, table: pd.DataFrame, printed: Array) -> pd.DataFrame:
         """Platoons share the rows that are printed for the middle one."""
@@ -89,6 +112,11 @@ class Schedules:
         return pd.concat(parts)
 
     def _first_mortality(self, title: str) -> Array:
+        """[sex, age]: the mean over the fish of the first year."""
+        cells = self.cells
+        return cells.mean(self._by_morph(title)[None], self.everywhere[:1] * cells.durations[:, None, None])[0]
+
+    def _by_morph(self, title: str) -> Array:
         """Older versions give one year's rates, by growth pattern, sex, settlement and season."""
         cells, text = self.cells, self.text
         table = text.table(title, "gp")
@@ -102,8 +130,7 @@ class Schedules:
                 if not (rows := own & (season == t + 1)).any():
                     raise text.problem(title, f"there is no row for morph {cells.morphs[g]} in season {t + 1}")
                 out[t, g] = rates[rows.argmax()]
-        weights = self.everywhere[:1] * cells.durations[:, None, None]
-        return np.repeat(cells.mean(out[None], weights), cells.shape[0], axis=0)
+        return out
 
     def _mortality_by_year(self, reference: Array) -> Array | None:
         """M by year from the run without fishing, or None if it is constant. That table lacks the oldest two ages."""
@@ -117,18 +144,21 @@ class Schedules:
         out[year[kept] - cells.years[0], sex[kept] - 1, :-2] = text.at_age(table[kept], cells.ages - 2, np.nan)
         out[..., -2:] = out[..., -3:-2] * ratio(reference[:, -2:], reference[:, -3:-2], 1.0)
         has_last = text.find("Natural_Mortality_endyr") is not None
-        out[-1] = self._first_mortality("Natural_Mortality_endyr")[0] if has_last else out[max(len(out) - 2, 0)]
+        out[-1] = self._first_mortality("Natural_Mortality_endyr") if has_last else out[max(len(out) - 2, 0)]
         out = np.where(out > 0, out, reference)
         return None if np.allclose(out[..., 1:], reference[:, 1:], rtol=1e-3) else out
 
-    def survey(self, number: int, season: int, area: int) -> tuple[Array, Array]:
-        """The selectivity and weight of an index. Version 3.24 gives them whole only for fisheries."""
+    def survey(self, number: int, season: int, area: int, local: bool) -> tuple[Array, Array]:
+        """The selectivity and weight of an index, on all fish or the `local` ones.
+
+        Version 3.24 gives them whole only for fisheries.
+        """
         cells = self.cells
         if ("Asel2", str(number)) in self._rows:
-            selected, weight = (cells.raw(self._factor(factor, number)) for factor in ("Asel2", "bodywt"))
+            selected, weight = (self._raw(factor, number) for factor in ("Asel2", "bodywt"))
         else:
             selected, weight = self._survey_from_lengths(number)
-        seen = (selected * cells.shares(area or None))[:, [season]]
+        seen = (selected * cells.shares(area or None, local))[:, [season]]
         return cells.by_sex(seen[:, 0]), cells.mean(weight[:, [season]], seen)
 
     def _survey_from_lengths(self, number: int) -> tuple[Array, Array]:
@@ -159,24 +189,47 @@ class Schedules:
             selected[:, g] = density @ at_length / density.sum(axis=-1) * text.at_age(rows[1], cells.ages)
         return np.broadcast_to(selected, cells.shape), np.broadcast_to(weight, cells.shape)
 
-    def fleet(self, number: int, name: str) -> Fleet:
-        """A fishery whose annual F at age is the sum over seasons of the mean F that each fish meets."""
+    def local_f(self, number: int) -> Array:
+        """[year, season, morph, age]: a fishery's F in its area; for the benchmarks, the mean of their years'."""
+        f = self.effort(number)[1]
+        return np.vstack([f, f[self.cells.benchmark_years(2)].mean(axis=0)])[..., None, None] * self._raw(
+            "Asel2", number
+        )
+
+    def effort(self, number: int) -> tuple[int, Array, Array]:
+        """A fishery's area; its F there [year, season]; and the shares of that, with a row for the benchmarks."""
         cells = self.cells
         column = f"hrate:_{number}" if cells.pulse else f"f:_{number}"
         area = int(max(cells.areas, key=lambda one: cells.series(f"sel(n):_{number}", one).sum()))
         by_season = cells.series(column, area) * (1.0 if cells.pulse else cells.durations)
         timing = np.vstack([by_season, by_season[cells.benchmark_years(2)].mean(axis=0)])
         timing = np.where(timing.any(axis=1, keepdims=True), timing, cells.durations)
-        timing = (timing / timing.sum(axis=1, keepdims=True))[:, :, None, None]
-        met = cells.raw(self._factor("Asel2", number)) * cells.shares(area) * timing
-        weight = cells.mean(cells.raw(self._factor("bodywt", number)), met)
+        return area, by_season, timing / timing.sum(axis=1, keepdims=True)
+
+    def fleet(self, number: int, name: str, season: int | None = None, exposure: Array | float = 1.0) -> Fleet:
+        """A fishery whose annual F at age is the sum over seasons of the mean F that each fish meets.
+
+        With a `season`, its schedules are those of that season alone, on the fish of its area, each morph weighted by
+        its `exposure`.
+        """
+        cells, (area, by_season, timing) = self.cells, self.effort(number)
+        seasons = np.ones(timing.shape[1]) if season is None else np.eye(timing.shape[1])[season]
+        timing = (timing if season is None else seasons)[..., None, None]
+        met = self._raw("Asel2", number) * cells.shares(area, season is not None) * timing * exposure
+        weight = cells.mean(self._raw("bodywt", number), met)
         landings, caught = (cells.series(f"{key}(b):_{number}").sum(axis=1) for key in ("retain", "sel"))
         schedules = {"selectivity": cells.by_sex(met.sum(axis=1)), "weight": weight}
         if not np.allclose(landings, caught, rtol=1e-4):
-            schedules |= self._discarding(number, met[-1], weight, by_season, area)
+            schedules |= self._discarding(number, met[-1], weight, by_season * seasons, area, seasons)
         return Fleet(name=name, f=by_season.sum(axis=1), landings=landings, reference_f=1.0, **schedules)
 
-    def _discarding(self, number: int, met: Array, weight: Array, f: Array, area: int) -> dict[str, Array]:
+    @cached_property
+    def _discards(self) -> pd.DataFrame:
+        return self.text.table("DISCARD_AT_AGE", "area")
+
+    def _discarding(
+        self, number: int, met: Array, weight: Array, f: Array, area: int, seasons: Array
+    ) -> dict[str, Array]:
         """Retention by year if the report has DISCARD_AT_AGE. Weights of kept fish are given for one year only."""
         cells, text = self.cells, self.text
 
@@ -193,17 +246,14 @@ class Schedules:
         heavier = ratio(ratio(kept_mass, kept), ratio(caught_mass, caught), 1.0)
         retention, mortality = ratio(kept, caught, 1.0), ratio(dead - kept, caught - kept, 1.0)
         if text.find("DISCARD_AT_AGE") is not None and len(list(text.lines("DISCARD_AT_AGE"))) > 2:
-            table = text.table("DISCARD_AT_AGE", "area")
-            table = table[text.integers(table, "fleet") == number]
+            table = self._discards[text.integers(self._discards, "fleet") == number]
             if len(table):
-                caught, kept, dead = (
-                    cells.by_sex(cells.raw(table[text.words(table, "type") == kind]).sum(axis=1))
-                    for kind in ("sel", "ret", "dead")
-                )
+                by_kind = (cells.raw(table[text.words(table, "type") == kind]) for kind in ("sel", "ret", "dead"))
+                caught, kept, dead = (cells.by_sex((one * seasons[:, None, None]).sum(axis=1)) for one in by_kind)
                 if not caught.any() and cells.pulse:
                     # Under Pope's approximation only the dead are printed. Their share of the catch gives retention.
                     opening = cells.numbers[cells.areas == area][0, :-1]
-                    selected = opening * cells.raw(self._factor("Asel2", number))[:-1] * f[..., None, None]
+                    selected = opening * self._raw("Asel2", number)[:-1] * f[..., None, None]
                     spared = np.exp(-self.natural_mortality()[:-1, None] * cells.durations[:, None, None] / 2)
                     caught = (cells.by_sex(selected) * spared).sum(axis=1)
                     caught = np.concatenate([caught, 0 * caught[-1:]])

@@ -6,7 +6,7 @@ Biology, selectivity and each year's total landings are held, and F is found aga
 import re
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -18,25 +18,14 @@ from mse.science.biology.search import find_root
 
 from ..assessed_stock import AssessedStock, Draws, fishing_mortality, normal_draws
 from .benchmarks import by_steepness
+from .past import History, Past
 from .text import ReportText
 
 _COUNT = 200
 _FEWEST_SAMPLES = 20
 _RECENT_YEARS = 10
 _RECENT_F = 0.7  # with landings held, an error in a cohort grows by the exponential of the F that it has met
-_MOST_F = 3.0  # times the assessment's
 _LABEL = r"(?:Recr|SSB|SPB)_\w+|SR_BH\w*steep"
-
-
-class _History(NamedTuple):
-    """The first axis is the draw, and the second the year."""
-
-    numbers: Array
-    effort: Array
-    """The multiplier on the assessment's F."""
-    ssb: Array
-    landings: Array
-    """By fleet."""
 
 
 def read_draws(stock: AssessedStock, text: ReportText, notes: list[str]) -> Draws | None:
@@ -120,21 +109,23 @@ def _recent_years(stock: AssessedStock, errors: Array, ssb_error: float) -> Draw
         return None
     normal = normal_draws(np.eye(count), _COUNT)
     logs = normal / normal.std(axis=0) * np.minimum(errors[-count:], 3.0)
-    plain = _project(stock, np.ones((1, count)), np.ones(1), None)
+    past = Past(stock)
+    plain = past.project(np.ones((1, count)), np.ones(1), None)
 
-    def shrunk(gains: Array) -> _History:
+    def shrunk(gains: Array) -> History:
         factors = np.exp(np.where(logs > 0, logs * gains[:, None], logs))
-        return _project(stock, factors, np.ones(_COUNT), plain.landings[0].sum(axis=1))
+        return past.project(factors, np.ones(_COUNT), plain.landings[0].sum(axis=1))
 
     def excess(gains: Array) -> Array:
-        return shrunk(gains).ssb[:, -1] / plain.ssb[0, -1] - 1
+        return ratio(shrunk(gains).ssb_by_area[:, -1], plain.ssb_by_area[0, -1], 1.0) - 1
 
-    # Lognormal gains outweigh losses, so both draws of an opposite pair may end above the assessment's SSB. The lower
-    # one's gains are cut until it is as far below, which keeps the medians of SSB and of each recruitment in place.
+    # Lognormal gains outweigh losses, so both draws of an opposite pair may end above the assessment's SSB in an area.
+    # The lower one's gains are cut until it is as far below, which keeps the medians of SSB and recruitment in place.
     ends = excess(np.ones(_COUNT))
-    above = (ends > 1e-6) & (ends < np.roll(ends, _COUNT // 2))
-    gains = find_root(lambda gains: excess(gains) + ends, np.zeros(_COUNT), np.ones(_COUNT), 1e-3)[0]
-    stocks = list(_stocks(stock, plain, shrunk(np.where(above, gains, 1.0))).values())
+    above = (ends > 1e-6) & (ends < np.roll(ends, _COUNT // 2, axis=0))
+    limits = np.zeros(_COUNT), np.ones(_COUNT)
+    gains = find_root(lambda gains: np.where(above, excess(gains) + ends, -1.0).max(axis=1), *limits, 1e-3)[0]
+    stocks = list(_stocks(stock, plain, shrunk(np.where(above.any(axis=1), gains, 1.0))).values())
     if not stocks:
         return None
     span = f"{stock.years[-count]}-" * (count > 1) + str(stock.years[-1])
@@ -154,10 +145,11 @@ def _whole_history(stock: AssessedStock, file: str, deviations: Array, steepness
     """
     virgin, r0, first, last = np.exp(np.clip(deviations[:, :4], -5, 5).T)
     recruits = np.exp(np.clip(deviations[:, 4:], -10, 10)) * (virgin / r0)[:, None]
-    plain = _project(stock, np.ones((1, len(stock.years))), np.ones(1), None)
+    past = Past(stock)
+    plain = past.project(np.ones((1, len(stock.years))), np.ones(1), None)
 
-    def scaled(log: Array) -> _History:
-        return _project(stock, recruits * np.exp(log)[:, None], first * np.exp(log), plain.landings[0].sum(axis=1))
+    def scaled(log: Array) -> History:
+        return past.project(recruits * np.exp(log)[:, None], first * np.exp(log), plain.landings[0].sum(axis=1))
 
     reach = np.full(len(last), 2.0)
     log = find_root(lambda log: np.log(scaled(log).ssb[:, -1] / (last * plain.ssb[0, -1])), -reach, reach, 1e-4)[0]
@@ -174,42 +166,8 @@ def _whole_history(stock: AssessedStock, file: str, deviations: Array, steepness
     return Draws(f"{file}: virgin and last SSB, {'steepness, ' * bool(steepness.any())}and every recruitment", stocks)
 
 
-def _project(stock: AssessedStock, recruits: Array, others: Array, landings: Array | None) -> _History:
-    """The last years, given multipliers on their recruits [draw, year] and on the older fish at their start [draw]."""
-    start, fishing = len(stock.years) - recruits.shape[1], fishing_mortality(stock.fleets)
-    apical = np.sum([fleet.f * max(fleet.selectivity.max(), 1.0) for fleet in stock.fleets], axis=0)
-    numbers, found = stock.numbers[start] * others[:, None, None], []
-    for t, factor in enumerate(recruits.T, start):
-        numbers[..., 0] = stock.numbers[t, :, 0] * factor[:, None]
-        natural, dead = stock.natural_mortality[t], fishing[t]
-        landed = np.array([fleet.f[t] * fleet.landed[t].ravel() for fleet in stock.fleets]).T
-        flat, effort = numbers.reshape(len(numbers), -1), np.ones((len(numbers), 1))
-        most = max(1.0, min(_MOST_F, (0.949 if stock.pulse else 2.99) / max(apical[t], 1e-9)))  # the model's usual cap
-        for steps_left in range(3 * (landings is not None and landings[t - start] > 0), -1, -1):
-            if stock.pulse:
-                met, slope = np.exp(-natural.ravel() / 2), 0.0
-            else:
-                total = np.maximum(natural.ravel() + effort * dead.ravel(), 1e-9)
-                met = (1 - (alive := np.exp(-total))) / total
-                slope = effort * dead.ravel() * (alive - met) / total
-            caught = effort * ((flat * met) @ landed)
-            if steps_left and landings is not None:  # Newton's method on the logs
-                whole = caught.sum(axis=1, keepdims=True)
-                elasticity = 1 + ratio(effort * ((flat * slope) @ landed.sum(axis=1, keepdims=True)), whole)
-                step = np.log(ratio(landings[t - start], whole, 1.0)) / np.maximum(elasticity, 0.05)
-                effort = np.minimum(effort * np.exp(np.minimum(step, 5.0)), most)
-        rate, time = effort[..., None] * dead, stock.spawn_time
-        spared = 1 - rate * (time > 0.5) if stock.pulse else np.exp(-rate * time) if time else 1.0
-        ssb = (numbers * spared * (np.exp(-natural * time) * stock.fecundity[t])).sum(axis=(1, 2))
-        found.append((numbers, effort[:, 0], ssb, caught))
-        alive = numbers * np.exp(-natural) * (1 - rate if stock.pulse else np.exp(-rate))
-        numbers = np.roll(alive, 1, axis=-1)
-        numbers[..., -1] += alive[..., -1]
-    return _History(*(np.stack(part, axis=1) for part in zip(*found, strict=True)))
-
-
-def _stocks(stock: AssessedStock, plain: _History, drawn: _History) -> dict[int, AssessedStock]:
-    """Each draw is the assessment times its ratio to `plain`, so that what the collapse of seasons misses cancels.
+def _stocks(stock: AssessedStock, plain: History, drawn: History) -> dict[int, AssessedStock]:
+    """Each draw is the assessment times its ratio to `plain`, so that the errors of any averaging cancel.
 
     A draw with too few fish to yield the landings is left out, and its opposite with it.
     """
@@ -219,14 +177,15 @@ def _stocks(stock: AssessedStock, plain: _History, drawn: _History) -> dict[int,
         return np.concatenate([np.ones((len(found), len(stock.years) - found.shape[1], *found.shape[2:])), found], 1)
 
     short = (ratio(drawn.landings.sum(axis=2), plain.landings.sum(axis=2), 1.0) < 0.995).any(axis=1)
-    stocks, parts = {}, [factors(part) for part in range(4)]
+    stocks, parts = {}, [factors(part) for part in range(len(plain))]
     for at in np.flatnonzero(~(short | np.roll(short, len(short) // 2))).tolist():
-        numbers, effort, ssb, landings = (part[at] for part in parts)
+        numbers, effort, ssb, landings, by_area = (part[at] for part in parts)
         fleets = [
             replace(fleet, f=fleet.f * effort, landings=fleet.landings * own)
             for fleet, own in zip(stock.fleets, landings.T, strict=True)
         ]
-        changed = {"numbers": stock.numbers * numbers, "recruits": stock.recruits * numbers[:, 0, 0]}
+        changed: dict[str, Any] = {"numbers": stock.numbers * numbers, "recruits": stock.recruits * numbers[:, 0, 0]}
+        changed["structure"] = stock.structure and replace(stock.structure, ssb=stock.structure.ssb * by_area)
         stocks[at] = replace(
             stock, fleets=fleets, ssb=stock.ssb * ssb, f=None if stock.f is None else stock.f * effort, **changed
         )
