@@ -15,6 +15,8 @@ SELECTIVITY = np.array([[0.8 / (1 + np.exp(2.0 - AGES))] * 2, [np.exp(-((AGES - 
 SURVEY = np.minimum(AGES / 2, 1.0)
 F = np.array([np.linspace(0.1, 0.5, 12), np.linspace(0.2, 0.05, 12)]).T
 BENCHMARK_SHARES = np.array([0.4, 0.6])  # unlike any recent year's
+SEASONS = np.array([[1.5, 0.5, 1.0], [0.2, 1.8, 1.0]])  # multipliers on each fleet's F, in up to three seasons
+LEAVING = np.array([0.04 * AGES, 0.1 + 0 * AGES])  # each of two areas, after each season
 
 
 def _row(*cells):
@@ -36,6 +38,7 @@ class Synthetic:
     fleet_name: str = "Trawl"
 
     def __post_init__(self):
+        self.timing = SEASONS[:, : self.seasons] if self.seasons > 1 else np.ones((2, 1))
         self.kept = np.ones((2, 1, 7))
         if self.discards:
             self.kept[0] = 1 / (1 + np.exp(3.0 - 2 * AGES))
@@ -52,7 +55,9 @@ class Synthetic:
         self.ssb = np.array([self.spawners(states[0]) for states, _, _ in self.history])
         self.index = [(states[0][0] * SURVEY).sum() for states, _, _ in self.history]
         self.observed = 0.01 * np.array(self.index) * np.exp(0.2 * rng.standard_normal(12))
-        self.msy = -minimize_scalar(lambda f: -self.landings(f).sum(), bounds=(0, 0.9), method="bounded").fun
+        self.msy = -minimize_scalar(
+            lambda f: -self.landings(f).sum(), bounds=(0, 0.9 * self.areas), method="bounded"
+        ).fun
 
     def mortality(self, year):
         return M[: self.sexes] * (1.3 if self.rising_m and year > 2006 else 1.0)
@@ -67,17 +72,26 @@ class Synthetic:
     def year(self, numbers, f, year):
         """Each season's opening numbers [area, sex, age], the numbers caught [fleet, sex, age], and next year's."""
         states, caught, step = [], [], 1 / self.seasons
-        met = np.zeros((2, *numbers.shape))
-        met[0, 0], met[1, -1] = f[0] * SELECTIVITY[0, : self.sexes], f[1] * SELECTIVITY[1, : self.sexes]
-        m, dead = self.mortality(year) * step, (met * self.dies[:, None]).sum(axis=0) * step
-        for _ in range(self.seasons):
-            states.append(numbers)
+        for season in range(self.seasons):
+            met = np.zeros((2, *numbers.shape))
+            met[0, 0], met[1, -1] = (f * self.timing[:, season])[:, None, None] * self.selectivity(season)[
+                :, : self.sexes
+            ]
+            m, dead = self.mortality(year) * step, (met * self.dies[:, None]).sum(axis=0) * step
+            states.append(numbers := self.moved(numbers) if season else numbers)
             mean = np.exp(-m / 2) if self.pope else -np.expm1(-m - dead) / (m + dead)
             caught.append((met * step * numbers * mean).sum(axis=1))
             numbers = numbers * np.exp(-m) * (1 - dead if self.pope else np.exp(-dead))
         after = np.concatenate([0 * numbers[..., :1], numbers[..., :-1]], axis=-1)
         after[..., -1] += numbers[..., -1]
-        return states, caught, after
+        return states, caught, self.moved(after)
+
+    def selectivity(self, season):
+        return SELECTIVITY ** (1 - season / 8)
+
+    def moved(self, numbers):
+        flows = numbers * LEAVING[: self.areas, None]
+        return numbers - flows + flows[::-1] if self.areas > 1 else numbers
 
     def per_recruit(self, f, year):
         numbers = np.zeros((self.areas, self.sexes, 7))
@@ -94,7 +108,14 @@ class Synthetic:
 
     def text(self):
         tables = [self._opening(), self._derived(), self._series(), self._indices(), self._selectivity()]
-        tables += [self._numbers(), self._discards(), *self._biology(), self._profile(), self._unfished()]
+        tables += [
+            self._numbers(),
+            self._discards(),
+            self._movement(),
+            *self._biology(),
+            self._profile(),
+            self._unfished(),
+        ]
         text = "\n\n".join("\n".join(lines) for lines in tables if lines) + "\n"
         if self.old:
             for new, old in ((" Sex ", " Gender "), ("SSB_Virgin", " SPB_Virgin"), ("Ret_Catch_MSY", " RetYield_MSY")):
@@ -107,6 +128,7 @@ class Synthetic:
         fleets += [f"1 1 -1 1 1 0 1 0 {self.fleet_name}", f"2 1 -1 {self.areas} 1 0 1 0 Line", "3 3 1 1 2 0 0 0 Survey"]
         if self.old:
             fleets = [f"fleet_names: {self.fleet_name} Line Survey", "Survey_units(0=num;1=bio;2=F): 1 1 0"]
+            fleets.append(f"fleet_area: 1 {self.areas} 1")
         return [
             "#V3.24Z" if self.old else "#V3.30.20.00;_Stock_Synthesis_layout,_with_invented_numbers",
             "\nKeyWords\nX DEFINITIONS\nX Dynamic_Bzero\n\nDEFINITIONS",
@@ -137,7 +159,8 @@ class Synthetic:
                     for fleet, own in enumerate((0, self.areas - 1)):
                         mass = taken[fleet] * 1.1 * WEIGHT[: self.sexes]
                         sums = [(mass * share).sum() for share in (1, self.dies[fleet], self.kept[fleet])]
-                        cells += [value * (area == own) for value in (*sums, taken[fleet].sum(), f[fleet])]
+                        rate = f[fleet] * self.timing[fleet, season] / (self.seasons if self.pope else 1)
+                        cells += [value * (area == own) for value in (*sums, taken[fleet].sum(), rate)]
                     lines.append(_row(area + 1, year, "TIME", season + 1, cells))
         return lines
 
@@ -157,13 +180,16 @@ class Synthetic:
                 for year in (1998, *YEARS, 2013):
                     if season == 1 and sex == 0:
                         lines.append(_row("Fecund NA", year, where, FECUNDITY))
-                    for fleet, selected in enumerate([*SELECTIVITY[:, sex], SURVEY][: 3 - self.old], 1):
+                    for fleet, selected in enumerate(
+                        [*self.selectivity(season - 1)[:, sex], SURVEY][: 3 - self.old], 1
+                    ):
                         lines += [
                             _row("Asel2", fleet, year, where, selected),
                             _row("bodywt", fleet, year, where, weight),
                         ]
                 lines.append(_row("Asel 3 2012", where, SURVEY))
-                met, kept = SELECTIVITY[0, sex], SELECTIVITY[0, sex] * self.kept[0, 0]
+                met = self.selectivity(season - 1)[0, sex]
+                kept = met * self.kept[0, 0]
                 last = {"sel_nums": met, "sel*ret_nums": kept, "dead_nums": met * self.dies[0, 0]}
                 last |= {"sel*wt": met * weight, "sel*ret*wt": kept * weight}
                 lines += [_row(factor, 1, 2013, where, values) for factor, values in last.items()]
@@ -196,6 +222,12 @@ class Synthetic:
                     where = (sex + 1, "XX XX", kind, sex + 1, year, season + 1)
                     lines.append(_row(1, 1, where, caught[season][0, sex] * share))
         return lines
+
+    def _movement(self):
+        rows = [_row(season + 1, 1, a + 1, 2 - a, 0, 6, LEAVING[a]) for season, a in np.ndindex(self.seasons, 2)]
+        return ["MOVEMENT in endyear", _row("Seas GP Source_area Dest_area minage maxage", AGES), *rows] * (
+            self.areas - 1
+        )
 
     def _biology(self):
         cells = [(sex, season + 1) for season, sex in np.ndindex(self.seasons, self.sexes)]

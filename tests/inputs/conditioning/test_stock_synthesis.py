@@ -27,8 +27,8 @@ def text(**options):
     return synthetic(**options).text()
 
 
-def retraced(source):
-    fits = Imported(uncertainty=False).condition(Evidence([source], None))
+def retraced(source, **settings):
+    fits = Imported(uncertainty=False, **settings).condition(Evidence([source], None))
     return replay(fits, scenario_files(fits, Path("x.toml")), "x.toml")[0]
 
 
@@ -40,15 +40,20 @@ def retraced(source):
         {"discards": True, "ricker": True},
         {"sexes": 1, "female_fraction": 0.5, "rising_m": True},
         {"old": True, "pope": True},
+        {"seasons": 3, "areas": 2, "discards": True},
+        {"seasons": 2, "areas": 2, "old": True, "pope": True},
     ],
     ids=str,
 )
-def test_our_dynamics_retrace_an_annual_assessment_to_its_printed_digits(options):
+def test_our_dynamics_retrace_an_assessment_to_its_printed_digits(options):
     truth, result = synthetic(**options), retraced(Source("Report.sso", text(**options).encode()))
     assert result.engine["history_ssb"][:, 0] == pytest.approx(truth.ssb, rel=5e-5)
     assert result.engine["ssb0"] == pytest.approx(truth.ssb0, rel=5e-5)
     assert result.engine["msy"] == pytest.approx(truth.msy, rel=2e-4)
     assert abs(result.errors()["catch_history"]) < 5e-5
+    if truth.areas > 1:
+        by_area = [[truth.spawners(area[None]) for area in states[0]] for states, _, _ in truth.history]
+        assert result.engine["history_ssb_by_area"][..., 0] == pytest.approx(np.array(by_area), rel=5e-5)
     assert result.warnings() == []
 
 
@@ -57,9 +62,9 @@ def test_changes_in_m_are_found_in_an_old_report():
     assert report.natural_mortality[[5, 6, -1], 1] == pytest.approx(np.outer([1, 1.3, 1.3], 0.7 - 0.05 * np.arange(7)))
 
 
-@pytest.mark.parametrize(("options", "name"), [({"seasons": 4}, "4 seasons"), ({"areas": 2}, "2 areas")])
+@pytest.mark.parametrize(("options", "name"), [({"seasons": 3}, "3 seasons"), ({"areas": 2}, "2 areas")])
 def test_collapsed_structure_is_named_with_its_error(options, name):
-    result = retraced(Source("Report.sso", text(**options).encode()))
+    result = retraced(Source("Report.sso", text(**options).encode()), collapse=True)
     assert result.engine["history_ssb"][:, 0] == pytest.approx(synthetic(**options).ssb, rel=0.05)
     assert name in result.warnings()[0]
     assert f"MSY {result.engine['msy'][0] / synthetic(**options).msy - 1:+.1%}" in result.warnings()[0]

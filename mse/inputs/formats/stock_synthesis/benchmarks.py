@@ -114,7 +114,9 @@ def _in_space(annual: AgeBiology, own: Structure, bycatch: Array | float = 0.0) 
         replace(annual, natural_mortality=m, kept=d, dead=d, landed=w)
         for m, d, w in zip(natural, dead, landed, strict=True)
     ]
-    routes = [(*pair, chance.reshape(own.steps, -1, 1)) for pair, chance in own.movement.items()]
+    routes: list[tuple[int, int, Array]] = [
+        (*pair, chance.reshape(own.steps, -1, 1)) for pair, chance in own.movement.items()
+    ]
     for area in range(len(areas) if routes else 0):
         routes.append((area, area, 1 - sum((chance for start, _, chance in routes if start == area), np.zeros((1, 1)))))
     space = Space(

@@ -126,15 +126,6 @@ class Cells:
         evenly = 1 / (self.member.T @ self.member.sum(axis=1))[:, None] / (len(self.areas) if area and not local else 1)
         return np.where(total > 0, ratio(own, total), evenly * (np.arange(self.ages) > 0))
 
-    def area_of(self, fleet: int) -> int:
-        """For versions whose table of indices does not say."""
-        if len(self.areas) == 1:
-            return int(self.areas[0])
-        words = self.text.after("DEFINITIONS", r"fleet_area\S*") or []
-        for line in self.text.lines("DEFINITIONS"):  # early 3.30
-            words += line.split()[2:3] if re.match(r"\d\S*( +\S+){6,}? +# Fleet:", line) else []
-        return int(self.text.number("DEFINITIONS", f"the area of fleet {fleet}", "".join(words[fleet - 1 : fleet])))
-
     def settles_late(self) -> bool:
         """Whether some recruits arrive after the start of their first year."""
         return bool(abs(self.virgin[:, 0].sum() / self.r0 - 1) > 1e-4)

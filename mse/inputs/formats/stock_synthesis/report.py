@@ -29,7 +29,7 @@ def read_report(source: Source, encoding: str | None = None) -> AssessedStock:
     text = ReportText(source.name, read_text(source, encoding))
     if any(label.startswith("Herm") for label in text.parameters):
         raise text.unsupported("hermaphroditism")
-    names, kinds, units = _fleets(text)
+    names, kinds, units, areas = _fleets(text)
     if "4" in kinds.values():
         raise text.unsupported("a predator fleet")
     notes = [restore(text)] if text.find("NUMBERS_AT_AGE") and not text.has_rows("NUMBERS_AT_AGE") else []
@@ -78,7 +78,7 @@ def read_report(source: Source, encoding: str | None = None) -> AssessedStock:
     stock = _on_its_scale_of_f(stock, text)
     if len(cells.areas) * len(cells.durations) == 1:
         return _collapsed(stock, cells)
-    local = replace(stock, surveys=_surveys(schedules, names, units, [], True))
+    local = replace(stock, surveys=_surveys(schedules, names, units, [], areas))
     return replace(_in_areas_and_seasons(local, schedules), collapsed=partial(_collapsed, stock, cells))
 
 
@@ -113,21 +113,21 @@ def _in_areas_and_seasons(stock: AssessedStock, schedules: Schedules) -> Assesse
     return _finished(stock, cells.text)
 
 
-def _fleets(text: ReportText) -> tuple[dict[int, str], dict[int, str], dict[int, str]]:
-    """Each fleet's name, type and index units, by number."""
+def _fleets(text: ReportText) -> tuple[dict[int, str], ...]:
+    """Each fleet's name, type, index units and area, by number."""
     if any(line.lower().startswith("fleet fleet_type") for line in text.lines("DEFINITIONS")):
         lines = list(text.lines("DEFINITIONS"))
         start = max(row for row, line in enumerate(lines) if line.lower().startswith("fleet fleet_type"))
         rows = [words for line in lines[start + 1 :] if (words := line.split())[0].isdecimal() and len(words) > 8]
-        names, kinds, units = ([row[column] for row in rows] for column in (-1, 1, 6))
+        names, kinds, units, areas = ([row[column] for row in rows] for column in (-1, 1, 6, 3))
     elif rows := [line.split() for line in text.lines("DEFINITIONS") if re.match(r"\d\S*( +\S+){6,}? +# Fleet:", line)]:
-        names, kinds, units = ([row[column] for row in rows] for column in (-1, 0, 5))  # early 3.30
+        names, kinds, units, areas = ([row[column] for row in rows] for column in (-1, 0, 5, 2))  # early 3.30
     else:
-        labels = ("fleet_names?", "fleet_type", r"survey_units\S*")
-        names, kinds, units = (text.after("DEFINITIONS", label) or [] for label in labels)
+        labels = ("fleet_names?", "fleet_type", r"survey_units\S*", r"fleet_area\S*")
+        names, kinds, units, areas = (text.after("DEFINITIONS", label) or [] for label in labels)
     # A scenario's dotted keys cannot hold a double quote, and its fleets need names of their own.
     names = [name.replace('"', "'") + f"_{n}" * (names.count(name) > 1) for n, name in enumerate(names, 1)]
-    return dict(enumerate(names, 1)), dict(enumerate(kinds, 1)), dict(enumerate(units, 1))
+    return tuple(dict(enumerate(column, 1)) for column in (names, kinds, units, areas))
 
 
 def _fecundity(schedules: Schedules, mortality: Array, spawn_time: float, ssb0: float, notes: list[str]) -> Array:
@@ -195,9 +195,13 @@ def _matched_to_landings(cells: Cells, fleets: list[Fleet], mortality: Array, no
 
 
 def _surveys(
-    schedules: Schedules, names: dict[int, str], units: dict[int, str], notes: list[str], local: bool = False
+    schedules: Schedules,
+    names: dict[int, str],
+    units: dict[int, str],
+    notes: list[str],
+    areas: dict[int, str] | None = None,
 ) -> tuple[Survey, ...]:
-    """If `local`, each is of the fish in its area and season."""
+    """Given the fleets' `areas`, each is of the fish in its own area and season."""
     cells, text = schedules.cells, schedules.text
     if text.find("INDEX_2") is None or len(list(text.lines("INDEX_2"))) < 3:
         return ()
@@ -228,10 +232,12 @@ def _surveys(
             continue
         series = np.full((2, len(cells.years)), np.nan)
         series[:, position] = observed[rows], sigma[rows]
-        area = int(text.integers(table, "area", 0)[rows][0]) or (cells.area_of(number) if local else 0)
-        selectivity, weight = schedules.survey(number, kept - 1, area, local)
+        area = int(text.integers(table, "area", 0)[rows][0])
+        if areas is not None and not area and len(cells.areas) > 1:
+            area = int(text.number("DEFINITIONS", f"the area of fleet {number}", areas.get(number, "")))
+        selectivity, weight = schedules.survey(number, kept - 1, area, areas is not None)
         when = float(np.clip(np.nan_to_num(np.median(time[rows] - year[rows]), nan=0.5), 0.0, 1.0))
-        if local:  # within the season whose selectivity it has
+        if areas is not None:  # within the season whose selectivity it has
             steps = len(cells.durations)
             when = min(max(on_steps(cells, when), (kept - 1) / steps), kept / steps - 1e-4 * (kept < steps))
         surveys.append(

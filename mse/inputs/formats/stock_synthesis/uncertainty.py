@@ -176,7 +176,7 @@ def _stocks(stock: AssessedStock, plain: History, drawn: History) -> dict[int, A
         found = ratio(drawn[part], plain[part], 1.0)
         return np.concatenate([np.ones((len(found), len(stock.years) - found.shape[1], *found.shape[2:])), found], 1)
 
-    short = (ratio(drawn.landings.sum(axis=2), plain.landings.sum(axis=2), 1.0) < 0.995).any(axis=1)
+    short: Any = (ratio(drawn.landings.sum(axis=2), plain.landings.sum(axis=2), 1.0) < 0.995).any(axis=1)
     stocks, parts = {}, [factors(part) for part in range(len(plain))]
     for at in np.flatnonzero(~(short | np.roll(short, len(short) // 2))).tolist():
         numbers, effort, ssb, landings, by_area = (part[at] for part in parts)
