@@ -46,8 +46,7 @@ class Biology:
         self.shape = (axes.ages, axes.sexes, self.areas, -(-len(lengths) // PANEL) * PANEL)
         self.curves = growth_curves(model, axes, lengths[1] - lengths[0])
         self.curves = self.curves._replace(**{k: getattr(self.curves, k) * by for k, by in (growth_bias or {}).items()})
-        self.panels, band = banded(model, self.curves, lengths)
-        self.band = tiled(self._note(band))
+        self._growth()
         self._recruitment()
         self._mortality()
         self._fishing()
@@ -66,6 +65,10 @@ class Biology:
 
     def _monthly(self, key: str) -> Array:
         return self._note(self.axes.by_month(getattr(self.model, key), f"model.{key}"))
+
+    def _growth(self) -> None:
+        self.panels, band = banded(self.model, self.curves, np.array(self.axes.lengths))
+        self.band = tiled(self._note(band))
 
     def _recruitment(self) -> None:
         model, axes, given = self.model, self.axes, self.model.recruitment

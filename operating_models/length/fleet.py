@@ -12,6 +12,13 @@ from .kernels import scale_to_catch
 from .population import Population
 
 
+def effort_by_area(population: Population, step: int, catch: Array, power: Any = 1.0) -> Array:
+    """The effort that lands catch[area, 1 or replicate] in a step, or as much as the highest harvest rate allows."""
+    biology, biomass = population.biology, population.exploitable(step)
+    rate = np.minimum(catch, biology.model.max_harvest_rate * biomass) / np.maximum(biomass, 1e-300)
+    return ratio(1.0, biology.catchability[step] * power) * -np.log1p(-rate)
+
+
 class Plan:
     """One year's fishing, step by step.
 
@@ -61,11 +68,10 @@ class Plan:
 
     def _effort_for(self, step: int, catch: Array, shares: Array) -> Array:
         """The effort [area, replicate] that lands `catch`, once it is held to `most`."""
-        population, cap = self.population, self.population.biology.model.max_harvest_rate
+        population = self.population
         biomass, catchability = population.exploitable(step), population.biology.catchability[step] * self.power
         if len(biomass) == 1:
-            rate = np.minimum(catch, cap * biomass) / np.maximum(biomass, 1e-300)
-            return ratio(shares > 0, catchability) * -np.log1p(-rate)
+            return (shares > 0) * effort_by_area(population, step, catch, self.power)
         scale = np.empty(population.count)
         scale_to_catch(catch, biomass, spread(shares * catchability, *biomass.shape), self.top, scale)
         return scale * shares

@@ -12,7 +12,7 @@ from mse.science.biology.recruitment import multipliers, relative_recruitment
 from mse.science.biology.search import find_root
 
 from .equilibrium import Equilibrium
-from .fleet import Plan
+from .fleet import Plan, effort_by_area
 from .population import Population
 from .settings import LengthHistory, LengthRecruitment
 
@@ -54,7 +54,8 @@ class SimulatedHistory:
         self._recruits = np.maximum(equilibrium.recruits(spawners), 0.0)
         self._depletion = self._recruits * spawners / equilibrium.virgin["ssb"]
         self._demand(self._recruits > 0, "history.initial_effort: the stock collapses at this effort")
-        self.catch = None if history.catch is None else history.catch.over(years, "history.catch")
+        self.by_area = None if history.catch_by_area is None else history.catch_by_area.over(years, biology.axes)
+        self.catch = None if history.yearly_catch is None else history.yearly_catch.over(years, "history.catch")
         self.effort = None if history.effort is None else history.effort.over(years, "history.effort")
         if self.catch is None and self.effort is None:
             self.effort = np.ones((len(years), 1)) * effort
@@ -69,7 +70,10 @@ class SimulatedHistory:
             catch, effort = (None if series is None else series[t] for series in (self.catch, self.effort))
             plan = Plan(population, biology.pattern, unfished, catch, effort)
             for step in range(biology.steps):
-                plan.fish(step)
+                if self.by_area is None:
+                    plan.fish(step)
+                else:
+                    population.fish(step, effort_by_area(population, step, self.by_area[t, step, :, None]))
             depletion = population.spawning().sum(axis=(0, 1)) / ssb0
             yield population
 

@@ -46,6 +46,25 @@ def _type_load(context: Any, array: Any, row: Any) -> Any:
     return _LANES(array, types.intp), generate
 
 
+def _type_load_from(context: Any, array: Any, position: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        source = context.make_array(array)(context, builder, arguments[0])
+        return builder.load(builder.bitcast(builder.gep(source.data, [arguments[1]]), _VECTOR.as_pointer()), align=8)
+
+    return _LANES(array, types.intp), generate
+
+
+def _type_total(context: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        sums, half = arguments[0], LANES
+        while half := half // 2:
+            halves = (ir.VectorType(ir.IntType(32), half)(list(range(first, first + half))) for first in (0, half))
+            sums = builder.fadd(*(builder.shuffle_vector(sums, sums, lanes) for lanes in halves))
+        return builder.extract_element(sums, ir.IntType(32)(0))
+
+    return types.float64(_LANES), generate
+
+
 def _type_store(context: Any, array: Any, row: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         target = context.make_array(array)(context, builder, arguments[0])
@@ -73,6 +92,8 @@ def _type_fetch(context: Any, schedule: Any, tile: Any, row: Any) -> Any:
 
 splat = intrinsic(_type_splat)  # splat(number): the same in every lane
 load = intrinsic(_type_load)  # load(array, row): rows are counted over all the leading axes
+load_from = intrinsic(_type_load_from)  # load_from(array, position): starting at any number, not only at a row
+total = intrinsic(_type_total)  # total(value): the sum of its lanes
 store = intrinsic(_type_store)  # store(array, row, value)
 fetch = intrinsic(_type_fetch)  # fetch(schedule, tile, row): from a schedule, shared or not
 

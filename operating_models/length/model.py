@@ -14,6 +14,7 @@ from mse.science.contracts.economics import Economics
 from mse.science.contracts.implementation import Implementation
 from mse.science.contracts.model import Case, Fishery, Layout, Model
 from mse.science.contracts.observation import Observation
+from mse.science.contracts.retracing import Request, Retraceable, Retracer
 from mse.science.contracts.variables import Variable, standard
 
 from .economics import PER_EFFORT, LengthEconomics
@@ -34,7 +35,7 @@ class LengthLayout(Layout):
     axes: Axes
 
 
-class Length(LengthSettings, Model):
+class Length(LengthSettings, Model, Retraceable):
     """One stock by length, sex and area (and age if need be), in any number of steps a year."""
 
     history_settings: ClassVar[type[Settings]] = LengthHistory
@@ -45,7 +46,7 @@ class Length(LengthSettings, Model):
     def layout(self, case: Case) -> Layout:
         self._check(case)
         history = case.history
-        years = history_years(history.start, history.years, [history.catch, history.effort])
+        years = history_years(history.start, history.years, [history.yearly_catch, history.effort])
         growth = draw_parameters(self.growth, Streams(0, 0, 64), "model.growth", {})
         axes = Axes(self.sexes, tuple(self.areas), self.steps, (self.max_age or 0) + 1)
         axes = replace(axes, lengths=length_classes(self.model_copy(update={"growth": growth}), axes))
@@ -79,6 +80,11 @@ class Length(LengthSettings, Model):
 
     def start(self, case: Case, layout: Layout, streams: Streams) -> Fishery:
         return LengthFishery(self, cast(LengthLayout, layout).axes, case, layout, streams)
+
+    def retracer(self, case: Case, layout: Layout, request: Request) -> Retracer:
+        from .fitting.retracer import LengthRetracer
+
+        return LengthRetracer(self, case.history, cast(LengthLayout, layout).axes, request)
 
     def _check(self, case: Case) -> None:
         history = case.history

@@ -9,13 +9,15 @@ from mse.base.arrays import Array
 from mse.base.errors import InputError
 from mse.base.settings.base import KeyProblem, Settings
 from mse.base.settings.parameters import Fraction, NonNegative, Number, Parameter, Positive, Range, Sigma, values
-from mse.base.settings.series import CatchSeries, DeviationSeries, EffortSeries, Year
+from mse.base.settings.series import CatchSeries, DeviationSeries, EffortSeries, Series, Year
 from mse.base.size_limits import MAX_AGE, MAX_YEARS
 from mse.science.biology.dimensions import AmountByMonth, AreaNames, ByArea, Steps, check_areas, varying
 from mse.science.biology.recruitment import Recruitment
 from mse.science.biology.schedules import Allometry, Cohorts, Curve, Ogive
 from mse.science.contracts.implementation import Implementation
 from mse.science.contracts.observation import Observation
+
+from .catch_table import CatchByArea
 
 
 class LengthOgive(Ogive):
@@ -184,6 +186,8 @@ class LengthHistory(Settings):
     """How many years. Default: to the end of the file or list."""
     catch: CatchSeries | None = None
     """Landings by year."""
+    catch_by_area: CatchByArea | None = None
+    """In place of `catch`: a table with the columns year, month, area and catch. A row left out had no catch."""
     effort: EffortSeries | None = None
     """Effort by year, in place of `catch`."""
     stochastic: bool = False
@@ -199,15 +203,20 @@ class LengthHistory(Settings):
     initial_effort: NonNegative | None = None
     """Start from the equilibrium at this effort, in place of `initial_depletion`."""
 
+    @property
+    def yearly_catch(self) -> Series | None:
+        """From either key."""
+        return self.catch if self.catch_by_area is None else self.catch_by_area.yearly
+
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.catch is not None and self.effort is not None:
-            raise InputError('give `catch` or `effort`, not both (the value "unset" removes a key)')
+        if len(given := [key for key in ("catch", "catch_by_area", "effort") if getattr(self, key) is not None]) > 1:
+            raise InputError(f'give `{given[0]}` or `{given[1]}`, not both (the value "unset" removes a key)')
         if self.initial_effort is not None and self.initial_depletion != 1.0:
             raise InputError('give `initial_effort` or `initial_depletion`, not both (the value "unset" removes a key)')
-        if not self.model_fields_set & {"catch", "effort", "initial_effort", "initial_depletion"}:
+        if not self.model_fields_set & {"catch", "catch_by_area", "effort", "initial_effort", "initial_depletion"}:
             raise InputError("give `catch`, `effort`, `initial_depletion` or `initial_effort` (catch = 0 is unfished)")
-        if self.depletion is not None and self.catch is None:
+        if self.depletion is not None and self.yearly_catch is None:
             raise KeyProblem("depletion", "needs a history of `catch`; for an equilibrium, use `initial_depletion`")
         if self.depletion_of != "ssb" and self.depletion is None and self.initial_depletion != 1.0:
             raise KeyProblem("depletion_of", "applies only to `depletion`; `initial_depletion` is always of `ssb`")

@@ -12,7 +12,7 @@ Before a block starts, `draw_parameters` replaces each distribution with its `Dr
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar, cast
@@ -207,12 +207,21 @@ def is_drawn(tree: Any) -> bool:
 
 def draw_parameters(tree: Tree, streams: "Streams", key: str, record: dict[str, Array]) -> Tree:
     """A copy of settings with every distribution drawn. Scalar draws go into `record` under their dotted keys."""
-    node: Any = tree
-    if isinstance(node, Random):
+
+    def draw(node: Random, key: str) -> Any:
         drawn = node.draw(streams, key)
         if isinstance(drawn, Drawn):
             record[key] = drawn.values
         return drawn
+
+    return replace_random(tree, key, draw)
+
+
+def replace_random(tree: Tree, key: str, find: Callable[[Random, str], Any]) -> Tree:
+    """A copy of settings with find(node, its dotted key) in place of everything random."""
+    node: Any = tree
+    if isinstance(node, Random):
+        return find(node, key)
     children: dict[Any, Any]
     if isinstance(node, Settings | dict):
         children = dict(node)
@@ -222,7 +231,7 @@ def draw_parameters(tree: Tree, streams: "Streams", key: str, record: dict[str, 
         return tree
     changed = {}
     for name, child in children.items():
-        if child is not None and (new := draw_parameters(child, streams, f"{key}.{name}", record)) is not child:
+        if child is not None and (new := replace_random(child, f"{key}.{name}", find)) is not child:
             changed[name] = new
     if not changed:
         return tree
