@@ -77,8 +77,10 @@ def _limits(procedure: Procedure, labels: Labels) -> Iterator[str]:
             yield f"the TAC is {words} {tac:,g}"
 
 
-def _setting(value: object) -> str:
-    """A number or a reference point as text; nothing for any other setting."""
+def _setting(key: str, value: object) -> str:
+    """A number, a reference point or a few years' target F as text; nothing for any other setting."""
+    if key == "f" and isinstance(value, list):
+        return " then ".join(_setting(key, own) for own in value) if len(value) <= 5 else "by year"
     if (point := getattr(value, "reference", None)) is not None:
         return f"{times:g} x {point}" if (times := getattr(value, "multiplier", 1)) != 1 else str(point)
     return f"{value:,g}" if type(value) in (int, float) else ""
@@ -95,9 +97,13 @@ def describe(procedure: Procedure, labels: Labels) -> str:
     else:
         parts = [_summary(type(procedure))]
     own = procedure.rule if isinstance(procedure, Composed) else procedure
-    given = [(key, value) for key, value in own if key in own.model_fields_set and key not in Procedure.model_fields]
-    if numbers := [f"{key.replace('_', ' ')} {text}" for key, value in given if (text := _setting(value))]:
-        parts.insert(1, f"Its settings: {', '.join(numbers).replace('tac ', 'TAC ')}.")
+    shown = own.model_fields_set - Procedure.model_fields.keys()
+    given = [(key, value) for key, value in own if key in shown or (key == "f" and own is not procedure)]
+    if numbers := [f"{key.replace('_', ' ')} {text}" for key, value in given if (text := _setting(key, value))]:
+        fields = type(own).model_fields
+        changed = any(not fields[key].is_required() and value != fields[key].default for key, value in given)
+        lead = "Its settings" + ", in place of the usual" * (changed and "%" in parts[0])  # which the sentence quotes
+        parts.insert(1, f"{lead}: {', '.join(numbers).replace('tac ', 'TAC ')}.")
     limits = "; ".join(_limits(shared_keys(procedure), labels))
     return " ".join(filter(None, [*parts, capital(limits) + "." * bool(limits)]))
 

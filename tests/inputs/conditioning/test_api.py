@@ -22,7 +22,8 @@ def test_a_dataframe_gives_the_commands_rows_and_a_scenario_that_runs(cli):
     pd.testing.assert_frame_equal(result.table.drop(columns="scenario"), printed.drop(columns="scenario"))
     assert Path("b_draws.csv").read_bytes() == Path("a_draws.csv").read_bytes()
     assert os.fspath(result) == "b.toml"
-    assert mse.run(result, replicates=2, only=["status_quo"]).sizes["replicate"] == 2
+    results = mse.run(result, replicates=2, only=["status_quo"])
+    assert (results.sizes["replicate"], results.attrs["title"]) == (2, "b")
 
 
 def test_an_import_warns_and_shows_itself_with_names_as_text(cli):

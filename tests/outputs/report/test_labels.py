@@ -109,6 +109,20 @@ def test_a_procedure_s_sentence_gives_its_limits_and_closures(tmp_path):
     ) in page_of(data, tmp_path).summary
 
 
+@pytest.mark.parametrize(
+    ("rule", "words"),
+    [
+        ({"kind": "ices"}, "Its settings: f f_msy."),
+        ({"kind": "ices", "f": [0.3, 0.2]}, "Its settings: f 0.3 then 0.2."),
+        ({"kind": "tier1", "target": 0.4}, "Its settings, in place of the usual: target 0.4."),
+    ],
+)
+def test_a_rule_is_described_as_it_is_set(rule, words, tmp_path):
+    own = {"assessment": "shortcut", "rule": rule}
+    text = page_of(fishery("a", ["s"], 2, study={"procedures": {"a": own}}), tmp_path).summary
+    assert words in text and "FMSY" not in text
+
+
 @pytest.mark.parametrize("group", ["procedures", "rules", "assessments"])
 def test_every_built_in_kind_has_a_plain_sentence(group):
     for kind in (registry := Registry()).kinds(group):
