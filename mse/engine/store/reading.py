@@ -167,7 +167,7 @@ class _Source:
 
 def _unweave(values: Array, target: Array) -> None:
     """Copy values[..., scenario] to target[scenario, ...], in pieces that stay in the processor's nearest cache."""
-    values = np.moveaxis(values, -1, 0)
+    values = values.transpose(-1, *range(values.ndim - 1))
     if len(values) == 1 or values.ndim < 3 or not values.size:
         target[...] = values
         return
@@ -178,7 +178,8 @@ def _unweave(values: Array, target: Array) -> None:
 
 def _sliced(positions: Array) -> slice | Array:
     """Positions as a slice if they are consecutive, which is far quicker."""
-    return slice(positions[0], positions[-1] + 1) if len(positions) and (np.diff(positions) == 1).all() else positions
+    consecutive = len(positions) == 1 or (len(positions) and (positions[1:] - positions[:-1] == 1).all())
+    return slice(int(positions[0]), int(positions[-1]) + 1) if consecutive else positions
 
 
 def _runs(positions: Array, length: int) -> Iterator[tuple[int, slice | Array, slice]]:
@@ -186,7 +187,7 @@ def _runs(positions: Array, length: int) -> Iterator[tuple[int, slice | Array, s
     start = 0
     while start < len(positions):
         number = int(positions[start]) // length
-        stop = int(np.searchsorted(positions, (number + 1) * length))
+        stop = int(positions.searchsorted((number + 1) * length))
         yield number, _sliced(positions[start:stop] - number * length), slice(start, stop)
         start = stop
 

@@ -46,7 +46,7 @@ def hold(reader: Reader, names: Collection[str]) -> None:
 def with_sample(view: View, names: Collection[str]) -> View:
     """The view with a sample of its first replicates, as many as fit in memory."""
     total = view.reader.replicates
-    fitting = max(HELD_BYTES * total // max(_bytes(view.reader, names), 1), SAMPLE[0])
+    fitting = max(HELD_BYTES // 2 * total // max(_bytes(view.reader, names), 1), SAMPLE[0])
     count = min(fitting, SAMPLE[1], max(MOST // len(view.members), 1), total)
     sample = first_replicates(view.reader, count)
     hold(sample, names)

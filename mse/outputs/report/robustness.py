@@ -10,7 +10,6 @@ from mse.outputs.plot.scores import Score, scores_of
 from mse.outputs.plot.view import View
 from mse.outputs.statistics.objectives import MET, NOT_MET, TOO_CLOSE
 
-from .cache import hold, read_by
 from .choice import Choice
 from .failures import set_words
 from .figures import MOST_SCENARIO_ROWS, Section, kept
@@ -88,7 +87,6 @@ class Focus:
         self.measures = [measure for at in self.goals for measure in choice.goals[at].measures] or [
             measure for measure in planned.measures if (measure.definition.name, measure.years) in wanted
         ]
-        hold(main.view.whole, read_by(main.view.whole, self.measures))  # the passes read only a few variables
         self.view = main.view.part(main.view.members, main.view.name)
 
     def of(self, view: View, replicates: int | None = None) -> list[Score]:

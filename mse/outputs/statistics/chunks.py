@@ -161,9 +161,10 @@ class Reader:
         """Scenarios to read at once, as asking xarray for a small one costs more than reading it."""
         if name not in self._widths:
             variable = self.variables[name]
-            stored = variable.encoding.get("preferred_chunks", {}).get("scenario", len(self.scenarios))
-            fitting = SLAB_VALUES * len(self.scenarios) // max(variable.size, 1)
-            self._widths[name] = int(max(min(stored, fitting), 1))
+            stored = variable.encoding.get("preferred_chunks", {}).get("scenario", 1)
+            each = max(variable.size // len(self.scenarios), 1)
+            wanted = stored * max(CHUNK_VALUES // (each * stored), 1)
+            self._widths[name] = int(max(min(wanted, SLAB_VALUES // each, len(self.scenarios)), 1))
         return self._widths[name]
 
     def place(self, scenario: int, procedure: int) -> tuple[int, int]:
@@ -251,6 +252,11 @@ class Part(Reader):
         if name in self._held:
             return super().values(name, scenario, procedure, first, count)
         return self._whole.values(name, self._members[scenario], self._chosen[procedure], first, count)
+
+
+def count_years(flags: Array) -> Array:
+    """[replicate]: how many of flags[replicate, year] are set. Adding bytes is several times quicker than `sum`."""
+    return np.asarray(flags.view(np.uint8).sum(axis=1, dtype=np.uint8 if flags.shape[1] < 256 else np.int64), np.int64)
 
 
 def first_replicates(reader: Reader, count: int) -> Part:

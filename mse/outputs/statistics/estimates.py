@@ -7,7 +7,6 @@ this is the textbook standard error; beyond, it is that of G batch means, and me
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -16,6 +15,8 @@ import numpy as np
 from mse.base.arrays import Array
 
 from .base import Definition
+from .chunks import count_years
+from .quantiles import mixture_quantiles
 
 GROUPS = 2**14
 YEARLY_GROUPS = 2**9  # for extremes over years, which keep a row of groups for each year
@@ -173,7 +174,7 @@ class Quantiles:
     """The values of each replicate, one or one a year, from which a quantile is taken."""
 
     def __init__(self, replicates: int, years: int, level: float) -> None:
-        self.values, self.level = np.full((replicates, years), np.nan), level
+        self.values, self.level = np.full((replicates, years), np.nan, order="F"), level
 
     def add(self, values: Array, first: int, row: int) -> None:
         """Take [replicate], or [replicate, year]."""
@@ -182,20 +183,23 @@ class Quantiles:
 
     def sample(self) -> "QuantileSample":
         """What has been added, ready to estimate from or to pool."""
-        return QuantileSample(((1.0, self.values),), self.level, int((~np.isnan(self.values)).any(axis=1).sum()))
+        known = count_years(self.values == self.values)
+        return QuantileSample(((1.0, self.values, known),), self.level, int(np.count_nonzero(known)))
 
 
 @dataclass(frozen=True)
 class QuantileSample:
-    """A weighted mixture of scenarios' values, each [replicate, 1 or year]."""
+    """A weighted mixture of scenarios' values."""
 
-    parts: tuple[tuple[float, Array], ...]
+    parts: tuple[tuple[float, Array, Array], ...]
+    """Each scenario's weight, its values [replicate, 1 or year], and how many of a replicate's are known."""
     level: float
     count: int
 
     def scaled(self, weight: float) -> "QuantileSample":
         """This sample with a scenario's weight."""
-        return QuantileSample(tuple((own * weight, values) for own, values in self.parts), self.level, self.count)
+        parts = tuple((own * weight, values, known) for own, values, known in self.parts)
+        return QuantileSample(parts, self.level, self.count)
 
     def __add__(self, other: "QuantileSample") -> "QuantileSample":
         return QuantileSample(self.parts + other.parts, self.level, min(self.count, other.count))
@@ -204,43 +208,20 @@ class QuantileSample:
         """The quantile. Its error is that of the share below it, times the quantile function's slope (Woodruff)."""
         if not self.count:
             return UNKNOWN
-        values = np.array([part.ravel() for _, part in self.parts])
-        known = ~np.isnan(values)
-        weights = known * (np.array([weight for weight, _ in self.parts]) / known.sum(axis=1))[:, None]
-        weights /= weights.sum()
+        rows = [np.sort(values.ravel("K"))[: known.sum()] for _, values, known in self.parts]  # NaN goes last
+        weights = np.array([weight for weight, _, _ in self.parts])
+        weights = weights / weights.sum() / [len(row) for row in rows]
         reach = Z95 * math.sqrt(self.level * (1 - self.level) / self.count)
         levels = np.clip([self.level - reach, self.level, self.level + reach], 0, 1)
-        low, value, high = weighted_quantiles(values[known], weights[known], levels)
-        under = (values <= value) - ((weights * (values <= value)).sum(axis=1) / weights.sum(axis=1))[:, None]
-        # A replicate's years are not independent, so they count as one draw.
-        shares = (weights * under).sum(axis=0).reshape(1, *self.parts[0][1].shape).sum(axis=2)
+        low, value, high = mixture_quantiles(rows, weights, levels)
+        shares = np.zeros((1, len(self.parts[0][1])))
+        for weight, (_, values, known) in zip(weights, self.parts, strict=True):
+            under = count_years(values <= value)  # a replicate's years are not independent, so they count as one draw
+            shares += weight * (under - known * (under.sum() / known.sum()))
         influence = np.zeros((1, min(shares.shape[1], GROUPS)))
         _fold(shares * (low - high) / (levels[2] - levels[0]), 0, influence)
         ends = (float(value - low), float(high - value)) if self.count > 1 else None
         return Estimate(float(value), influence[0], self.count, reach=ends)
-
-
-def weighted_quantiles(values: Array, weights: Array, levels: Array) -> Array:
-    """Quantiles with each value placed at the middle of its weight (Hazen's rule); weights need not sum to 1."""
-    order = np.argsort(values)
-    cumulative = np.cumsum(weights[order])
-    return np.interp(levels, (cumulative - weights[order] / 2) / cumulative[-1], values[order])
-
-
-@lru_cache(maxsize=64)
-def _between(count: int, levels: tuple[float, ...]) -> tuple[Array, Array]:
-    """For each level, the two ranks that it lies between, and how far it is from the first to the second."""
-    places = np.clip(np.array(levels) * count - 0.5, 0, count - 1)
-    ranks = np.array([np.floor(places), np.ceil(places)]).astype(int)
-    return ranks, (places - ranks[0])[:, None]
-
-
-def even_quantiles(ordered: Array, levels: Sequence[float]) -> Array:
-    """[level, row]: `weighted_quantiles` of each sorted, finite row of values that all weigh the same."""
-    ranks, part = _between(ordered.shape[1], tuple(levels))
-    low, high = ordered.T[ranks].astype(np.float64)
-    with np.errstate(invalid="ignore"):
-        return np.asarray(low + (high - low) * part)
 
 
 def tally(definition: Definition, replicates: int, years: int) -> Means | Quantiles:

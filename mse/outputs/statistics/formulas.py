@@ -72,11 +72,11 @@ def catch_changes(window: Window) -> Array:
 
     Its median is the inter-annual catch variability, ICV, of Fischer et al. (2021).
     """
-    catch = np.hstack([window[f"catch_{window.years[0] - 1}"], window["catch"]])
+    before, catch = window[f"catch_{window.years[0] - 1}"], window["catch"]
     decisions = np.flatnonzero((window["advised"] == 1).any(axis=0))
-    levels = catch[:, [*decisions, -1]]
-    changes = np.full(window["catch"].shape, np.nan)
-    changes[:, decisions] = np.abs(ratio(levels[:, 1:], levels[:, :-1]) - 1)
+    levels = np.vstack([before.T, catch.T])[[*decisions, -1]]
+    changes = np.full(catch.shape, np.nan, order="F")
+    changes.T[decisions] = np.abs(ratio(levels[1:], levels[:-1]) - 1)
     return changes
 
 

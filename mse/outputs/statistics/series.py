@@ -15,9 +15,9 @@ from mse.base.errors import InputError, MissingData, suggest
 from . import formulas
 from .catalogue import QUADRANTS, Series, quantity
 from .chunks import Chunk, Reader, Results, opened
-from .estimates import even_quantiles, weighted_quantiles
 from .evaluate import values_of
 from .measures import Measure, check_labels, plan, settings_of
+from .quantiles import even_quantiles, weighted_quantiles
 from .window import HistoryWindow, Window
 
 MOST = 20_000  # replicates held at once. They are independent, so the first ones are a fair sample

@@ -9,7 +9,7 @@ import numpy as np
 from mse.base.arrays import Array
 from mse.base.errors import InputError, MissingData, suggest
 
-from .chunks import Chunk
+from .chunks import Chunk, count_years
 
 # These hold for every area and fleet, so they may stand beside a breakdown.
 _UNDIVIDED = (
@@ -112,7 +112,9 @@ class Window:
             if "depletion" not in self._reader.variables:
                 raise MissingData("statistics.collapse needs 'depletion', which the results do not have")
             fallen = self._as_stored("depletion", slice(None)) < np.float64(self._reader.collapse)
-            found[key] = ~np.logical_or.accumulate(fallen, axis=1)
+            for year in range(1, fallen.shape[1]) if fallen.any() else ():  # far quicker than `accumulate`
+                fallen[:, year] |= fallen[:, year - 1]
+            found[key] = ~fallen
         return found[key]
 
     def _as_stored(self, stored: str, cut: slice) -> Array:
@@ -160,12 +162,11 @@ def shared(window: Window, series: Callable[[Window], Array]) -> Array:
 
 
 def counted(window: Window, name: Literal["failed", "advised"]) -> Array:
-    """[replicate]: the years in which a flag is set. Counting is quicker than adding up floats."""
+    """[replicate]: the years in which a flag is set."""
     variable = window._reader.variables.get(name)
     if variable is None or variable.dtype != bool or window._reader.extra_dims(name):
         return np.asarray(window[name].sum(axis=1))
-    flags = window._chunk.read(name)[:, window._cut].view(np.uint8)
-    return np.asarray(flags.sum(axis=1, dtype=np.uint8 if flags.shape[1] < 256 else np.int64), np.float64)
+    return count_years(window._chunk.read(name)[:, window._cut]).astype(np.float64)
 
 
 def undivided(window: Window) -> Window:

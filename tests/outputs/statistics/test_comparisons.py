@@ -6,6 +6,7 @@ import pytest
 import mse
 from mse.base.tables.writing import table_text
 from mse.outputs.statistics import chunks, estimates
+from mse.outputs.statistics.quantiles import mixture_quantiles, weighted_quantiles
 from mse.outputs.statistics.series import kobe_shares, replicate_values, trajectories
 from mse.outputs.statistics.table import comparison, with_error
 
@@ -230,3 +231,16 @@ def test_the_window_last_is_each_scenarios_own_last_year():
     table = mse.summarise(data, objectives={"end": {"statistic": "mean_catch", "years": "last", "min": 1}})
     assert (list(table.years), list(table.value)) == (["2002-2002", "2003-2003"], [2, 5])
     assert value(data, "prob3_catch_above_3", years="last", pooled=True) == 0.5
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_mixture_has_the_quantiles_of_all_its_values_merged(seed):
+    rng = np.random.default_rng(seed)
+    sizes, tied = rng.integers(1, 900, seed + 1), seed % 3 == 0
+    rows = [np.sort(rng.normal(rng.normal(), rng.random(), size)).round(1 if tied else 15) for size in sizes]
+    weights = np.ones(len(rows)) if tied else rng.lognormal(0, 2, len(rows))
+    levels = np.array([0, 1, *rng.random(40)])
+    merged = weighted_quantiles(np.concatenate(rows), weights.repeat(sizes), levels)
+    np.testing.assert_allclose(mixture_quantiles(rows, weights, levels), merged, atol=1e-9)
+    if tied:
+        np.testing.assert_allclose(merged, np.quantile(np.concatenate(rows), levels, method="hazen"), atol=1e-9)
