@@ -18,14 +18,21 @@ def spread(values: ArrayLike, *shape: int) -> Array:
 def read_only(values: Array) -> Array:
     """A view that cannot be written through."""
     view = values.view()
-    view.flags.writeable = False
+    view.setflags(write=False)
     return view
+
+
+def some(flags: Array) -> bool:
+    """`flags.any()`, at a fraction of its fixed cost: for tests that are made every year."""
+    return np.count_nonzero(flags) > 0
 
 
 def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: float = 0.0) -> Array:
     """top / bottom, and `otherwise` where bottom is zero."""
-    top, bottom = np.broadcast_arrays(top, bottom)
-    return np.divide(top, bottom, out=np.full(top.shape, otherwise), where=bottom != 0)
+    top, bottom = np.asarray(top), np.asarray(bottom)
+    if not some(zero := bottom == 0):
+        return np.asarray(np.divide(top, bottom, order="C"), dtype=np.float64)
+    return np.divide(top, bottom, out=np.full(np.broadcast(top, bottom).shape, otherwise), where=~zero)
 
 
 def seen_mean(series: Array) -> Array:

@@ -7,7 +7,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from mse.base.arrays import Array, last_nonzero, ratio, spread
+from mse.base.arrays import Array, last_nonzero, ratio, some, spread
 from mse.base.errors import InputError, doubt
 from mse.base.kernels.streams import Streams
 from mse.base.settings.parameters import values
@@ -135,7 +135,7 @@ class AgeStock(Fishery):
         asked = (past.given * ~past.by_f).any(axis=2)
         for t in np.flatnonzero(asked.any(axis=1)):
             year = int(past.years[t])
-            for f in np.flatnonzero(asked[t] & self.idle(year).all(axis=1)):
+            for f in np.flatnonzero(asked[t] & idle.all(axis=1)) if some(idle := self.idle(year)) else ():
                 raise InputError(
                     f"history: there is a catch in {year}, but {unlandable(self.fleets.names[f])}; give its `f` instead"
                 )
@@ -178,11 +178,12 @@ class AgeStock(Fishery):
             "harvest_rate": _harvest_rate(catch, biomass),
             "recruits": population.recruits,
         }
-        found |= {name: population.measure(name) for name in population.biology.probes}
+        for name in population.biology.probes:
+            found[name] = population.measure(name)
         if "managed_catch" in wanted:
             found["managed_catch"] = population.landed[self.fleets.managed].sum(axis=0)
         if "f" in wanted:
-            found["f"] = population.rate.sum(axis=0)
+            found["f"] = population.rate[0].copy() if single else population.rate.sum(axis=0)
         if population.discards is not None and population.dead_discards is not None:
             found["discards"] = population.discards.sum(axis=0)
             found["dead_discards"] = population.dead_discards.sum(axis=0)

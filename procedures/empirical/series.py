@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mse.base.arrays import Array, seen_mean
+from mse.base.arrays import Array, seen_mean, some
 from mse.base.errors import MissingData
 from mse.science.contracts.data import Data
 
@@ -14,7 +14,7 @@ FRESH = 3  # years within which the latest value must lie
 def mean(series: Array) -> Array:
     """The mean over years."""
     average = series.mean(axis=1)
-    if (gaps := np.isnan(average)).any():
+    if some(gaps := np.isnan(average)):
         average[gaps] = seen_mean(series[gaps])
     return average
 
@@ -28,7 +28,9 @@ def latest(series: Array) -> Array:
     """The most recent value in the last `FRESH` years."""
     value = series[:, -1]
     for earlier in series[:, -FRESH:-1].T[::-1]:
-        value = np.where(np.isnan(value), earlier, value)
+        if not some(gaps := np.isnan(value)):
+            break
+        value = np.where(gaps, earlier, value)
     return value
 
 

@@ -1,8 +1,6 @@
 """A block of replicates: its shared history, and the year loop that each procedure then runs."""
 
 import traceback
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -115,11 +113,13 @@ class Block:
             elif year in due:
                 data = procedure_data.data(t, last_tac, last_effort)
                 data = true_stock.shown_in(data) if true_stock else data
-                with self._guard(name, year):
+                try:
                     decision = decide(procedure, data, decision, self.fishery.limit_shares())
                     self._accept(decision.controls())
                     if decision.estimates:
-                        recorder.estimates(t, decision.estimates, projection.truth())
+                        recorder.estimates(t, decision.estimates, projection.truth)
+                except (Exception, SystemExit) as error:
+                    raise self._stopped(name, year, error) from error
                 recorder.outputs["failed"].values[t] = decision.failed
                 recorder.outputs["advised"].values[t] = True
                 made += 1
@@ -137,8 +137,10 @@ class Block:
             control = implementer.control(decision, t, year, keep)
             for step in range(layout.steps):
                 if step and hooked and data is not None:
-                    with self._guard(name, year):
+                    try:
                         control.shut = self._ask_in_season(procedure, projection, control, data, year, step)
+                    except (Exception, SystemExit) as error:
+                        raise self._stopped(name, year, error) from error
                 projection.step(step, control)
             outcome = projection.close_year()
             recorder.outcome(t, outcome)
@@ -228,16 +230,12 @@ class Block:
             )
         return None if answer is None else np.broadcast_to(np.asarray(answer, dtype=bool), shape).T.copy()
 
-    @contextmanager
-    def _guard(self, name: str, year: int) -> Iterator[None]:
-        try:
-            yield
-        except (Exception, SystemExit) as error:
-            first, last = self.streams.first, self.streams.first + self.streams.count - 1
-            raise ProcedureError(
-                f"procedure '{name}' stopped in scenario '{self.case.name}', year {year}, replicates {first}-{last}:\n"
-                + "".join(traceback.format_exception(error)).rstrip()
-            ) from error
+    def _stopped(self, name: str, year: int, error: BaseException) -> ProcedureError:
+        first, last = self.streams.first, self.streams.first + self.streams.count - 1
+        return ProcedureError(
+            f"procedure '{name}' stopped in scenario '{self.case.name}', year {year}, replicates {first}-{last}:\n"
+            + "".join(traceback.format_exception(error)).rstrip()
+        )
 
 
 def _index(name: str) -> Variable:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from mse.base.arrays import Array, ratio, spread
+from mse.base.arrays import Array, ratio, some, spread
 from mse.base.errors import InputError, suggest
 from mse.base.size_limits import MAX_MAGNITUDE
 from mse.science.contracts.advice import Advice
@@ -26,6 +26,8 @@ from .limits import limited
 from .standing_terms import allocated, announced
 
 _LIMITS = ("tac", "effort")
+_CONTROLS = {name: name for name in (*_LIMITS, "f", "closed", "royalty")}
+_CONTROLS |= {"tac_shares": "tac_by_fleet", "effort_shares": "effort_by_fleet", "area_shares": "tac_by_area"}
 
 
 @dataclass(kw_only=True)
@@ -57,10 +59,8 @@ class Decision:
 
     def controls(self) -> set[str]:
         """The controls that it sets, as `Layout.controls` names them."""
-        names = ("tac", "tac_shares", "effort", "effort_shares", "f", "closed", "royalty")
-        found = {name.replace("_shares", "_by_fleet") for name in names if getattr(self, name) is not None}
-        found |= self.keep.keys()
-        return found if self.area_shares is None else found | {"tac_by_area"}
+        own = vars(self)
+        return {control for name, control in _CONTROLS.items() if own[name] is not None}.union(self.keep)
 
 
 def decide(
@@ -87,7 +87,7 @@ def _with_standing_terms(procedure: Procedure, data: Data, decision: Decision) -
     """Add the procedure's `closures` and `allocation`, which hold even where its advice fails."""
     if (closed := announced(procedure, data.labels)) is not None:
         decision.closed = closed if decision.closed is None else decision.closed | closed
-    if (shares := allocated(procedure, data, decision.controls())) is not None:
+    if shared_keys(procedure).allocation and (shares := allocated(procedure, data, decision.controls())) is not None:
         setattr(decision, *shares)
     return decision
 
@@ -112,7 +112,8 @@ def _ask(procedure: Procedure, data: Data, previous: Decision | None = None) -> 
     if not isinstance(advice, Advice):
         raise TypeError(f"advise() should return mse.Advice(tac=...), not {type(advice).__name__}")
     controls = ("tac", "effort", "f", "royalty", "closed")
-    if all(getattr(advice, name) is None for name in (*controls, *NO_LIMIT)) and np.all(advice.failed):
+    bare = advice.failed is not False and all(getattr(advice, name) is None for name in (*controls, *NO_LIMIT))
+    if bare and np.all(advice.failed):
         # A bare failure keeps whatever was in force; it does not lift the limits.
         blank: dict[str, Any] = {"tac": dict.fromkeys(data.stocks, np.nan) or np.nan, "closed": False}
         held = [name for name in controls if getattr(previous, name, None) is not None]
@@ -166,7 +167,7 @@ def _check_names(noun: str, names: Sequence[str], known: Sequence[str]) -> None:
 
 
 def _vector(value: Any, name: str, count: int) -> Array:
-    if np.shape(value) not in ((), (1,), (count,)):
+    if (value.shape if type(value) is np.ndarray else np.shape(value)) not in ((count,), (), (1,)):
         raise ValueError(
             f"Advice.{name} has shape {np.shape(value)}; it should be a number or [replicate] = ({count},)"
         )
@@ -182,8 +183,10 @@ def _by_fleet(
 ) -> tuple[Array | None, Array | None, Array | None]:
     """The `tac` or `effort` as a total, the fleets' shares of it, and the fleets that only the other limit holds."""
     value, other = (advice.tac, advice.effort) if name == "tac" else (advice.effort, advice.tac)
-    if not isinstance(value, Mapping):
-        return None if value is None else _vector(value, name, data.replicates), None, None
+    if value is None:
+        return None, None, None
+    if type(value) is np.ndarray or not isinstance(value, Mapping):
+        return _vector(value, name, data.replicates), None, None
     fleets = data.labels.get("fleet", ())
     _check_names("fleet", list(value), fleets)
     if outside := value.keys() & set(data.labels.get("unmanaged_fleet", ())):
@@ -265,7 +268,7 @@ def _settle(procedure: Procedure, data: Data, advice: Advice, previous: Decision
         lifted=lifted,
         estimates=estimates,
     )
-    if failed.any():
+    if some(failed):
         kept: dict[str, Any] = dict.fromkeys(("tac_shares", "effort_shares", "royalty"), 0.0) | {"f": np.nan}
         kept |= dict.fromkeys(("tac_exempt", "effort_exempt", "closed"), False)
         kept |= {name: old for name in kept if (old := getattr(previous, name, None)) is not None}

@@ -37,6 +37,8 @@ class Implementer:
         self.procedure, self.settings, self.streams = shared_keys(strategy.procedure), strategy.implementation, streams
         self.history = history
         self._errors: dict[str, Array] = {}
+        uptakes = {"tac": self.settings, "effort": self.settings.effort, "f": self.settings.f}
+        self._exact = {name for name, own in uptakes.items() if _UPTAKE_KEYS.isdisjoint(own.model_fields_set)}
         self.account = None
         if self.procedure.banking or self.procedure.borrowing:
             self.account = QuotaAccount(self.procedure, self.settings.transfers)
@@ -77,7 +79,7 @@ class Implementer:
 
     def _attempted(self, advised: Array, settings: Uptake, purpose: str, year: int) -> Array:
         """The limit times this year's uptake and error; see `Uptake` for the equation."""
-        if _UPTAKE_KEYS.isdisjoint(settings.model_fields_set):
+        if purpose in self._exact:
             return advised
         streams, elements = self.streams, len(advised) if advised.ndim == 2 else None
         if isinstance(settings.uptake, Distribution):

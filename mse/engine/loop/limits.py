@@ -34,4 +34,7 @@ def limited(
     procedure: Procedure, proposed: Array, last: Array, bounds: bool = True, lifted: Array | None = None
 ) -> Array:
     """The advice after all limits."""
-    return [proposed, *(value for _, value in limit_stages(procedure, proposed, last, bounds, lifted))][-1]
+    value = proposed
+    for stage in limit_stages(procedure, proposed, last, bounds, lifted):
+        value = stage[1]
+    return value

@@ -72,7 +72,10 @@ def doubt_settings(case: Case) -> None:
 
 
 def _parts(procedure: Procedure) -> list[Procedure | Assessment | Rule]:
-    return [procedure, *(value for _, value in procedure if isinstance(value, Assessment | Rule))]
+    return [
+        procedure,
+        *(value for value in vars(procedure).values() if value is not None and isinstance(value, Assessment | Rule)),
+    ]
 
 
 def doubt_lags(block: Block) -> None:

@@ -17,8 +17,6 @@ from mse.science.contracts.model import Fishery, Layout, Projection, Strategy
 from .observation import Instrument
 from .quota import counted_discards
 
-Pick = Callable[[Array], Array]
-
 
 def labels_of(layout: Layout) -> dict[str, tuple[Any, ...]]:
     """`Data.labels`."""
@@ -42,7 +40,7 @@ class ProcedureData:
     ) -> None:
         self.layout, self.fishery, self.projection, self.strategy = layout, fishery, projection, strategy
         self.instruments, self.streams, self.years = instruments, streams, read_only(years)
-        self.start = len(layout.history_years)
+        self.start, self._first = len(layout.history_years), int(years[0])
         # An observation waits in `pending` until the lag has passed, so not even an array's base holds it early.
         self.pending: dict[int, dict[str, Array]] = {}
         self.released = 0
@@ -52,10 +50,9 @@ class ProcedureData:
         }
         self.total_catch = np.zeros((len(years) * bool(layout.stocks), streams.count))
         self.memory: dict[str | None, dict[Any, Any]] = {stock: {} for stock in (None, *layout.stocks)}
-        self._no_effort = np.broadcast_to(np.nan, (streams.count, len(years)))
         self.labels = labels_of(layout)
         self._rates: dict[float, Array] = {}
-        self._fixed: dict[tuple[str, str | None], Lookup] = {}
+        self._views: dict[str | None, _View] = {}
         if strategy.observation.life_history or strategy.observation.reference:
             _ = self.life_history, self.reference  # a misspelt name is refused whether or not it is used
 
@@ -108,7 +105,7 @@ class ProcedureData:
         bias = {name: bias[total] for name in efforts if (total := name.partition(".")[0]) in bias} | dict(bias)
         return self._biased({**true, **efforts}, bias, "reference")
 
-    def _landings_at(self) -> Callable[[Array], Array] | None:
+    def landings_at(self) -> Callable[[Array], Array] | None:
         """None also where the harvest rate has a bias of its own, which fishing at an F would ignore."""
         observation, count = self.strategy.observation, self.streams.count
         has_f = "f" in self.layout.variables and "f" in self.layout.controls
@@ -121,7 +118,8 @@ class ProcedureData:
         """The model's assumed schedules."""
         return self.fishery.assumed(self.strategy)
 
-    def _rate_at(self, depletion: float) -> Array:
+    def rate_at(self, depletion: float) -> Array:
+        """The harvest rate that is assumed to hold a depletion."""
         if depletion not in self._rates:
             bias = values(self.strategy.observation.reference.get("f_msy", 1.0))
             self._rates[depletion] = self.fishery.harvest_rate_at(depletion) * bias
@@ -131,102 +129,27 @@ class ProcedureData:
         """The data for the decision in a projected year."""
         visible = self.start + position - self.strategy.procedure.lag
         self.release(visible)
-        last_year = int(self.years[visible - 1])
-        indices = Lookup("index", lambda: self.projection.indices(last_year))
+        year, last_year = self._first + self.start + position, self._first + visible - 1
         detail = Lookup(
             "detailed data", lambda: {**self.assumed, **self.projection.detail(last_year)}, "it comes from other models"
         )
         perfect = self.strategy.observation.perfect
         truth = {name: np.array(value) for name, value in self.projection.truth().items()} if perfect else {}
+        indices = Lookup("index", lambda: self.projection.indices(last_year))
+        shared = {"year": year, "years": self.years[:visible], "last_effort": read_only(last_effort), "detail": detail}
+        stocks = {name: self._view(name).data(shared, last_tac, indices, truth, {}) for name in self.layout.stocks}
+        return self._view(None).data(shared, last_tac, indices, truth, stocks)
 
-        def view(stock: str | None, pick: Pick, stocks: Mapping[str, Data]) -> Data:
-            return self._view(position, visible, stock, pick, stocks, last_tac, last_effort, indices, detail, truth)
-
-        if not self.layout.stocks:
-            return view(None, lambda value: value, {})
-        stocks = {name: view(name, _stock_picker(s), {}) for s, name in enumerate(self.layout.stocks)}
-        return view(None, lambda value: value, stocks)
-
-    def _view(
-        self,
-        position: int,
-        visible: int,
-        stock: str | None,
-        pick: Pick,
-        stocks: Mapping[str, Data],
-        last_tac: Array,
-        last_effort: Array,
-        indices: Lookup,
-        detail: Lookup,
-        truth: Mapping[str, Array],
-    ) -> Data:
-        count, year = self.streams.count, int(self.years[self.start + position])
-
-        def scalar(value: Array) -> Array:
-            """To [replicate]; in the joint view of several stocks, to [replicate, stock] where it has that axis."""
-            own = pick(value) if value.ndim == 2 else value
-            return (read_only(own) if own.shape[-1] == count else np.broadcast_to(own, (*own.shape[:-1], count))).T
-
-        def series(value: Array, by_stock: bool = True) -> Array:
-            own = pick(value[:visible]) if by_stock and value.ndim == 3 else value[:visible]
-            return read_only(own.T if own.ndim == 2 else np.moveaxis(own, -1, 0))
-
-        def scalars(what: str, source: Callable[[], Mapping[str, Array]], remedy: str) -> Lookup:
-            return Lookup(what, lambda: {name: scalar(value) for name, value in source().items()}, remedy)
-
-        def fixed(what: str, source: Callable[[], Mapping[str, Array]], remedy: str) -> Lookup:
-            """The same for values that never change, which are shaped only once."""
-            return self._fixed.setdefault((what, stock), scalars(what, source, remedy))
-
-        def index() -> dict[str, Array]:
-            own = {name[6:]: value for name, value in self.series.items() if name.startswith("index_")}
-            return {name: series(value) for name, value in {**indices, **own}.items()}
-
-        def others() -> dict[str, Array]:
-            totals = ("biomass", "discards", "total_catch", "mean_length")
-            found = {name: series(self.series[name]) for name in totals if name in self.series}
-            for name, by_class in self.series.items():
-                if name in ("ages", "lengths") or name.startswith("at_age."):
-                    found[name.replace("at_age.", "index_at_age.")] = series(by_class, False)
-            if "lengths" in found:
-                found["length_bins"] = np.array(self.layout.coords["length"])
-            if (mean_length := self.strategy.observation.mean_length) is not None:
-                found["capture_length"] = np.array([mean_length.capture_length])
-            return found
-
-        catch, tac = series(self.series["catch"]), scalar(last_tac)
-        effort = series(self.series["effort"]) if "effort" in self.series else self._no_effort[:, :visible]
-        return Data(
-            year=year,
-            years=self.years[:visible],
-            catch=series(self.total_catch) if stocks else catch,
-            effort=effort,
-            index=Lookup("index", index, "add [observation.index.{name}] to the scenario"),
-            last_tac=read_only(tac.sum(axis=1)) if stocks else tac,
-            last_effort=read_only(last_effort),
-            last_history_year=int(self.years[self.start - 1]),
-            series=Lookup("observation", others, "add [observation.{name}] to the scenario"),
-            life_history=fixed("life-history value", lambda: self.life_history, "give it in the procedure's settings"),
-            reference=fixed(
-                "reference point",
-                lambda: self.reference,
-                "effort and MEY need a catchability and [economics], and depletion needs [observation.reference]; "
-                "the age model adds any in model.reference_points and model.stated_points",
-            ),
-            harvest_rate_at=lambda depletion: scalar(self._rate_at(depletion)),
-            truth=scalars("true value", lambda: truth, "ask for perfect knowledge with observation.perfect = true"),
-            landings_at=self._landings_at(),
-            detail=detail,
-            stock=stock,
-            stocks=stocks,
-            labels=self.labels,
-            memory=self.memory[stock],
-            rng=Rng(self.streams, year, "procedure" if stock is None else f"procedure/{stock}"),
-        )
+    def _view(self, stock: str | None) -> "_View":
+        if stock not in self._views:
+            self._views[stock] = _View(self, stock)
+        return self._views[stock]
 
     def forget(self) -> None:
         """Drop what refers back to this object, so that a block's arrays are freed at once."""
-        self._fixed.clear()
+        for view in self._views.values():
+            view.fixed.clear()
+        self._views.clear()
         self.memory.clear()
 
     def opening(self) -> tuple[Array, Array]:
@@ -238,5 +161,89 @@ class ProcedureData:
         return spread(catch if tac is None else tac, *catch.shape[:-1], count), spread(effort, count)
 
 
-def _stock_picker(position: int) -> Pick:
-    return lambda value: value[..., position, :]
+class _View:
+    """The data of one stock, or of all together, with the replicate first. What never changes is shaped only once."""
+
+    def __init__(self, source: ProcedureData, stock: str | None) -> None:
+        layout, self.streams = source.layout, source.streams
+        self.position = None if stock is None else layout.stocks.index(stock)
+        self.purpose = "procedure" if stock is None else f"procedure/{stock}"
+        series, joint = source.series, stock is None and bool(layout.stocks)
+        self.catch = self._series(source.total_catch if joint else series["catch"])
+        no_effort = np.broadcast_to(np.nan, self.catch.shape[:2])
+        self.effort = self._series(series["effort"]) if "effort" in series else no_effort
+        self.indices = {name[6:]: self._series(value) for name, value in series.items() if name.startswith("index_")}
+        totals = ("biomass", "discards", "total_catch", "mean_length")
+        self.others = {name: self._series(series[name]) for name in totals if name in series}
+        for name, by_class in series.items():
+            if name in ("ages", "lengths") or name.startswith("at_age."):
+                self.others[name.replace("at_age.", "index_at_age.")] = self._series(by_class, False)
+        self.classes = {"length_bins": np.array(layout.coords["length"])} if "lengths" in series else {}
+        if (mean_length := source.strategy.observation.mean_length) is not None:
+            self.classes["capture_length"] = np.array([mean_length.capture_length])
+        self.fixed: dict[str, Any] = {
+            "last_history_year": int(source.years[source.start - 1]),
+            "life_history": self._scalars(
+                "life-history value", lambda: source.life_history, "give it in the procedure's settings"
+            ),
+            "reference": self._scalars(
+                "reference point",
+                lambda: source.reference,
+                "effort and MEY need a catchability and [economics], and depletion needs [observation.reference]; "
+                "the age model adds any in model.reference_points and model.stated_points",
+            ),
+            "harvest_rate_at": lambda depletion: self._scalar(source.rate_at(depletion)),
+            "landings_at": source.landings_at(),
+            "stock": stock,
+            "labels": source.labels,
+            "memory": source.memory[stock],
+        }
+
+    def _pick(self, value: Array) -> Array:
+        return value if self.position is None else value[..., self.position, :]
+
+    def _scalar(self, value: Array) -> Array:
+        """To [replicate]; in the joint view of several stocks, to [replicate, stock] where it has that axis."""
+        own, count = self._pick(value) if value.ndim == 2 else value, self.streams.count
+        return (read_only(own) if own.shape[-1] == count else np.broadcast_to(own, (*own.shape[:-1], count))).T
+
+    def _scalars(self, what: str, source: Callable[[], Mapping[str, Array]], remedy: str) -> Lookup:
+        return Lookup(what, lambda: {name: self._scalar(value) for name, value in source().items()}, remedy)
+
+    def _series(self, value: Array, by_stock: bool = True) -> Array:
+        own = self._pick(value) if by_stock and value.ndim == 3 else value
+        return read_only(own.T if own.ndim == 2 else np.moveaxis(own, -1, 0))
+
+    def data(
+        self,
+        shared: Mapping[str, Any],
+        last_tac: Array,
+        indices: Lookup,
+        truth: Mapping[str, Array],
+        stocks: Mapping[str, Data],
+    ) -> Data:
+        """`shared` has the fields that are the same for every stock, and `indices` the model's own."""
+        visible, tac = len(shared["years"]), self._scalar(last_tac)
+
+        def index() -> dict[str, Array]:
+            found = {name: self._series(indices[name][:visible]) for name in indices}
+            return found | {name: value[:, :visible] for name, value in self.indices.items()}
+
+        def others() -> dict[str, Array]:
+            found = {name: value[:, :visible] for name, value in self.others.items()}
+            return found | {name: value.copy() for name, value in self.classes.items()}
+
+        return Data(
+            catch=self.catch[:, :visible],
+            effort=self.effort[:, :visible],
+            index=Lookup("index", index, "add [observation.index.{name}] to the scenario"),
+            last_tac=read_only(tac.sum(axis=1)) if stocks else tac,
+            series=Lookup("observation", others, "add [observation.{name}] to the scenario"),
+            truth=self._scalars(
+                "true value", lambda: truth, "ask for perfect knowledge with observation.perfect = true"
+            ),
+            stocks=stocks,
+            rng=Rng(self.streams, shared["year"], self.purpose),
+            **shared,
+            **self.fixed,
+        )

@@ -1,11 +1,11 @@
 """Collecting a block's results, in the store's float32."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from mse.base.arrays import Array
+from mse.base.arrays import Array, read_only
 from mse.science.contracts.keep_limits import NO_LIMIT
 from mse.science.contracts.model import Layout, Model
 from mse.science.contracts.variables import VARIABLES, Output, Variable, describe_point
@@ -20,7 +20,7 @@ _KEEP_LIMITS = {
 def output(values: Array, dims: tuple[str, ...], count: int, variable: Variable) -> Output:
     """Values whose replicate axis may have length 1, as a result."""
     stored = np.asarray(values, dtype=bool if variable.flag else np.float32)
-    full = np.broadcast_to(stored, (*stored.shape[:-1], count))
+    full = read_only(stored) if stored.shape[-1] == count else np.broadcast_to(stored, (*stored.shape[:-1], count))
     return Output((*dims, "replicate"), full, variable.long_name, variable.units)
 
 
@@ -49,12 +49,15 @@ class Recorder:
         self.layout, self.years, self.count = layout, years, count
         self.outputs: dict[str, Output] = {}
         self.stock = ("stock",) if layout.stocks else ()
-        self._stored = {name: variable for name, variable in layout.variables.items() if variable.stored}
         self.declare("tac", Variable("total allowable catch", layout.variables["catch"].units, self.stock))
         self.declare("failed", Variable("advice failed, and the last was kept", "1", self.stock, flag=True))
         self.declare("advised", Variable("the procedure gave advice this year", "1", flag=True))
-        for name, variable in self._stored.items():
-            self.declare(name, variable, blank=False)
+        self._yearly: list[tuple[str, Array]] = []
+        self._final: list[tuple[str, Array]] = []
+        for name, variable in layout.variables.items():
+            if variable.stored:
+                (self._yearly if variable.yearly else self._final).append((name, self.declare(name, variable, False)))
+        self._true: Collection[str] | None = None
 
     def declare(self, name: str, variable: Variable, blank: bool = True) -> Array:
         """The array of a variable. With `blank`, it starts as NaN or False."""
@@ -69,11 +72,11 @@ class Recorder:
 
     def outcome(self, position: int, outcome: Mapping[str, Array]) -> None:
         """Keep one year of the model's variables."""
-        for name, variable in self._stored.items():
-            if variable.yearly:
-                self.outputs[name].values[position] = outcome[name]
-            elif position == self.years - 1:
-                self.outputs[name].values[...] = outcome[name]
+        for name, stored in self._yearly:
+            stored[position] = outcome[name]
+        if position == self.years - 1:
+            for name, stored in self._final:
+                stored[...] = outcome[name]
 
     def provisions(self, position: int, f: Array | None, fallback: Array | None) -> None:
         """Keep the F in force, and whether the advice in force is the fallback, for a procedure that has them."""
@@ -96,13 +99,23 @@ class Recorder:
         variable = Variable("quota after banking and borrowing", self.layout.variables["catch"].units, self.stock)
         self.declare("quota", variable)[position] = quota
 
-    def estimates(self, position: int, estimates: Mapping[str, Array], truth: Mapping[str, Array]) -> None:
+    def estimates(
+        self, position: int, estimates: Mapping[str, Array], truth: Callable[[], Mapping[str, Array]]
+    ) -> None:
         """Keep a decision's estimates, and beside each the true value of the same name at the same moment."""
-        for name, value in estimates.items():
-            if not name.isidentifier():
-                raise ValueError(f"the name of the estimate {name!r} should hold only letters, digits and _")
-            for prefix, word, kept in (("estimate", "estimated", value), ("true", "true", truth.get(name))):
-                if kept is not None:
-                    variable = Variable(f"{word} {name} at the time of advice", units_of(name, self.layout), self.stock)
-                    with np.errstate(over="ignore"):
-                        self.declare(f"{prefix}_{name}", variable)[position] = kept
+        true: Mapping[str, Array] = {}
+        if self._true is None or any(name in self._true for name in estimates):  # the truth can be costly
+            self._true = (true := truth()).keys()
+        with np.errstate(over="ignore"):
+            for name, value in estimates.items():
+                self._estimate("estimate", "estimated", name)[position] = value
+                if name in true:
+                    self._estimate("true", "true", name)[position] = true[name]
+
+    def _estimate(self, prefix: str, word: str, name: str) -> Array:
+        if (known := self.outputs.get(f"{prefix}_{name}")) is not None:
+            return known.values
+        if not name.isidentifier():
+            raise ValueError(f"the name of the estimate {name!r} should hold only letters, digits and _")
+        variable = Variable(f"{word} {name} at the time of advice", units_of(name, self.layout), self.stock)
+        return self.declare(f"{prefix}_{name}", variable)

@@ -29,6 +29,12 @@ def mean_survival(z: float, survival: float) -> float:
     return (1.0 - survival) / z if z > 1e-4 else 1.0 - z * (0.5 - z * (1 / 6))
 
 
+@inline
+def _all_zero(weights: Array, row: int) -> bool:
+    """Whether four rows that all replicates share are zero."""
+    return at(weights, row, 0) == at(weights, row + 1, 0) == at(weights, row + 2, 0) == at(weights, row + 3, 0) == 0.0
+
+
 @kernel
 def weighted_sums(n: Array, weights: Array, out: Array) -> None:
     """out[k] = sum over classes c of weights[k, c] n[c]."""
@@ -39,6 +45,8 @@ def weighted_sums(n: Array, weights: Array, out: Array) -> None:
             for r in _tile(start, count):
                 out[k, r] = 0.0
             for c in range(0, classes - 3, 4):
+                if weights.ndim == 1 and _all_zero(weights, row + c):  # as most of a length-at-age key is
+                    continue
                 for r in _tile(start, count):
                     first = at(weights, row + c, r) * n[c, r] + at(weights, row + c + 1, r) * n[c + 1, r]
                     second = at(weights, row + c + 2, r) * n[c + 2, r] + at(weights, row + c + 3, r) * n[c + 3, r]

@@ -52,6 +52,7 @@ class Prepared:
         # With no lag, recruits depend on this year's fishing if spawning follows it; and they may be caught.
         self.circular = biology.after_fishing(biology.spawning) and not (biology.lagged or biology.min_age)
         self.passes = 1 + self.circular * (1 + 4 * bool(biology.dead[:, :: biology.ages].any()))
+        self.plain_curve = isinstance(biology.curve, str) and biology.curve in ("beverton_holt", "ricker")
         self._counting: dict[bytes, Array] = {}
         self._late: dict[str, Array] = {}
 
@@ -109,7 +110,7 @@ class AgePopulation:
     def _prepare(self, prepared: Prepared) -> None:
         self._prepared, self.biology = prepared, prepared.biology
         self._sums = _aligned(0.0, prepared.count, self.count)
-        self.exposed = self._sums[: self.biology.fleets]
+        self.exposed, self._ones = self._sums[: self.biology.fleets], np.ones(self.count)
         if not self.biology.pulse:
             self._alive, self._mean = np.empty_like(self.numbers), np.empty_like(self.numbers)
 
@@ -137,8 +138,8 @@ class AgePopulation:
         self.deviation, self._stated = np.ones(self.count) if deviation is None else deviation, recruits
         if self.biology.min_age:
             joining = self.numbers[self.biology.min_age :: self.biology.ages]
-            joining *= self._implied(joining.sum(axis=0))
-            self.recruits, self._ssb = joining.sum(axis=0), None
+            joining *= self.deviation if recruits is None else self._implied(joining.sum(axis=0))
+            self.recruits, self._ssb = joining.sum(axis=0) if len(joining) > 1 else joining[0].copy(), None
         kernels.weighted_sums(self.numbers, self._prepared.weights, self._sums)
         if not self.biology.min_age:
             self._recruit()
@@ -156,15 +157,19 @@ class AgePopulation:
 
     def expected_recruits(self) -> Array:
         """The stock-recruit curve at the current spawning biomass."""
+        if self._prepared.plain_curve:
+            return self._curve_times(self._ones, np.empty(self.count))
         return self.r0 * recruits_at(self.biology.curve, self.steepness, self.ssb / self.ssb0, self.biology.curve_shape)
+
+    def _curve_times(self, deviation: Array, out: Array) -> Array:
+        kernels.recruit(self.ssb, self.ssb0, self.r0, self.steepness, self.biology.curve == "ricker", deviation, out)
+        return out
 
     def _recruit(self) -> None:
         if not self.biology.lagged:
             self.ssb = self.measure("ssb")
-        curve = self.biology.curve
-        if self._stated is None and isinstance(curve, str) and curve in ("beverton_holt", "ricker"):
-            is_ricker = curve == "ricker"
-            kernels.recruit(self.ssb, self.ssb0, self.r0, self.steepness, is_ricker, self.deviation, self.recruits)
+        if self._stated is None and self._prepared.plain_curve:
+            self._curve_times(self.deviation, self.recruits)
         else:
             expected = self.expected_recruits()
             self.recruits = expected * self._implied(expected)
@@ -231,6 +236,9 @@ class AgePopulation:
     def landed_numbers(self, fleets: Array) -> Array:
         """Numbers landed by the fleets marked True, [class, replicate]."""
         met = self.numbers * self.biology.exposure if self.biology.pulse else self._mean
+        if len(fleets) == 1 and fleets[0]:
+            landed = self.rate * self.biology.kept[0]
+            return np.multiply(landed, met, out=landed)
         return met * (self.rate[fleets, None] * self.biology.kept[fleets]).sum(axis=0)
 
     def advance(self) -> None:

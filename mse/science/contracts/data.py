@@ -25,7 +25,7 @@ class Lookup(Mapping[str, Any]):
 
     @property
     def _entries(self) -> Mapping[str, Any]:
-        if not isinstance(self._source, Mapping):
+        if callable(self._source):
             self._source = self._source()
         return self._source
 
@@ -182,10 +182,10 @@ class Data:
 
     def index_name(self, name: str | None = None) -> str:
         """`name` if given; otherwise the only index, or the one called cpue."""
-        if name is None and len(self.index) > 1 and "cpue" not in self.index:
-            raise MissingData(f"needs to be told which index to use: set its `index` to one of {', '.join(self.index)}")
         if name is None:
-            name = next(iter(self.index)) if len(self.index) == 1 else "cpue"
+            if len(names := [*iter(self.index)]) > 1 and "cpue" not in names:
+                raise MissingData(f"needs to be told which index to use: set its `index` to one of {', '.join(names)}")
+            name = names[0] if len(names) == 1 else "cpue"
         self.index[name]  # refuses a name that is not there
         return name
 
