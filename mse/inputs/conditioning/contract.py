@@ -78,6 +78,10 @@ class Conditioned:
     tables: Mapping[str, Any]
     """`model`, `history` and `observation`, as in a scenario file."""
     files: Mapping[str, "pd.DataFrame"] = field(default_factory=dict)
+    copies: Mapping[str, bytes] = field(default_factory=dict)
+    """Files to attach as they are, by a name that ends in their suffix."""
+    document: Mapping[str, Any] = field(default_factory=dict)
+    """The other keys and tables of a user's own scenario, which replace the usual ones."""
     comments: Mapping[tuple[str, ...], str] = field(default_factory=dict)
     """What to write beside a key or under a table's heading, by its path."""
     years: Array

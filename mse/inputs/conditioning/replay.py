@@ -1,8 +1,9 @@
 """Running a written scenario through the engine, and measuring how closely it retraces its fit."""
 
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -57,6 +58,7 @@ class Replay:
         """The engine's medians and 95% intervals, beside the fit's medians and the errors."""
         fit, engine, errors, rows = self.fit, self.engine, self.errors(), []
         ours = {name: engine[name] for name in ("ssb0", "msy", "ssb_msy", *["f_msy"] * ("f" in errors), *fit.points)}
+        ours |= {name: engine[name] for name in ("effort_msy", "mey", "effort_mey") if name in engine and fit.document}
         ours |= {name: engine[f"history_{name}"][-1] for name in ("ssb", "depletion", *["f"] * ("f" in errors))}
         ours |= {f"model_{name}": engine[name] for name in fit.restated}
         ours |= {name: np.array([value]) for name, value in fit.restated.items()}
@@ -101,12 +103,14 @@ def _listed(errors: Mapping[str, float]) -> str:
     return ", ".join(f"{noun} {error:+.1%}" for noun, error in errors.items())
 
 
-def replay(fits: Sequence[Conditioned], files: Mapping[str, bytes], name: str) -> list[Replay]:
+def replay(
+    fits: Sequence[Conditioned], files: Mapping[str, bytes], name: str, plugins: Iterable[Any] = ()
+) -> list[Replay]:
     """Load the scenario `name` from these bytes alone, try its procedures, and run its history for every draw."""
-    study = load_study(tomllib.loads(files[name].decode()), recorded=files, name=name)
+    study = load_study(tomllib.loads(files[name].decode()), recorded=files, name=name, plugins=plugins)
     preflight(study)
     found = []
-    for fit, case in zip(fits, study.cases, strict=True):
+    for fit, case in zip(fits, study.cases, strict=False):  # a user's own variants of one fit share its history
         count = fit.ssb.shape[1]
         block = Block(case, 0, count)
         order = np.argsort(rows_for(block.streams, count))

@@ -26,6 +26,8 @@ def _named(node: Any, names: Mapping[str, str]) -> Any:
     """Tables with each attached file under its name."""
     if isinstance(node, Attached):
         return names[node.name]
+    if isinstance(node, list):
+        return [_named(item, names) for item in node]
     return {key: _named(value, names) for key, value in node.items()} if isinstance(node, Mapping) else node
 
 
@@ -53,6 +55,9 @@ def scenario_files(fits: Sequence[Conditioned], out: Path, with_tables: bool = T
             for column in safe.select_dtypes(exclude="number"):
                 safe[column] = safe[column].astype(object).map(spreadsheet_safe)
             files[names[name]] = safe.to_csv(index=False, float_format="%.10g", lineterminator="\n").encode()
+        for name, content in fit.copies.items():
+            names[name] = f"{stem}_{name}"
+            files[names[name]] = content
         tables = {key: table for key, table in _named(fit.tables, names).items() if table}
         if single:
             document |= tables
@@ -64,6 +69,8 @@ def scenario_files(fits: Sequence[Conditioned], out: Path, with_tables: bool = T
         path: text for path, text in fits[0].comments.items() if path[:1] in (("procedures",), ("objectives",))
     }
     document |= {"procedures": starting_procedures(fits), "objectives": starting_objectives(fits)}
+    document |= _named(fits[-1].document, names)
+    comments = {path: text for path, text in comments.items() if not (path and path[0] in fits[-1].document)}
     return files | {out.name: commented_toml(document, comments).encode(errors="replace")}
 
 
