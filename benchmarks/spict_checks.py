@@ -19,6 +19,7 @@ from mse.procedures.assessments.spict.assessment import Spict
 from mse.science.contracts.data import Data
 from mse.science.contracts.diagnostics import without_last
 
+PRIORS = {"n": 2, "r_prior": [0.4, 0.5], "initial_prior": [0.9, 0.2]}
 MATCHED = {
     "seed": 1,
     "years": 20,
@@ -27,7 +28,7 @@ MATCHED = {
     "observation": {"index": {"survey": {"sigma": 0.2}}, "catch": {"sigma": 0.05}},
     "procedures": {
         "spict": {
-            "assessment": {"kind": "spict", "n": 2, "r_prior": [0.4, 0.5], "initial_prior": [0.9, 0.2]},
+            "assessment": {"kind": "spict", **PRIORS},
             "rule": "catch_fractile",
         }
     },
@@ -105,8 +106,10 @@ def main(data_sets: int = 200, replicates: int = 100) -> None:
     late = closed_loop(MATCHED, replicates).isel(year=slice(-5, None))
     ratios = late["biomass"] / late["biomass_msy"], late["catch"] / late["biomass"] / late["harvest_rate_msy"]
     print("in the last 5 years, median B / BMSY is {:.2f} and F / FMSY {:.2f}".format(*(x.median() for x in ratios)))
-    with np.errstate(all="ignore"):
-        coverage((spict.fit(data_from(frame)), true) for frame, true in map(simulated, range(data_sets)))
+    for title, own in {"default": spict, "documented": Spict(**PRIORS)}.items():
+        print(f"With the {title} priors:")
+        with np.errstate(all="ignore"):
+            coverage((own.fit(data_from(frame)), true) for frame, true in map(simulated, range(data_sets)))
 
 
 if __name__ == "__main__":

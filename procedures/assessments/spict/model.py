@@ -133,17 +133,20 @@ class Problem:
         return np.append(states, np.tile(states[-2:], self.steps * len(self.catch) + 1 - len(states) // 2))
 
     def solve(self, before: Solution | None = None, tolerance: float = 1e-5) -> Solution:
-        """A fit from an earlier one to fewer years. If there is none or that fails, from up to three fresh starts."""
+        """A fit from an earlier one to fewer years. If there is none or that fails, from up to four fresh starts.
+
+        A start that stalls lower than a later one converges may have found a better minimum, so the rest are tried too.
+        """
         if before is not None and len(before.point.theta) == Q + 2 * len(self.index) + (self.n is None):
             theta, states = before.point[:2]
             if (found := fit(self.model, theta, self.continued(states), before.covariance, errors=True)).converged:
                 return found
         tried = []
-        for size in (4.0, 16.0, 64.0):
+        for size in (4.0, 2.0, 16.0, 64.0):
             tried.append(fit(self.model, *self.start(size), errors=True, tolerance=tolerance))
-            if tried[-1].converged:
+            if tried[-1].converged and tried[-1].point.objective < min(one.point.objective for one in tried) + 1e-3:
                 return tried[-1]
-        return min(tried, key=lambda one: one.point.objective)
+        return min(tried, key=lambda one: (not one.converged, one.point.objective))
 
     def points(self, theta: Array) -> dict[str, Array]:
         """The reference points, [row]: deterministic, and with Bordet and Rivest's (2014) corrections for noise."""
