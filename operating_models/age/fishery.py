@@ -7,7 +7,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from mse.base.arrays import Array, ratio, spread
+from mse.base.arrays import Array, ratio, some, spread
 from mse.base.errors import InputError
 from mse.base.settings.parameters import values
 from mse.science.biology.age_biology import AgeBiology
@@ -145,7 +145,7 @@ class AgeProjection(Projection):
         if isinstance(self.population, SpatialPopulation):
             restrict(self.population, control, self.fleets, self._displaced)
             self._closed = control.closed
-        if idle.any():
+        if some(idle):
             self._keep_rates(control, idle)
         if control.f is None or self.fleets.managed.all():
             self.population.fish(self.target, self.ceiling, cap, dead_catch)
@@ -175,7 +175,7 @@ class AgeProjection(Projection):
         """A total goes to the fleets that can land it, unless a stated `share` can only have meant otherwise."""
         if control.tac_shares is not None:
             return control.tac_shares
-        if not idle.any():
+        if not some(idle):
             return self.fishery.tac_shares
         able = self.fleets.managed[:, None] & ~idle
         stated = control.effort is None and self.fleets.stated("share") is not None

@@ -72,6 +72,7 @@ class YearlyBiology:
             raise InputError("model.selection_by_length: 'integrated' cannot go with a schedule by month")
         changes = {key: getattr(model.changes, key) for key in ("natural_mortality", "growth")}
         self._changes = {key: change for key, change in changes.items() if change is not None}
+        self._eras: dict[int, tuple[float, ...]] = {}
         self._known: dict[tuple[float, ...], AgeBiology] = {}
         self._spans = {group: span for group in RESAMPLED if (span := getattr(model.resample, group))}
         self._noise: dict[str, Array] = {}
@@ -114,8 +115,9 @@ class YearlyBiology:
 
     def stated(self, year: int) -> AgeBiology:
         """The biology in a year, before any resampling or random variation."""
-        progress = (change.progress(year, self.first_projected) for change in self._changes.values())
-        era = (max(sum(start <= year for start in self._breaks), 1), *progress)
+        if (era := self._eras.get(year)) is None:
+            progress = (change.progress(year, self.first_projected) for change in self._changes.values())
+            era = self._eras[year] = (max(sum(start <= year for start in self._breaks), 1), *progress)
         if era not in self._known:
             biology = self._in_space(self._build(year, {}, {}, {}), year)
             if biology.width > 1:  # one for each year and replicate would not fit in memory

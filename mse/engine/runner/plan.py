@@ -92,7 +92,7 @@ class Plan:
     def _generate(self, writer: Writer | None, workers: int, plugins: Sequence[Plugin]) -> Iterator[Task]:
         schema, chunking, stopped = self.schema, self._chunking, set[str]()
         groups, chunks = -(-len(schema.scenarios) // chunking.scenarios), -(-schema.replicates // chunking.replicates)
-        bundled = workers == 1 or groups * chunks >= _TASKS_EACH * workers
+        enough = groups * chunks >= _TASKS_EACH * workers
         # With too few blocks to go round, a block's procedures are shared out, and each share repeats the history.
         shares = -(-workers // (len(schema.scenarios) * chunks))
         for group in range(groups):
@@ -102,6 +102,8 @@ class Plan:
                 job = Job(schema.cases[scenario], schema.layouts[scenario], schema.frame(scenario), writer, stopped)
                 jobs[number], sizes[number] = PickledJob(job, plugins), self._sizes(scenario)
             for chunk in range(chunks):
+                # The last round goes scenario by scenario, so that the workers end together.
+                bundled = workers == 1 or (enough and (groups - group) * chunks - chunk > workers)
                 for task in self._simulations(group, chunk, jobs, sizes, bundled):
                     names = [name for name in task.spans if name is not None and name not in self.errors]
                     ways = max(min(shares, len(names)), 1) if task.held or chunking.scenarios > 1 else 1

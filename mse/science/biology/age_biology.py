@@ -137,5 +137,5 @@ def rows(*schedules: Array) -> Array:
     """Schedules as one argument of a kernel that uses `at`: [row] if all are shared, or else [row, replicate]."""
     width = max(schedule.shape[-1] for schedule in schedules)
     flat = [schedule.reshape(-1, schedule.shape[-1]) for schedule in schedules]
-    joined = np.concatenate([np.broadcast_to(part, (len(part), width)) for part in flat])
+    joined = np.concatenate([part if part.shape[1] == width else part.repeat(width, axis=1) for part in flat])
     return np.ascontiguousarray(joined[:, 0] if width == 1 else joined, dtype=np.float64)

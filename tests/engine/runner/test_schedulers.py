@@ -4,13 +4,16 @@ import os
 import socket
 import threading
 import time
+import tomllib
 import warnings
 from pathlib import Path
 
 import psutil
 import pytest
+import tomli_w
 
 import mse
+from benchmarks.speed.timing import ROOT
 from mse.engine.runner import cluster as cluster_module
 from mse.engine.runner import pool
 from mse.engine.runner.cluster import batch_size
@@ -151,11 +154,20 @@ def test_a_store_on_s3_is_written_by_a_cluster_and_extended(address, bucket):
         mse.run(**options, out=f"{bucket}/deep", overwrite=True)
 
 
-def test_a_cluster_gives_the_same_bytes_though_it_loses_a_worker(address, undisturbed, cli):
+def test_a_cluster_gives_the_same_bytes_for_a_grid_with_an_assessment_though_it_loses_a_worker(address, cli):
+    study = tomllib.loads((ROOT / "benchmarks" / "speed" / "grid.toml").read_text()) | {"replicates": 12, "years": 4}
+    study["grid"] = {key: levels[:2] for key, levels in study["grid"].items()}
+    study["history"] |= {"years": 25, "catch": 2000}
+    study["procedures"]["fitted"] = {"assessment": "production", "rule": "hockey_stick", "interval": 2}
+    study["procedures"]["logged"] = {"kind": "probe", "size": 8}
+    Path("grid.toml").write_text(tomli_w.dumps(study))
+    alone = mse.run("grid.toml", plugins=["probe.py"], out="alone.zarr", workers=1)
+    assert alone.sizes["scenario"] == 8 and alone["estimate_biomass"].sel(procedure="fitted").notnull().any()
+
     address[1].unlink(missing_ok=True)
     killed = kill_first_worker(address[1])
-    assert cli(*RUN, "--scheduler", address[0]).status == 0
-    assert killed and files_of("tiny.zarr") == undisturbed
+    assert cli("run", "grid.toml", "--plugin", "probe.py", "--scheduler", address[0]).status == 0
+    assert killed and files_of("grid.zarr") == files_of("alone.zarr")
 
 
 def test_a_scheduler_that_does_not_answer_is_bad_input(cli, monkeypatch):

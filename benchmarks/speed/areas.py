@@ -1,11 +1,11 @@
-"""The cost of areas and steps in the age model, as CPU time over that of one area and one step.
+"""The cost of areas and steps in the age model, as CPU time over that of one area and one step."""
 
-python -m benchmarks.areas
-"""
-
-import time
+from collections.abc import Iterator
 
 import mse
+
+from . import Row
+from .timing import fastest
 
 REPLICATES = 2000
 
@@ -36,14 +36,10 @@ def study(areas: int, steps: int) -> dict[str, object]:
 def seconds(areas: int, steps: int) -> float:
     """CPU time of a whole run, once its kernels are loaded."""
     mse.run(study(areas, steps), replicates=2, workers=1, progress=False)
-    start = time.process_time()
-    mse.run(study(areas, steps), replicates=REPLICATES, workers=1, progress=False)
-    return time.process_time() - start
+    return fastest(lambda: mse.run(study(areas, steps), replicates=REPLICATES, workers=1))
 
 
-if __name__ == "__main__":
+def rows() -> Iterator[Row]:
     plain = seconds(1, 1)
-    print(f"one area and one step: {plain:.2f} s\nareas  steps  ratio  per area and step")
-    for areas, steps in ((2, 1), (1, 4), (2, 4), (8, 1), (4, 4), (4, 12)):
-        ratio = seconds(areas, steps) / plain
-        print(f"{areas:5}  {steps:5}  {ratio:5.1f}  {ratio / areas / steps:5.2f}")
+    for areas, steps in ((2, 1), (2, 4), (4, 12)):
+        yield Row(f"Cost of {areas} x {steps} areas and steps over 1 x 1", f"{seconds(areas, steps) / plain:.0f}")

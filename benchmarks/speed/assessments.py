@@ -1,14 +1,17 @@
 """Closed-loop replicate-years per CPU second with an assessment in the loop, against openMSE.
 
-The peer's figures were measured once on the same machine (MSEtool 3.7.6, DLMtool 6.0.7, SAMtool 1.9.3). Most of its
+The peer's figures were measured separately (MSEtool 3.7.6, DLMtool 6.0.7, SAMtool 1.9.3). Most of its
 time goes to rebuilding data and reference points each year, so a ratio measures what a user waits for, not arithmetic.
 Ours include the history and the loading of the scenario, and leave out compilation.
 """
 
 import time
+from collections.abc import Iterator
 from typing import Any
 
 import mse
+
+from . import Row, at_least
 
 DBSRA, SP_MSY = 93.0, 18.0
 
@@ -25,8 +28,7 @@ def rate(scenario: str, overrides: dict[str, Any], replicates: int) -> tuple[flo
     return results["failed"].size / best, float(results["failed"].mean())
 
 
-def main() -> None:
-    """Print each rate and its ratio to the peer's."""
+def rows() -> Iterator[Row]:
     # Flathead's catches of 1915-2008, one estimate of biomass in 2009 that differs by replicate, and 30 years.
     flathead = {
         "scenarios": "unset",
@@ -39,18 +41,19 @@ def main() -> None:
     cssra = {"kind": "cssra", "omega": 0.694, "draws": 1000, "index": "cpue"}
     production = {"procedures.timed": {"assessment": "production", "rule": "hockey_stick"}}
     jobs: list[tuple[str, str, dict[str, Any], int, str, int]] = [
-        ("sra with tier1", "sessf-tier1", flathead | {"procedures.timed.assessment": "sra"}, 8192, "DBSRA", 1000),
-        ("cssra with tier1", "sessf-tier1", flathead | {"procedures.timed.assessment": cssra}, 256, "DBSRA", 30),
-        ("production, refitted yearly", "reference", production, 512, "SP_MSY", 200),
+        ("`sra` with Tier 1", "sessf-tier1", flathead | {"procedures.timed.assessment": "sra"}, 8192, "DBSRA", 1000),
+        (
+            "`cssra` with Tier 1, and 1,000 draws weighted by an index",
+            "sessf-tier1",
+            flathead | {"procedures.timed.assessment": cssra},
+            256,
+            "DBSRA",
+            30,
+        ),
+        ("`production`, refitted each year", "reference", production, 512, "SP_MSY", 200),
     ]
     for name, scenario, overrides, replicates, peer, target in jobs:
         speed, failed = rate(scenario, overrides, replicates)
         ratio = speed / (DBSRA if peer == "DBSRA" else SP_MSY)
-        print(
-            f"{name}: {speed:,.0f} replicate-years per CPU second, {ratio:,.0f} times {peer} "
-            f"(target {target:,}); {failed:.1%} of decisions failed"
-        )
-
-
-if __name__ == "__main__":
-    main()
+        yield Row(name, f"{speed:,.0f}, with {failed:.1%} of decisions failing")
+        yield at_least(f"Times as fast as `{peer}`", ratio, target, "{:,.0f}")

@@ -1,12 +1,7 @@
-"""The reef projection against its NumPy twin, and the compact catch-at-age fit against openMSE's SCA_MSY.
+"""The reef projection against its NumPy twin, and the compact catch-at-age fit against openMSE's SCA_MSY."""
 
-Run from the repository's root: python benchmarks/reef_speed.py
-"""
-
-import sys
 import time
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -15,9 +10,9 @@ import mse
 from mse.engine.loop.block import Block
 from mse.engine.study.load import load_study
 from mse.procedures.assessments.daf.assessment import Daf
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from tests.operating_models.reef import twin
+
+from . import Row, at_least
 
 SCA_MSY = 0.97  # CPU seconds a fit for SAMtool 1.9.3, measured separately on a 2-core AMD EPYC
 TAC, REPLICATES = 1200, 4
@@ -33,7 +28,7 @@ def seconds(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
     return best, result
 
 
-def projection() -> None:
+def projection() -> Iterator[Row]:
     """Both follow the same random streams, keep logbooks, and standardise them once at the end."""
     case = load_study("reef-rules", only=["constant"]).cases[0]
     block = Block(case, 0, REPLICATES)
@@ -48,13 +43,11 @@ def projection() -> None:
 
     theirs, expected = seconds(plain, 2)
     gap = np.abs(results["ssb"].values[:, 0] / expected["ssb"] - 1).max()
-    print(f"Projection of 3,807 reefs over 24 years: {ours / REPLICATES:.2f} s a replicate; NumPy twin {theirs:.2f} s")
-    print(f"  {theirs * REPLICATES / ours:.1f} times as fast (target 3); spawning biomass agrees to {gap:.0e}")
-    other = load_study("reef-rules", only=["constant"], overrides={"model.natural_mortality": 0.44}).cases[0]
-    print(f"Calibrated history and MSY, once a process: {seconds(lambda: Block(other, 0, 1).shared())[0]:.1f} s")
+    yield Row("A projection of 3,807 reefs over 24 years", f"{ours / REPLICATES:.2f} s")
+    yield at_least(f"Speed over its NumPy twin, with which it agrees to {gap:.0e}", theirs * REPLICATES / ours, 3)
 
 
-def fits() -> None:
+def fits() -> Iterator[Row]:
     """Each fit is timed with the preparation of its data and its reference points."""
     spent: list[float] = []
     study = load_study("reef-monitoring")
@@ -74,11 +67,10 @@ def fits() -> None:
     spent.clear()
     failures = int(block.project("timed")["failed"].values.sum())
     warm = float(np.mean(spent[1:]))
-    print(f"Compact fit (16 populations, 41-64 parameters): {1e3 * spent[0]:.0f} ms cold, {1e3 * warm:.1f} ms warm")
-    print(f"  {SCA_MSY / warm:.0f} times as fast as SCA_MSY's {SCA_MSY} s (target 50); {failures} failures")
-    print("  That figure was not timed in this run, and is for another model: it compares waits, not arithmetic.")
+    yield Row(f"A compact `daf` fit, cold and warm; {failures} failed", f"{1e3 * spent[0]:.0f} ms, {1e3 * warm:.1f} ms")
+    yield at_least("Speed of a warm fit over openMSE's `SCA_MSY`", SCA_MSY / warm, 50, "{:.0f}")
 
 
-if __name__ == "__main__":
-    projection()
-    fits()
+def rows() -> Iterator[Row]:
+    yield from projection()
+    yield from fits()

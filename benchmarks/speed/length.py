@@ -1,22 +1,17 @@
 """The prawn step against batched NumPy and BLAS on one core, and the memory of the full prawn experiment."""
 
-import os
+import time
+from collections.abc import Callable, Iterator
 
-for _name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
-    os.environ[_name] = "1"
+import numpy as np
 
-import subprocess  # noqa: E402
-import sys  # noqa: E402
-import tempfile  # noqa: E402
-import time  # noqa: E402
-from collections.abc import Callable  # noqa: E402
+from mse.base.arrays import Array
+from mse.engine.loop.block import Block
+from mse.engine.study.load import load_study
+from mse.operating_models.length.growth import recruit_lengths, transition
 
-import numpy as np  # noqa: E402
-
-from mse.base.arrays import Array  # noqa: E402
-from mse.engine.loop.block import Block  # noqa: E402
-from mse.engine.study.load import load_study  # noqa: E402
-from mse.operating_models.length.growth import recruit_lengths, transition  # noqa: E402
+from . import Row
+from .timing import run, warm
 
 EFFORT, REPEATS = 30_000.0, 15
 
@@ -101,30 +96,13 @@ def step_times(counts: list[int]) -> Array:
     return best
 
 
-def experiment(name: str) -> None:
-    """Run all 18 cases with 1,000 replicates in a new process, as a user would."""
-    with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "mse", "run", name, "--out", f"{folder}/results.zarr"]
-        process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"mse run {name} failed")
-    megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    print(f"{name}, 18 cases x 1,000 replicates: {usage.ru_utime + usage.ru_stime:.1f} CPU s, peak {megabytes:.0f} MB")
-
-
-def main() -> None:
+def rows() -> Iterator[Row]:
+    warm("prawn")
+    cost = run("prawn")
+    yield Row("`mse run prawn`: 18 cases, 1,000 replicates", f"{cost.cpu:.0f} s, {cost.megabytes:.0f} MB")
     case = load_study("prawn").cases[0]
     size = case.model.layout(case).block
     counts = sorted({32, 64, 128, 256, 512, size})
     times = step_times(counts)
-    for count, (kernels, blas) in zip(counts, times * 1e9, strict=True):
-        print(f"block of {count:4}: kernels {kernels:5.0f} ns a replicate-step, NumPy/BLAS {blas:5.0f} ns")
     ratio = times[:, 1].min() / times[counts.index(size), 0]
-    print(f"kernels in their block of {size} against NumPy/BLAS in its best: {ratio:.2f} times as fast")
-    for name in ("prawn", "prawn-uncertain"):
-        experiment(name)
-
-
-if __name__ == "__main__":
-    main()
+    yield Row("Speed of its step over batched NumPy and BLAS at their best block size", f"{ratio:.1f}")

@@ -1,6 +1,6 @@
 # Times an installed openMSE (MSEtool and DLMtool) on a job matched to the reference scenario.
 #
-#     Rscript benchmarks/openmse.R [REPLICATES]
+#     Rscript benchmarks/speed/openmse.R [REPLICATES]
 #
 # Ages 0-20, 50 years of history and 50 projected, yearly advice from an index-slope rule, one process.
 # Prints CPU seconds for each stage, and replicate-years per CPU second over both.

@@ -5,31 +5,19 @@ the same results. The twin sorts the kinks, which is far quicker in NumPy than t
 what the twin lacks: random draws, observation, an assessment and rule for each stock, and every stored variable.
 """
 
-import sys
-import time
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from mse.engine.loop.block import Block
 from mse.engine.study.load import load_study
 from tests.operating_models.biomass.twin import drive, simulate
 
+from . import Row, at_least
+from .timing import fastest
+
 YEARS = 20
-
-
-def fastest(job: Callable[[], object], repeats: int = 3) -> float:
-    """The least CPU time of a few runs, after one to warm up."""
-    times = []
-    for _ in range(repeats + 1):
-        start = time.process_time()
-        job()
-        times.append(time.process_time() - start)
-    return min(times[1:])
 
 
 def block_with(copies: int, replicates: int) -> Block:
@@ -53,25 +41,19 @@ def times(copies: int) -> tuple[float, float]:
     """Nanoseconds a replicate-year for the model and for the whole loop, in blocks of the size that a run uses."""
     block = block_with(copies, block_with(copies, 1).layout.block)
     errors, scale = errors_for(block, block.streams.count), 1e9 / block.streams.count / YEARS
-    return scale * fastest(lambda: drive(block, "M6", errors)), scale * fastest(lambda: block.project("M6"))
+    return scale * fastest(lambda: drive(block, "M6", errors), 3), scale * fastest(lambda: block.project("M6"), 3)
 
 
 def twin_time(replicates: int) -> float:
     """The same for the twin."""
     block = block_with(1, 1)
     errors = errors_for(block, replicates)
-    return 1e9 * fastest(lambda: simulate(block.fishery.mix, errors)) / replicates / YEARS
+    return 1e9 * fastest(lambda: simulate(block.fishery.mix, errors), 3) / replicates / YEARS
 
 
-def main() -> None:
+def rows() -> Iterator[Row]:
     (model, loop), (large_model, large_loop) = times(1), times(10)
     twin = min(twin_time(replicates) for replicates in (64, 256, 1024))
-    print(f"18 stocks x 11 fleets, ns a replicate-year: model {model:,.0f}, whole loop {loop:,.0f}, twin {twin:,.0f}")
-    print(f"twin / model: {twin / model:.1f} (target: at least 5)")
-    print(f"twin / whole loop: {twin / loop:.1f}")
-    print(f"180 stocks / 18 stocks, model: {large_model / model:.1f} (stocks x fleets x kinks allows 100)")
-    print(f"180 stocks / 18 stocks, whole loop: {large_loop / loop:.1f}")
-
-
-if __name__ == "__main__":
-    main()
+    yield at_least("18 stocks and 11 fleets: speed of the model over its NumPy twin", twin / model, 5)
+    yield Row("The same for the whole loop", f"{twin / loop:.1f}")
+    yield Row("Cost of ten times the stocks: model, and loop", f"{large_model / model:.0f}, {large_loop / loop:.0f}")

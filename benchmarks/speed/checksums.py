@@ -1,20 +1,18 @@
 """What checksums add to `mse run reference`, with its store and closing table.
 
-    python benchmarks/checksum_speed.py [REPLICATES]
-
 The CPU time inside the checksum's own calls is set against the rest of the same command, as two runs differ by more.
 """
 
 import io
-import sys
-import tempfile
 import time
-from collections.abc import Callable
-from contextlib import chdir, redirect_stderr, redirect_stdout, suppress
+from collections.abc import Callable, Iterator
+from contextlib import redirect_stderr, redirect_stdout, suppress
 
 import google_crc32c
 
 import mse.cli
+
+from . import Row, at_most
 
 spent: list[float] = []
 
@@ -39,9 +37,8 @@ def run(replicates: int) -> float:
     return time.process_time() - start
 
 
-if __name__ == "__main__":
+def rows() -> Iterator[Row]:
     google_crc32c.value, google_crc32c.extend = counted(google_crc32c.value), counted(google_crc32c.extend)
-    with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
-        run(10)
-        total = run(int(sys.argv[1]) if sys.argv[1:] else 200_000)
-    print(f"{len(spent):,} checksums add {sum(spent) / (total - sum(spent)):.1%} to the command; target: under 5%")
+    run(10)
+    total = run(200_000)
+    yield at_most("Per cent that checksums add, with 200,000 replicates", 100 * sum(spent) / (total - sum(spent)), 5)
