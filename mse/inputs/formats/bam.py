@@ -72,7 +72,8 @@ def _fishing(output: RObject, numbers: Array, f: Array, z: Array) -> Fishing:
     if not parts:
         raise InputError("it has no landings at age, as `L.age.pred.knum` and `L.age.pred.klb`")
     unit = 1000.0 ** np.round(np.log10(dying.sum() / sum(count.sum() for count, _ in parts)) / 3)  # of those counts
-    share, sizes = np.minimum(ratio(unit * parts[0][0], dying, 1.0), 1.0), [ratio(w, unit * n) for n, w in parts]
+    share = np.minimum(ratio(unit * parts[0][0], dying, 1.0), 1.0)  # some stocks land more fish than `F.age` kills
+    sizes = [ratio(parts[0][1], dying * share), ratio(parts[-1][1], unit * parts[-1][0])]
     if share.min() > 0.9999:
         return Fishing("fishery", f, sizes[0])
     return Fishing("fishery", f * share, sizes[0], f * (1 - share), sizes[-1])
