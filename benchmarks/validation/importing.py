@@ -21,7 +21,8 @@ the reading, not the fit. An FLStock and an openMSE model store no SSB, so it is
 
 A `per recruit` row is the largest error in the F40%, F30%, F0.1 and Fmax that the file prints; our model finds these
 itself. BAM reads its points off a grid. ASAP's use the catch weights of all fleets together, a reading that was chosen
-after `mackerel` missed Fmax by 28%. `cod_5zjm` ends at its saved depletion only with SSB0 averaged over one year more
+after `mackerel` missed Fmax by 28%. The recent landed share is a plain mean over years, as in FLBRP, chosen after a
+weighted one missed its MSY by 0.02%. `cod_5zjm` ends at its saved depletion only with SSB0 averaged over one year more
 than MSEtool now uses, and the import chooses that rule because it does.
 """
 
@@ -62,8 +63,10 @@ def rows() -> list[Row]:
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder) / "stock.toml"
         found = [row for name in STOCKS for row in _against_file(name, out)]
-        points = mse.reference_points(_imported("flr/ple4", out), overrides={"model.recruitment": RICKER}, all=True)
-        found += [relative(f"flr ple4: FLBRP's {key}", x, points[key].iloc[0], 2e-5, "check") for key, x in FLBRP.items()]
+        points = mse.reference_points(_imported("flr/ple4", out), overrides={"model.recruitment": RICKER})
+        found += [
+            relative(f"flr ple4: FLBRP's {key}", x, points[key].iloc[0], 2e-5, "approximate") for key, x in FLBRP.items()
+        ]
         for name, file in SAM.items():
             (fit,) = read_r(Source.read(FOLDER / "sam" / name / file)).values()
             own = fit["sdrep"]["sd"].array()[np.array(fit["sdrep"]["value"].names) == "logssb"][-1]

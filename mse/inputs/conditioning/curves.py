@@ -54,8 +54,17 @@ def _with_error(stock: AssessedStock, curve: Recruitment) -> Recruitment:
     return replace(curve, sigma=round(float(sigma), 4), autocorrelation=round(float(correlation), 3))
 
 
+def _unfished_per_recruit(stock: AssessedStock) -> float:
+    """SSB, with the biology of the reference points."""
+    mortality, shares = stock.natural_mortality[-1, 0], stock.spawning_shares
+    before = shares["m_before_spawning"][-1, 0] if shares else stock.spawn_time
+    alive = np.exp((1 - before) * mortality - mortality.cumsum())
+    alive[-1] /= -np.expm1(-max(mortality[-1], 1e-9))
+    return float(stock.female_share * alive @ stock.fecundity[-1, 0])
+
+
 def fitted(stocks: list[AssessedStock], curve: str) -> list[Recruitment]:
-    """By maximum likelihood, with lognormal error about the median. Too few pairs give a bend at the lowest SSB."""
+    """By maximum likelihood, with lognormal error about the median. A bend at the lowest SSB may go to 0.2 SSB0."""
     pairs = [_pairs(one) for one in stocks]
     if len({len(ssb) for ssb, _ in pairs}) > 1:
         return [fitted([one], curve)[0] for one in stocks]
@@ -66,6 +75,11 @@ def fitted(stocks: list[AssessedStock], curve: str) -> list[Recruitment]:
         a, b = np.exp(np.log(recruits).mean(axis=0)) / ssb.min(axis=0), ssb.min(axis=0)
     else:
         raise InputError(f"curves: fitting {curve} needs {_FEWEST_PAIRS} years of recruits, and there are {len(ssb)}")
+    if curve == "segmented":  # any bend below the lowest SSB fits as well as one at it
+        level = a * b
+        fifth = 0.2 * level * [_unfished_per_recruit(one) for one in stocks]
+        b = np.where((b < 1.001 * ssb.min(axis=0)) & (fifth > 0) & (fifth < b), fifth, b)
+        a = level / b
     each = (Recruitment(curve=curve, a=x, b=y or None, mean_corrected=False) for x, y in np.array([a, b]).T.tolist())
     return [_with_error(one, own) for one, own in zip(stocks, each, strict=True)]
 
@@ -78,7 +92,9 @@ def with_curve(stock: AssessedStock, curve: str | None) -> tuple[AssessedStock, 
     curve, ssb, recruits = curve or ("source" if own else "segmented"), *_pairs(stock)
     others = {name: fitted([stock], name)[0] for name in FITTED if len(ssb) >= _FEWEST_PAIRS}
     flat = own is not None and (own.curve == "constant" or (own.curve == "beverton_holt" and own.steepness == 1))
-    offer = _OFFER.format(", ".join(f'"{name}"' for name in (*["source"] * bool(own), *others)))
+    offer = _OFFER.format(
+        ", ".join(f'"{name}"' for name in (*["source"] * bool(own), *others, *["constant"] * (not own)))
+    )
     notes = []
     if curve == "source":
         curves = [one.recruitment for one in versions if one.recruitment]
@@ -93,6 +109,9 @@ def with_curve(stock: AssessedStock, curve: str | None) -> tuple[AssessedStock, 
             for one, c in zip(versions, curves, strict=True)
         ]
         notes.append(_said(curves[0], ssb, own is None))
+        slope = expected_recruits(stock, tiny := 1e-6 * ssb[:1], curves[0])[0] / tiny[0]
+        if (crash := 1 / max(slope * _unfished_per_recruit(stock), 1e-9)) > 0.3:
+            notes.append(f"with recent biology and no strong year classes, that curve collapses at any SPR below {crash:.0%}")
     if notes and others:
         squares = {name: max(one.sigma or 0.0, 1e-9) ** 2 for name, one in others.items()}
         gaps = (f"{name} {len(ssb) * np.log(s / min(squares.values())):.1f}" for name, s in squares.items())
@@ -112,9 +131,11 @@ def _per_recruit(stock: AssessedStock) -> dict[str, float]:
 def _said(curve: Recruitment, ssb: Array, lacking: bool) -> str:
     start = "it has no stock-recruit curve, or a steepness of 1, so " * lacking
     if len(ssb) < _FEWEST_PAIRS and curve.curve == "segmented":
-        return f"{start}a segmented curve is assumed, level above the lowest SSB: {len(ssb)} years are too few to fit"
+        return f"{start}a segmented curve is assumed, level at every SSB seen: {len(ssb)} years are too few to fit"
     bend = ""
     if curve.curve == "segmented" and curve.b is not None:
         place = "the lowest" if curve.b < 1.001 * ssb.min() else "the highest" if curve.b > 0.999 * ssb.max() else "an"
         bend = f", and bends at {place} SSB of {float(f'{curve.b:.4g}'):,.12g}"
+        if curve.b < 0.999 * ssb.min():
+            bend = ". They show no fall, so it is assumed to bend at 20% of unfished SSB"
     return f"{start}a {curve.curve} curve is fitted to its {len(ssb)} pairs of SSB and recruits{bend}"

@@ -35,7 +35,7 @@ def customs(stock: AssessedStock, last_year: int) -> Customs | None:
     """None where the region is not known. `last_year` is that of the projection."""
     later = {"years": [last_year - 19, last_year]}
     if stock.region == "ices":
-        bend = fitted([stock], "segmented")[0].b or 0.0
+        bend = max(fitted([stock], "segmented")[0].b or 0.0, stock.ssb.min())
         limit = bend if bend < 0.8 * stock.ssb.max() else stock.ssb.min()  # a bend beyond the data says nothing
         points = {"b_lim": float(f"{limit:.3g}"), "b_trigger": float(f"{1.4 * limit:.3g}")}
         rules: Tables = {f"ices_{point}": {"rule": {"kind": "ices", "f": f"f_{point}"}} for point in ("msy", "spr40")}

@@ -90,9 +90,14 @@ class CatchAtAge:
         if last_year is None:
             return stock
         (mean, covariance, states), drawn = last_year, []
-        for values in np.exp(mean + normal_draws(covariance)):
+        values = np.exp(mean + normal_draws(covariance))
+        rates = np.pad(values[:, count:], ((0, 0), (0, 1)))[:, states.astype(int)].reshape(len(values), -1, count)
+        before = self.f_before_spawning[-1] * rates.sum(axis=1) + (self.m_before_spawning * self.natural_mortality)[-1]
+        # A sum of lognormals has its median above the sum of theirs, so the numbers are scaled to keep the fit's SSB.
+        scale = ratio(stock.ssb[-1], np.median(values[:, :count] * np.exp(-before) @ stock.fecundity[-2, 0]), 1.0)
+        for last_numbers, last_f in zip(scale * values[:, :count], rates, strict=True):
             own_numbers, own_f = numbers.copy(), f.copy()
-            own_numbers[-1], own_f[:, -1] = values[:count], np.append(values[count:], 0.0)[states.astype(int)]
+            own_numbers[-1], own_f[:, -1] = last_numbers, last_f
             drawn.append(build(own_numbers, own_f, recruitment=stock.recruitment))
         return replace(stock, draws=Draws(f"the fit's covariance of numbers and F at age in {self.years[-1]}", drawn))
 

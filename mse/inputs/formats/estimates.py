@@ -112,12 +112,12 @@ def from_estimates(
         by_f = (np.nan_to_num(filled(ratio(part, f[:, None, None], np.nan)), nan=1.0) for part in (dead, landed))
         selectivity, kept = (schedule(part, "F") for part in by_f)
         if by_mean_f and f[recent].any():
-            selectivity[-1], kept[-1] = (part[recent].sum(axis=0) / f[recent].sum() for part in (dead, landed))
+            selectivity[-1] = dead[recent].sum(axis=0) / f[recent].sum()
         landings, discards = (mean_numbers * landed * weight[:-1]).sum(axis=(1, 2)), {}
         dead_catch += landings
         if one.discard_weight is not None:
             size = schedule(one.discard_weight, "weight of discards")
-            retention = np.minimum(ratio(kept, selectivity, 1.0), 1.0)
+            retention = schedule(np.minimum(ratio(kept, selectivity, 1.0), 1.0)[:-1], "landed share")
             discards = {"retention": retention, "discard_mortality": np.ones_like(size), "discard_weight": size}
             dead_catch += (mean_numbers * (dead - landed) * size[:-1]).sum(axis=(1, 2))
         keys: dict[str, Any] = {"selectivity": selectivity, "weight": weight, **discards}

@@ -47,7 +47,7 @@ def test_uncertainty_and_its_switch(tmp_path):
     assert len(result.plot().axes) == 6
     result, _ = imported(tmp_path, {}, uncertainty=False)
     assert "switched off" in " ".join(result.notes)
-    data = mse.run(result.path, replicates=2, years=2, overrides={"objectives": "unset"})
+    data = mse.run(result.path, replicates=2, overrides={"years": 2, "objectives": "unset"})
     np.testing.assert_allclose(data["history_ssb"].squeeze().transpose(..., "history_year"), [known] * 2, rtol=1e-5)
     np.testing.assert_allclose(data["history_f"].squeeze().transpose(..., "history_year"), [FBAR] * 2, rtol=1e-5)
 

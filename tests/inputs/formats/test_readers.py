@@ -1,11 +1,14 @@
 """Each format, read back to the stock that was written in it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from mse.base.errors import InputError
 from mse.base.tables.options import ReadOptions
 from mse.base.tables.source import Source
+from mse.inputs.conditioning.curves import with_curve
 from mse.inputs.formats.catalogue import assessments
 
 from . import files
@@ -110,3 +113,14 @@ def test_openmse_ranges_are_filled_in_either_order_and_separator():
     assert any("no Fleet was given" in note for note in read(files.STOCK).notes)
     with pytest.raises(InputError, match="no Stock"):
         read(files.FLEET)
+
+
+def test_a_bend_that_the_data_do_not_place_is_at_a_fifth_of_unfished_ssb():
+    stock = read(dput(files.asap()))
+    level = replace(stock, recruits=np.full(12, 1000.0), ssb=np.linspace(3000, 4000, 12))
+    alive = np.exp(-np.cumsum([0, *M[-1], *[0.2] * 200]) - files.TIME * np.array([*M[-1], *[0.2] * 201]))
+    ssb0 = 1000 * alive @ np.pad(WEIGHT[-1] * MATURITY[-1], (0, 201), "edge")
+    curve = with_curve(level, None)[0]
+    assert (curve.recruitment.a * curve.recruitment.b, curve.recruitment.b) == pytest.approx((1000, 0.2 * ssb0))
+    assert "assumed to bend at 20%" in curve.notes[0]
+    assert "collapses at any SPR below" in with_curve(replace(level, recruits=level.ssb / 3), None)[0].notes[1]
