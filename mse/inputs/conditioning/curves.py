@@ -111,7 +111,7 @@ def with_curve(stock: AssessedStock, curve: str | None) -> tuple[AssessedStock, 
         notes.append(_said(curves[0], ssb, own is None))
         slope = expected_recruits(stock, tiny := 1e-6 * ssb[:1], curves[0])[0] / tiny[0]
         if (crash := 1 / max(slope * _unfished_per_recruit(stock), 1e-9)) > 0.3:
-            notes.append(f"with recent biology and no strong year classes, that curve collapses at any SPR below {crash:.0%}")
+            notes.append(f"without strong year classes, that stock now collapses at any SPR below {crash:.0%}")
     if notes and others:
         squares = {name: max(one.sigma or 0.0, 1e-9) ** 2 for name, one in others.items()}
         gaps = (f"{name} {len(ssb) * np.log(s / min(squares.values())):.1f}" for name, s in squares.items())

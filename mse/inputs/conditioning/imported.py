@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Annotated, Literal
+from functools import partial, reduce
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BeforeValidator, Field
@@ -39,7 +39,7 @@ _COMMENTS = regions.COMMENTS | {
     ("model", "fleets"): "Selectivity is rescaled to peak at 1. A TAC is shared as the last year's landings were.",
     ("history", "deviations"): "log recruitment over the curve, bias adjustment included",
     ("history", "survival_deviations"): "log numbers at age over the survivors of the year before",
-    ("observation", "index"): "Procedures see the real values; sigma and autocorrelation are those of the residuals.",
+    ("observation", "index"): "Procedures see any real values, whose residuals give sigma and autocorrelation.",
 }
 Curve = Literal["source", "segmented", "beverton_holt", "ricker", "constant"]
 
@@ -124,12 +124,18 @@ def scenario_of(
     model |= {"reference_points": sorted(rates)} if rates else {}
     varies = "These are point estimates, so only future recruitment and observation errors vary between replicates."
     varies = f"Replicates differ by {stock.draws.basis}." if stock.draws else varies
+    keys: dict[str, Any] = {"model": model, "history": history, "observation": observation}
+    for path, value in stock.errors.items():
+        *parents, key = path.split(".")
+        reduce(lambda table, name: table.setdefault(name, {}), parents, keys)[key] = value
+    estimates = stock.points | {"ssb": stock.ssb[-1]} | ({} if stock.f is None else {"f": stock.f[-1]})
+    only_a_draw = len(versions) > 1 and any(one.ssb is stock.ssb for one in versions)
     by_area = [one.structure.ssb for one in versions if one.structure and len(one.structure.areas) > 1]
     return Conditioned(
         name=label,
         description=f"From the {stock.source} ({label}), {years[0]}-{years[-1]}: its biology, fleets, recruitment, "
         f"initial numbers and F. {varies}",
-        tables={"model": model, "history": history, "observation": observation},
+        tables=keys,
         files=tables.frames(),
         comments=_COMMENTS | {("history",): varies},
         years=years,
@@ -138,7 +144,7 @@ def scenario_of(
         catch=np.transpose([np.sum([fleet.landings for fleet in one.fleets], axis=0) for one in versions]),
         f=None if stock.f is None else np.transpose(np.array([one.f for one in versions])),
         points={key: np.array([one.points[key] for one in versions]) for key in points},
-        estimates=stock.points | {"ssb": stock.ssb[-1]} | ({} if stock.f is None else {"f": stock.f[-1]}),
+        estimates={} if only_a_draw else estimates,
         restated=stock.restated,
         stock_recruit=stock_recruit,
         indices=fits,

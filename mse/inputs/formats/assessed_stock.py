@@ -179,7 +179,9 @@ class AssessedStock:
     """Our own `msy` and `ssb_msy` on the source's basis, where that is not the peak of landings."""
     draws: Draws | None = None
     region: str | None = None
-    """`ices`, `us_northeast` or `us_southeast`: whose customs the first procedures and objectives follow."""
+    """`ices`, `us_northeast`, `us_southeast` or `openmse`: whose customs the first procedures and objectives follow."""
+    errors: Mapping[str, object] = field(default_factory=dict)
+    """Keys of a scenario's `observation` and `implementation`, dotted, where the source states them."""
     structure: Structure | None = None
     """Its areas and seasons, if it has several. They take the place of its fleets' schedules, and of M."""
     collapsed: Callable[[], "AssessedStock"] | None = None

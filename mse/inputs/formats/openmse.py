@@ -17,7 +17,7 @@ from mse.science.biology.search import find_root
 from .assessed_stock import AssessedStock, Draws, Recruitment, Survey
 from .estimates import Fishing, from_estimates
 from .openmse_draws import Replicates
-from .openmse_slots import read_slots
+from .openmse_slots import errors, read_slots
 from .r_files import stock_name
 
 _LEFT_OUT = ("Msd", "Ksd", "Linfsd", "qinc", "qcv", "MPA")
@@ -125,6 +125,7 @@ def read_model(sources: Sequence[Source], options: ReadOptions) -> AssessedStock
         "it is given one area, and keeps the last year's schedules"
         + f"; left out: {', '.join(lacking)}" * bool(lacking)
     )
+    notes += ["it has no Iobs, so its index is given a sigma of 0.2"] * ("iobs" not in given.slots)
     basis = f"{len(stocks)} draws from the model's ranges" + " and its cpars" * bool(given.cpars)
-    own = {"surveys": [Survey(name="abundance", follows="biomass", time=0.0, **own)]}
+    own = {"surveys": [Survey(name="abundance", follows="biomass", time=0.0, **own)], "errors": errors(given.slots)}
     return replace(stock, region="openmse", notes=notes, draws=Draws(basis, stocks) if len(stocks) > 1 else None, **own)

@@ -129,7 +129,7 @@ def errors(slots: Slots) -> dict[str, Any]:
     """The slots of Obs and Imp that a scenario has keys for, by dotted key."""
     found: dict[str, Any] = {}
     for name, key in (_RANGES | _BIASES).items():
-        if name in slots and slots[name].any():
+        if name in slots and (slots[name].any() or name == "iobs"):
             ends = np.sqrt(np.log1p(slots[name] ** 2)) if key.endswith("sigma") or name in _BIASES else slots[name]
             low, high = np.sort(ends[:2])[[0, -1]].round(4).tolist()
             found[key] = low if low == high else {"uniform": [low, high]}
