@@ -65,7 +65,8 @@ def rows() -> list[Row]:
         found = [row for name in STOCKS for row in _against_file(name, out)]
         points = mse.reference_points(_imported("flr/ple4", out), overrides={"model.recruitment": RICKER})
         found += [
-            relative(f"flr ple4: FLBRP's {key}", x, points[key].iloc[0], 2e-5, "approximate") for key, x in FLBRP.items()
+            relative(f"flr ple4: FLBRP's {key}", x, points[key].iloc[0], 2e-5, "approximate")
+            for key, x in FLBRP.items()
         ]
         for name, file in SAM.items():
             (fit,) = read_r(Source.read(FOLDER / "sam" / name / file)).values()
