@@ -45,6 +45,8 @@ def _plain(value: Any) -> Any:
 
 
 def _cell(value: Any, digits: int) -> str:
+    if type(value) is str:  # the commonest by far
+        return _CONTROL.sub(" ", value)
     if isinstance(value, Real) and not isinstance(value, Integral):
         return number_text(float(value), digits)
     return "" if _plain(value) is None else _CONTROL.sub(" ", str(value))

@@ -30,6 +30,8 @@ class Memo:
     def __init__(self) -> None:
         self.room = 0
         """The bytes that it may yet keep."""
+        self.sound: dict[Hashable, int] = {}
+        """How many replicates of a chunk are known to be all present."""
         self._kept: dict[Hashable, Array] = {}
 
     def get(self, key: Hashable, count: int, make: Callable[[], Array]) -> Array:
@@ -293,6 +295,7 @@ class Chunk:
         self.series: dict[Any, Array] = {}
         """What windows have cut from it, for other statistics to reuse."""
         self._stopped = reader.procedures[procedure] in reader.stopped
+        self._place = *reader.place(scenario, procedure), first
         self._read: dict[str, Array] = {}
 
     def read(self, name: str) -> Array:
@@ -303,8 +306,7 @@ class Chunk:
 
     def remembered(self, what: Hashable, make: Callable[[], Array]) -> Array:
         """What `make` gives for each replicate, unless an earlier pass has kept it. 0 and 1 may come as booleans."""
-        key = what, self.reader.place(self.scenario, self.procedure), self.first
-        return self.reader.memo.get(key, self.count, make)
+        return self.reader.memo.get((what, self._place), self.count, make)
 
     def pieces(self) -> Iterator["Chunk"]:
         """The same replicates in smaller runs."""
@@ -322,11 +324,7 @@ class Chunk:
         if (witness := reader.witness) is None or span is None or self._stopped:
             return np.full((self.count, 1), reader.complete and not self._stopped)
         start, stop = reader.years.searchsorted((span[0], span[1] + 1))
-
-        def finite() -> Array:
-            return np.isfinite(self.read(witness)[:, start:stop]).all(axis=1).reshape(self.count, -1)
-
-        return self.remembered("finite", finite)
+        return np.isfinite(self.read(witness)[:, start:stop]).all(axis=1).reshape(self.count, -1)
 
     @cached_property
     def present(self) -> Array:
@@ -338,7 +336,12 @@ class Chunk:
     @cached_property
     def whole(self) -> bool:
         """Whether all are present."""
-        return int(np.count_nonzero(self.present)) == self.count
+        memo, key = self.reader.memo, self._place
+        if memo.sound.get(key, 0) >= self.count:
+            return True
+        if (whole := bool(self.present.all())) and memo.room > _OVERHEAD:
+            memo.sound[key], memo.room = self.count, memo.room - _OVERHEAD
+        return whole
 
     def lacks(self, stock: str | None) -> bool:
         """Whether this stock is only padding: another scenario has it, and this one does not."""

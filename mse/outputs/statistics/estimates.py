@@ -79,62 +79,113 @@ def _resamples(groups: int) -> Array:
     return np.random.default_rng(0).multinomial(groups, np.full(groups, 1 / groups), RESAMPLES).T.copy() - 1.0
 
 
-class Means:
-    """Running means over replicates: one, or one for each year when the highest is wanted."""
+class _Rows:
+    """Running means over replicates, in several rows."""
 
-    def __init__(self, replicates: int, years: int | None) -> None:
-        self.yearly = years is not None
-        self._replicates = replicates
-        self._shape = (years or 1, min(replicates, YEARLY_GROUPS if self.yearly else GROUPS))
-        self._sample: MeanSample | None = None
+    def __init__(self, replicates: int, rows: int, groups: int) -> None:
+        self._replicates, self._shape = replicates, (rows, min(replicates, groups))
+        self._all: tuple[Array, Array] | None = None
 
     @cached_property
     def _totals(self) -> tuple[Array, Array]:
         """[row, group]: sums and counts."""
         return np.zeros(self._shape), np.zeros(self._shape)
 
-    def add(self, values: Array, first: int, row: int) -> None:
-        """Take [replicate], or [replicate, year] from year `row` on. NaN is left out."""
-        values = values.T if values.ndim > 1 else values[None]
+    def add(self, values: Array, first: int, row: int = 0) -> None:
+        """Take [replicate, row] from `row` on. NaN is left out."""
+        values = values.T
         count, totals = values.shape[1], values.sum(axis=1)
         gaps = math.isnan(sum(totals.tolist()))
         if not gaps and values.shape == self._shape and count == self._replicates:  # each group is one replicate
-            means = totals / count
-            influence = values - means[:, None]
-            influence /= count
-            self._sample = MeanSample(1.0, totals == totals, means, influence, count, self.yearly)
+            self._all = values, totals
             return
         sums, counts = (own[row : row + len(values)] for own in self._totals)
         if gaps:
             known = ~np.isnan(values)
             values = np.where(known, values, 0.0)
             _fold(known, first, counts)
+        elif count <= self._shape[1]:
+            _fold(np.ones((1, count)), first, counts)
         else:
             each = np.zeros((1, self._shape[1]))
             _fold(np.ones((1, count)), first, each)
             counts += each
         _fold(values, first, sums)
 
-    def sample(self) -> "MeanSample":
-        """What has been added, ready to estimate from or to pool."""
-        if self._sample is not None:
-            return self._sample
+    def _moments(self) -> tuple[Array, Array, Array]:
+        """Each row's count, mean and influence."""
+        if self._all is not None:
+            means = self._all[1] / self._replicates
+            influence = self._all[0] - means[:, None]
+            influence /= self._replicates
+            return np.full(len(means), float(self._replicates)), means, influence
         sums, groups = self._totals
         counts = groups.sum(axis=1)
         divisor = np.maximum(counts, 1)
         means = sums.sum(axis=1) / divisor
-        influence = sums - means[:, None] * groups
-        influence /= divisor[:, None]
-        covered, each = counts > 0, counts.tolist()
-        if min(each) == 0 < max(each):
-            top = np.flatnonzero(covered)[means[covered].argmax()]
-            means[~covered], influence[~covered] = means[top], influence[top]
-        return MeanSample(1.0, covered, means, influence, int(max(each)), self.yearly)
+        return counts, means, (sums - means[:, None] * groups) / divisor[:, None]
+
+
+class Means(_Rows):
+    """The means of several statistics, a row each, as an array operation costs about as much for one as for all."""
+
+    def __init__(self, replicates: int, statistics: int) -> None:
+        super().__init__(replicates, statistics, GROUPS)
+
+    def sample(self, applies: Array) -> "MeanSample":
+        """What has been added, ready to estimate from or to pool. `applies` is [statistic]."""
+        counts, means, influence = self._moments()
+        if not applies.all():
+            means[~applies], influence[~applies] = 0.0, 0.0
+        return MeanSample(applies.astype(float), means, influence, np.where(applies, counts, np.inf))
 
 
 @dataclass(frozen=True)
 class MeanSample:
-    """Means and influences by row, each multiplied by the weight.
+    """Means and influences by statistic, each multiplied by the weight of the scenarios to which it applies."""
+
+    weights: Array
+    means: Array
+    influence: Array
+    counts: Array
+    """The fewest replicates that give it in any of those."""
+
+    def scaled(self, weight: float) -> "MeanSample":
+        """This sample with a scenario's weight."""
+        return MeanSample(self.weights * weight, self.means * weight, self.influence * weight, self.counts)
+
+    def __add__(self, other: "MeanSample") -> "MeanSample":
+        sums = self.weights + other.weights, self.means + other.means, self.influence + other.influence
+        return MeanSample(*sums, np.minimum(self.counts, other.counts))
+
+    def estimates(self) -> list[Estimate]:
+        """Each mean."""
+        weights = np.where(self.weights > 0, self.weights, 1.0)
+        rows = zip(
+            (self.means / weights).tolist(), self.influence / weights[:, None], self.counts.tolist(), strict=True
+        )
+        return [Estimate(mean, own, int(count)) if 0 < count < math.inf else UNKNOWN for mean, own, count in rows]
+
+
+class YearlyMeans(_Rows):
+    """The mean of each year, when the highest is wanted."""
+
+    def __init__(self, replicates: int, years: int) -> None:
+        super().__init__(replicates, years, YEARLY_GROUPS)
+
+    def sample(self) -> "YearlySample":
+        """What has been added, ready to estimate from or to pool."""
+        counts, means, influence = self._moments()
+        covered, each = counts > 0, counts.tolist()
+        if min(each) == 0 < max(each):
+            top = np.flatnonzero(covered)[means[covered].argmax()]
+            means[~covered], influence[~covered] = means[top], influence[top]
+        return YearlySample(1.0, covered, means, influence, int(max(each)))
+
+
+@dataclass(frozen=True)
+class YearlySample:
+    """Means and influences by year, each multiplied by the weight.
 
     In a year that only other scenarios of a pool cover, a scenario counts with its own worst year. Leaving it out
     would let the longest scenario decide alone, whatever its weight.
@@ -145,21 +196,18 @@ class MeanSample:
     means: Array
     influence: Array
     count: int
-    yearly: bool
 
-    def scaled(self, weight: float) -> "MeanSample":
+    def scaled(self, weight: float) -> "YearlySample":
         """This sample with a scenario's weight."""
         sums = self.covered, self.means * weight, self.influence * weight
-        return MeanSample(self.weight * weight, *sums, self.count, self.yearly)
+        return YearlySample(self.weight * weight, *sums, self.count)
 
-    def __add__(self, other: "MeanSample") -> "MeanSample":
+    def __add__(self, other: "YearlySample") -> "YearlySample":
         sums = self.covered | other.covered, self.means + other.means, self.influence + other.influence
-        return MeanSample(self.weight + other.weight, *sums, min(self.count, other.count), self.yearly)
+        return YearlySample(self.weight + other.weight, *sums, min(self.count, other.count))
 
     def estimate(self) -> Estimate:
-        """The mean, or the highest yearly mean."""
-        if not self.yearly and self.covered[0]:
-            return Estimate(float(self.means[0] / self.weight), self.influence[0] / self.weight, self.count)
+        """The highest yearly mean."""
         if not self.covered.any():
             return UNKNOWN
         means = np.where(self.covered, self.means / self.weight, -np.inf)
@@ -210,12 +258,12 @@ class QuantileSample:
             return UNKNOWN
         rows = [np.sort(values.ravel("K"))[: known.sum()] for _, values, known in self.parts]  # NaN goes last
         weights = np.array([weight for weight, _, _ in self.parts])
-        weights = weights / weights.sum() / [len(row) for row in rows]
+        total, weights = weights.sum(), weights / [len(row) for row in rows]
         reach = Z95 * math.sqrt(self.level * (1 - self.level) / self.count)
         levels = np.clip([self.level - reach, self.level, self.level + reach], 0, 1)
         low, value, high = mixture_quantiles(rows, weights, levels)
         shares = np.zeros((1, len(self.parts[0][1])))
-        for weight, (_, values, known) in zip(weights, self.parts, strict=True):
+        for weight, (_, values, known) in zip(weights / total, self.parts, strict=True):
             under = count_years(values <= value)  # a replicate's years are not independent, so they count as one draw
             shares += weight * (under - known * (under.sum() / known.sum()))
         influence = np.zeros((1, min(shares.shape[1], GROUPS)))
@@ -224,8 +272,8 @@ class QuantileSample:
         return Estimate(float(value), influence[0], self.count, reach=ends)
 
 
-def tally(definition: Definition, replicates: int, years: int) -> Means | Quantiles:
-    """An empty accumulator for a statistic."""
+def tally(definition: Definition, replicates: int, years: int) -> YearlyMeans | Quantiles:
+    """An empty accumulator for a statistic that is not a plain mean."""
     if definition.quantile is not None:
         return Quantiles(replicates, years if definition.all_years else 1, definition.quantile)
-    return Means(replicates, years if definition.worst_year else None)
+    return YearlyMeans(replicates, years)

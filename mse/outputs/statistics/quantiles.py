@@ -7,6 +7,7 @@ import numpy as np
 
 from mse.base.arrays import Array
 
+_FEW = 20_000  # values that are simply merged
 _RUN = 32  # sorted values for which one stands in a first, rough search
 
 
@@ -46,6 +47,9 @@ def mixture_quantiles(rows: Sequence[Array], weights: Array, levels: Array) -> A
     which places each run to within one run of every row; then only the runs near a level are.
     """
     sizes = np.array([len(row) for row in rows])
+    if sizes.sum() <= _FEW:
+        each = np.repeat(weights, sizes)
+        return weighted_quantiles(np.concatenate(rows), each / each.sum(), levels)
     if len(rows) == 1 and np.isfinite(rows[0][[0, -1]]).all():
         return even_quantiles(rows[0][None], levels.tolist())[:, 0]
     lengths = np.concatenate([np.minimum(size - np.arange(0, size, _RUN), _RUN) for size in sizes])

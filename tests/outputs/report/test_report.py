@@ -124,9 +124,11 @@ def test_command_on_a_store(cli, tmp_path):
 
 
 def test_the_page_is_the_same_whether_or_not_results_are_held(cli, tmp_path, monkeypatch):
-    assert cli("run", "reference", "--replicates", 20, "--out", "results.zarr").status == 0
+    grid = 'grid={"history.catch"=[1500, 2500, 3000]}'
+    assert cli("run", "reference", "--replicates", 20, "--set", grid, "--out", "results.zarr").status == 0
     page = mse.write_report("results.zarr").read_bytes()
     monkeypatch.setattr(cache, "HELD_BYTES", 0)
+    monkeypatch.setattr("mse.outputs.report.page.KEPT_BYTES", 0)
     assert mse.write_report("results.zarr").read_bytes() == page
     monkeypatch.setattr(cache, "SAMPLE", (10, 10))
     sampled = Page(mse.write_report("results.zarr"))

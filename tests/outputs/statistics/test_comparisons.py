@@ -234,7 +234,8 @@ def test_the_window_last_is_each_scenarios_own_last_year():
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_a_mixture_has_the_quantiles_of_all_its_values_merged(seed):
+def test_a_mixture_has_the_quantiles_of_all_its_values_merged(seed, monkeypatch):
+    monkeypatch.setattr("mse.outputs.statistics.quantiles._FEW", 0)
     rng = np.random.default_rng(seed)
     sizes, tied = rng.integers(1, 900, seed + 1), seed % 3 == 0
     rows = [np.sort(rng.normal(rng.normal(), rng.random(), size)).round(1 if tied else 15) for size in sizes]
