@@ -37,6 +37,7 @@ NEEDED = {
     "cssra": {"draws": 50, "omega": 0.8},
     "chase_catch": {"omega": 0.8},
     "catch_brp": {"draws": 400},
+    "spict": {"n": 2, "steps": 2},
 }
 
 

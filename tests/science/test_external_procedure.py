@@ -164,7 +164,7 @@ def test_limits_by_fleet_become_a_table():
     assert (advice.tac, advice.effort, advice.estimates) == ({"trawl": 1, "line": 2}, 3, {"b.msy": 4})
 
 
-def test_only_a_named_plug_in_starts_a_program(cli):
+def test_only_a_named_plug_in_starts_a_program(cli, monkeypatch):
     Path("mine.py").write_text(PLUGIN)
     command = ["run", "reference", "--replicates", 2, "--set", "years=1", "--only", "mine", "--out", "out.zarr"]
     for kind in ("external_procedure", "outside", "mse:ExternalProcedure"):
@@ -175,6 +175,9 @@ def test_only_a_named_plug_in_starts_a_program(cli):
     assert cli(*command).status == 0
     Path("data.csv").write_text("year,catch,cpue\n2019,100,1\n2020,100,1.21\n")
     assert "110" in cli("advise", "outside", "data.csv", "--plugin", "mine.py").out
+    monkeypatch.setattr("mse.science.contracts.external._run", lambda *_: pytest.fail("a store started a program"))
+    assert cli("summary", "out.zarr").status == 0
+    assert "name it again with --plugin" in cli("run", "out.zarr", "--out", "again.zarr").err
 
 
 @pytest.mark.parametrize(

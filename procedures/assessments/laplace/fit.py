@@ -13,6 +13,7 @@ from .kernels import evaluate, find_mode, gradient_at_mode
 from .model import Model, differentiate
 
 _NEWTON_STEPS = 150
+_COST_OF_FAILURE = 15
 _LONGEST_STEP = 1.0
 _LEAST_CURVATURE = 1e-4
 """That of a parameter whose standard error is 100."""
@@ -43,6 +44,24 @@ def point_at(model: Model, theta: Array, states: Array, *, close: bool = False) 
         if np.isfinite(gradient).all():
             return Point(theta, states, objective, gradient)
     return Point(theta, states, np.inf, np.full(len(theta), np.nan))
+
+
+class _Trials:
+    """Evaluates one search's points, until it runs away or spends its budget. A failure, being slow, costs more."""
+
+    def __init__(self, model: Model, budget: int) -> None:
+        self.model, self.left, self.best = model, budget, np.inf
+
+    def __call__(self, theta: Array, states: Array, *, close: bool = False) -> Point:
+        if self.left <= 0:
+            return Point(theta, states, np.inf, np.full(len(theta), np.nan))
+        point = point_at(self.model, theta, states, close=close)
+        self.left -= 1 if point.objective < np.inf else _COST_OF_FAILURE
+        if point.objective < self.best:
+            self.best = point.objective
+            if (theta < self.model.floor).any():
+                self.left = 0
+        return point
 
 
 @dataclass(frozen=True)
@@ -100,17 +119,18 @@ def fit(
     `covariance` is that of an earlier fit. With `errors`, or if the search stalls, the Hessian is found from
     differences of the exact gradient, and the fit has converged only if that is positive definite.
     """
-    point = point_at(model, theta, states)
+    trials = _Trials(model, 150 + 12 * len(theta))
+    point = trials(theta, states)
     if covariance is None:
         covariance = np.eye(len(theta)) / max(np.abs(point.gradient).max(), 1.0)
     for _ in range(4 if np.isfinite(point.objective) else 0):
-        point, covariance, settled = _search(model, point, covariance, tolerance)
+        point, covariance, settled = _search(trials, point, covariance, tolerance)
         if settled and not errors:
             return Solution(point, True, covariance)
         near: list[Point] = []
         for step in 1e-5 * np.eye(len(theta)):
             close = bool(near) and near[-1].objective < np.inf
-            near.append(point_at(model, point.theta + step, point.states, close=close))
+            near.append(trials(point.theta + step, point.states, close=close))
         hessian = np.array([one.gradient - point.gradient for one in near]) / 1e-5
         if not np.isfinite(hessian).all():
             break
@@ -121,12 +141,12 @@ def fit(
     return Solution(point, False, covariance)
 
 
-def _search(model: Model, point: Point, inverse: Array, tolerance: float) -> tuple[Point, Array, bool]:
+def _search(trials: _Trials, point: Point, inverse: Array, tolerance: float) -> tuple[Point, Array, bool]:
     for _ in range(100 + 10 * len(point.theta)):
         direction = -inverse @ point.gradient
         if -point.gradient @ direction < tolerance and np.abs(point.gradient).max() < 10 * tolerance**0.5:
             return point, inverse, True
-        if (found := _along(model, point, direction)) is point:
+        if (found := _along(trials, point, direction)) is point:
             break
         step, change = found.theta - point.theta, found.gradient - point.gradient
         if (bend := step @ change) > 0:
@@ -136,12 +156,12 @@ def _search(model: Model, point: Point, inverse: Array, tolerance: float) -> tup
     return point, inverse, False
 
 
-def _along(model: Model, start: Point, direction: Array) -> Point:
+def _along(trials: _Trials, start: Point, direction: Array) -> Point:
     """A point that meets Wolfe's conditions; or the best that was seen, which may be the start."""
     slope, most = start.gradient @ direction, _LONGEST_STEP / np.abs(direction).max()
     best, low, high, length = start, 0.0, np.inf, min(1.0, most)
     for _ in range(15 if slope < 0 else 0):
-        trial = point_at(model, start.theta + length * direction, best.states)
+        trial = trials(start.theta + length * direction, best.states)
         if (excess := trial.objective - start.objective - length * slope) > -0.9999 * length * slope:
             if low:
                 break

@@ -122,6 +122,8 @@ class Model:
 
     The rest is that of the priors, and half the log determinant of the errors' covariance.
     """
+    floor: Array | float = -np.inf
+    """[parameter]: a search that improves by going below this has run away, and is ended."""
 
     def at(self, theta: Array) -> tuple[Array, Array]:
         """Every slot and then the rest of the objective, with their derivatives [parameter, .]."""

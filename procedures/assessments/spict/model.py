@@ -24,6 +24,8 @@ M, K, SDB, SDF, SDC, Q = range(6)
 _DRIFT, _CROWDING, _POWER, _CATCH, _BY_B, _BY_F, _BY_C, _BY_FIRST_X, _BY_FIRST_F, _INDEX = FIRST_SLOT + np.arange(10)
 WIDE = (float(np.exp(-0.2234)), 10.0)
 """The prior on the first B / K and the first F."""
+LEAST_SD = 1e-4
+"""An sd that falls under this, and far under any prior on one, is running to zero: the data have no error."""
 _UNUSED = np.log(10) + HALF_LOG_2PI + np.log(2) ** 2 / 200
 """What the R package's objective holds for a parameter of effort, even when there is none."""
 
@@ -116,7 +118,10 @@ class Problem:
         errors.add(moves, Sum([Atom(x + 1, -1), Atom(x + 3)]), precision=_BY_F)
         firsts = Sum([Atom([0, 1])], -np.log([self.priors["initial"][0], WIDE[0]]))
         errors.add(2, firsts, precision=[_BY_FIRST_X, _BY_FIRST_F])
-        return Model(errors.terms(), self._coefficients)
+        floor = np.full(Q + 2 * len(self.index) + (self.n is None), -np.inf)
+        least = min([LEAST_SD, *(median / 100 for name, (median, _) in self.priors.items() if name.startswith("sd"))])
+        floor[SDB : SDC + 1] = floor[Q + len(self.index) : Q + 2 * len(self.index)] = np.log(least)
+        return Model(errors.terms(), self._coefficients, floor)
 
     def start(self, size: float = 4.0) -> tuple[Array, Array]:
         """Parameters and states with K at `size` times the largest catch, and the stock half of that."""
@@ -146,6 +151,8 @@ class Problem:
             tried.append(fit(self.model, *self.start(size), errors=True, tolerance=tolerance))
             if tried[-1].converged and tried[-1].point.objective < min(one.point.objective for one in tried) + 1e-3:
                 return tried[-1]
+            if (tried[-1].point.theta < self.model.floor).any():
+                break
         return min(tried, key=lambda one: (not one.converged, one.point.objective))
 
     def points(self, theta: Array) -> dict[str, Array]:

@@ -8,6 +8,8 @@ from benchmarks.spict_checks import MATCHED, data_from, simulated
 from benchmarks.validation import spict as published
 from mse.engine.loop.block import Block
 from mse.engine.study.load import load_study
+from mse.procedures.assessments.laplace import fit as laplace
+from mse.procedures.assessments.laplace.fit import point_at
 from mse.procedures.assessments.spict.assessment import Spict
 from mse.procedures.assessments.spict.model import Problem
 
@@ -57,6 +59,13 @@ def test_a_refit_is_a_separate_fit_to_the_cut_data_and_predicts_what_was_cut():
     np.testing.assert_allclose(series.predicted[:-2], apart.series["cpue"].predicted, atol=1e-6)
     assert np.isnan(series.observed[-2:]).all() and np.abs(series.predicted - np.log(frame["cpue"]))[-2:].max() < 0.5
     assert 0.6 < np.nanstd([one.residuals for one in whole.series.values()]) < 1.4
+
+
+def test_a_fit_to_data_with_no_error_gives_up_soon(monkeypatch):
+    calls, frame = [], simulated(1, 20)[0]
+    monkeypatch.setattr(laplace, "point_at", lambda *given, **keys: calls.append(1) or point_at(*given, **keys))
+    (problem,) = Spict(**QUICK).problems(data_from(frame.assign(index2=2 * frame["cpue"])))
+    assert len(problem.index) == 2 and not problem.solve().converged and len(calls) < 100
 
 
 def test_units_do_not_matter():
