@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from .api.bundled import available as available
     from .api.bundled import new as new
     from .api.checking import check as check
+    from .api.conditioning import condition as condition
     from .api.economic_target import mey as mey
     from .api.reading import data as data
     from .api.reference_points import reference_points as reference_points
@@ -27,7 +28,6 @@ if TYPE_CHECKING:
     from .base.errors import MissingData as MissingData
     from .base.errors import ProcedureError as ProcedureError
     from .inputs.columns.stocks import read_data as read_data
-    from .inputs.conditioning.api import condition as condition
     from .inputs.logbooks.api import standardise as standardise
     from .outputs.advising.api import advise as advise
     from .outputs.export.api import export as export
@@ -66,7 +66,7 @@ _HOMES = {
     "assess": "api.assessing",
     "available": "api.bundled",
     "check": "api.checking",
-    "condition": "inputs.conditioning.api",
+    "condition": "api.conditioning",
     "data": "api.reading",
     "export": "outputs.export.api",
     "mey": "api.economic_target",

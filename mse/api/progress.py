@@ -1,4 +1,4 @@
-"""Showing how far a run has come."""
+"""Showing how far a run or a fit has come."""
 
 import sys
 import time
@@ -10,6 +10,25 @@ from mse.engine.study.load import Study
 
 def _count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+@contextmanager
+def progress_line(shown: bool) -> Iterator[Callable[[str], None]]:
+    """What a long fit is doing: one line on a terminal, after two seconds; in a log, a line every quarter minute."""
+    live = sys.stderr.isatty() or "ipykernel" in sys.modules
+    due, width = time.monotonic() + (2 if live else 15), 0
+
+    def tell(doing: str) -> None:
+        nonlocal due, width
+        if shown and (now := time.monotonic()) > due:
+            due, width = now + (0.25 if live else 15), max(width, len(doing))
+            print(doing.ljust(width * live), end="\r" if live else "\n", file=sys.stderr, flush=True)
+
+    try:
+        yield tell
+    finally:
+        if live and width:
+            print(" " * width, end="\r", file=sys.stderr, flush=True)
 
 
 @contextmanager

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from mse.base.arrays import Array
 from mse.base.settings.base import Settings
+from mse.base.tables.options import ReadOptions
 from mse.base.tables.source import Source
 from mse.science.contracts.assessment import Fit
+from mse.science.contracts.diagnostics import FittedSeries
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,6 +37,9 @@ class Evidence:
     fits: Sequence[Fit] = ()
     """Results of `mse.assess` that were given in place of files."""
     progress: Progress = silent
+    options: ReadOptions = field(default_factory=ReadOptions)
+    profiled: Sequence[str] = ()
+    """The parameters whose profiles will be asked for, so that a wrong name is refused before the fit."""
 
 
 @dataclass(frozen=True)
@@ -108,6 +113,8 @@ class Conditioned:
     """Measures of the fit itself, such as a sampler's convergence."""
     assessed: Fit | None = None
     """The fit as an assessment, for its residuals, standard errors and retrospective analysis."""
+    samples: Mapping[str, FittedSeries] = field(default_factory=dict)
+    """Proportions by [year, age or length], with Pearson's residuals."""
     profile: "Callable[[str, Sequence[float] | None], pd.DataFrame] | None" = None
     """The likelihood profile of a parameter, at given values or about its estimate."""
     simplified: Sequence[str] = ()

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from .number_lines import NumberLines
 from .r_files import stock_name
 
 _MARKER = -23456
+Inputs = dict[str, Any]
 
 
 def is_input(source: Source) -> bool:
@@ -52,22 +54,24 @@ def _numbers(total: Array, composition: Array, unit: Array) -> Array:
     return composition * np.where(total > 0, scale, 0.0)[..., None]
 
 
-def _surveys(settings: Array, tables: Array, weights: Array, years: Array, ages: Array) -> Iterator[SurveyAtAge]:
-    for number, (own, table) in enumerate(zip(settings.T.astype(float), tables, strict=True), 1):
-        units, units_by_age, pointer, month, _, _, first, last, by_age, used = own
-        seen, weight = (ages >= first) & (ages <= last), weights[int(pointer) - 1]
-        index, follows = table[:, 1:2], "biomass" if units == 1 else "numbers"
+def _surveys(given: Inputs) -> Iterator[SurveyAtAge]:
+    for at, name in given["index_names"].items():
+        (units, units_by_age, month, _, _, first, last, by_age), ages = given["index_settings"][:, at], given["ages"]
+        seen, weight = (ages >= first) & (ages <= last), given["index_weight"][at]
+        index, follows = given["index"][at][:, None], "biomass" if units == 1 else "numbers"
         if by_age := bool(by_age or seen.sum() == 1):
-            shares = ratio(table[:, 3:-1] if seen.sum() > 1 else 1.0, weight if units_by_age == 1 else 1.0) * seen
+            shares = (
+                ratio(given["index_ages"][at] if seen.sum() > 1 else 1.0, weight if units_by_age == 1 else 1.0) * seen
+            )
             index, follows = (
-                _numbers(table[:, 1], shares, weight if units == 1 else np.ones_like(weight))[:, seen],
+                _numbers(index[:, 0], shares, weight if units == 1 else np.ones_like(weight))[:, seen],
                 "numbers",
             )
-        if used and (index > 0).any():
+        if (index > 0).any():
             time, own_ages = survey_time(month), ages[seen] if by_age else None
             yield SurveyAtAge(
-                name=f"index {number}",
-                years=years,
+                name=name,
+                years=given["years"],
                 ages=own_ages,
                 start=time,
                 end=time,
@@ -76,26 +80,59 @@ def _surveys(settings: Array, tables: Array, weights: Array, years: Array, ages:
             )
 
 
-def read_data(sources: Sequence[Source], options: ReadOptions) -> CatchAtAge:
-    """All fleets' landings and dead discards together: each one's age composition, raised to its total weight."""
-    take = _Stream(NumberLines(sources[0], options.encoding).stream(_MARKER))
+def read_inputs(source: Source, encoding: str | None) -> Inputs:
+    """Every table and setting that a fit can use, with the fleet or the index first."""
+    take = _Stream(NumberLines(source, encoding).stream(_MARKER))
     y, first, a, f, blocks, i = take(6).astype(int).tolist()
-    years, ages = consecutive(first, first + y - 1, "years"), consecutive(1, a, "ages")
-    mortality, (is_fecundity, spawn_time), maturity = take(y, a), take(2), take(y, a)
+    found: Inputs = {"years": consecutive(first, first + y - 1, "years"), "ages": consecutive(1, a, "ages")}
+
+    def read(names: str, *shape: int) -> None:
+        found.update([(name, take(*shape).T if shape else float(take(1)[0])) for name in names.split()])
+
+    found["natural_mortality"], (is_fecundity, found["spawn_time"]), maturity = take(y, a), take(2), take(y, a)
     weights = take(int(take(1)[0]), y, a)
     pointed = weights[take(2 * f + 4).astype(int) - 1]
-    take(f * y + blocks + blocks * (a + 6) * 4 + 2 * f)
-    (youngest, oldest, _, _), release_mortality = take(4).astype(int).tolist(), take(f)
-    catches, discards = take(f, y, a + 1), take(f, y, a + 1)
-    take(f * y * a)
-    settings, _, tables = take(10, i), take(i * (a + 6) * 4), take(i, y, a + 4)
-    take(8 + y + i + 2 * f + 4 * y * f + 4 * f + 4 * i + 7 + 1 + a + f + i + 5 + 1 + f)
-    take(5 * max(int(take(1)[0] - years[-1]), 0) + 9)
+    found |= {"catch_weight": pointed[0 : 2 * f : 2], "discard_weight": pointed[1 : 2 * f : 2], "weight": pointed[-1]}
+    found |= {"spawning_weight": pointed[-2], "fecundity": maturity if is_fecundity else maturity * pointed[-2]}
+    found |= {"maturity": ratio(maturity, pointed[-2]) if is_fecundity else maturity}
+    found |= {"blocks": take(f, y), "options": take(blocks), "curves": take(blocks, a + 6, 4), "fleet_ages": take(2, f)}
+    youngest, oldest, _, found["constants"] = take(4).astype(int).tolist()
+    found |= {"f_ages": (youngest, oldest), "release_mortality": take(f)}
+    for part, total in (("catch", "catch"), ("discard", "discards")):
+        table = take(f, y, a + 1)
+        found |= {f"{part}_ages": table[..., :-1], total: table[..., -1]}
+    found["released"], settings, curves, tables = take(f, y, a), take(10, i), take(i, a + 6, 4), take(i, y, a + 4)
+    found |= {"index_settings": np.delete(settings, [2, 9], axis=0), "index_curves": curves}
+    found |= {"index_names": {int(at): f"index {at + 1}" for at in np.flatnonzero(settings[9])}}
+    found |= {"index_weight": weights[np.where(settings[9], settings[2], 1).astype(int) - 1]}
+    found |= {"index": tables[..., 1], "index_cv": tables[..., 2]}
+    found |= {"index_ages": tables[..., 3:-1], "index_sizes": tables[..., -1]}
+    found["q_phase"], _, found["steepness_phase"] = take(8)[5:]
+    read("recruit_cv", y)
+    read("index_lambda", i)
+    read("catch_lambda discard_lambda", f)
+    read("catch_cv discard_cv catch_sizes discard_sizes", y, f)
+    read("_ _ f_change_lambda f_change_cv", f)
+    read("initial_lambda initial_cv recruit_lambda")
+    read("q_lambda q_cv _ _", i)
+    read("steepness_lambda steepness_cv size_lambda size_cv initial_flag")
+    found["initial_numbers"], _, found["q"] = take(a), take(f), take(i)
+    read("size_is_r0 size steepness _ _ _")
+    read("directed", f)
+    take(5 * max(int(take(1)[0] - found["years"][-1]), 0) + 9)
     if take(1)[0] != _MARKER:
         raise InputError(f"{_MARKER} is not where its dimensions put it, so a table has too many or too few numbers")
-    landed_weight, discard_weight = pointed[0 : 2 * f : 2], pointed[1 : 2 * f : 2]
-    landed = _numbers(catches[..., -1], catches[..., :-1], landed_weight)
-    dead = _numbers(discards[..., -1] * (release_mortality[:, None] > 0), discards[..., :-1], discard_weight)
+    return found
+
+
+def read_data(sources: Sequence[Source], options: ReadOptions) -> CatchAtAge:
+    """All fleets' landings and dead discards together: each one's age composition, raised to its total weight."""
+    given = read_inputs(sources[0], options.encoding)
+    landed_weight, discard_weight = given["catch_weight"], given["discard_weight"]
+    landed = _numbers(given["catch"], given["catch_ages"], landed_weight)
+    dead = _numbers(
+        given["discards"] * (given["release_mortality"][:, None] > 0), given["discard_ages"], discard_weight
+    )
     catch, unaged = (landed + dead).sum(axis=0), np.isnan(landed + dead).any(axis=(0, 2))
 
     def mean_weight(numbers: Array, each: Array) -> Array:
@@ -105,19 +142,15 @@ def read_data(sources: Sequence[Source], options: ReadOptions) -> CatchAtAge:
     return CatchAtAge(
         name=stock_name(sources[0]),
         source=f"ASAP input {Path(sources[0].name).name}",
-        years=years,
-        ages=ages,
+        **{key: given[key] for key in ("years", "ages", "natural_mortality", "maturity", "f_ages")},
         catch=catch,
         catch_weight=mean_weight(np.concatenate([landed, dead]), np.concatenate([landed_weight, discard_weight])),
-        stock_weight=pointed[-2],
-        natural_mortality=mortality,
-        maturity=ratio(maturity, pointed[-2]) if is_fecundity else maturity,
-        f_before_spawning=np.full((y, a), spawn_time),
-        m_before_spawning=np.full((y, a), spawn_time),
+        stock_weight=given["spawning_weight"],
+        f_before_spawning=np.full(catch.shape, given["spawn_time"]),
+        m_before_spawning=np.full(catch.shape, given["spawn_time"]),
         landed_share=np.nan_to_num(filled(ratio(landed.sum(axis=0), catch, 1.0)), nan=1.0),
         landed_weight=mean_weight(landed, landed_weight),
         discard_weight=mean_weight(dead, discard_weight),
-        surveys=[*_surveys(settings, tables, weights, years, ages)],
-        f_ages=(youngest, oldest),
+        surveys=[*_surveys(given)],
         notes=[f"{unaged.sum()} years have a catch with no age composition, and count as missing"] * bool(unaged.any()),
     )

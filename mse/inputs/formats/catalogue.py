@@ -41,10 +41,11 @@ class Format(NamedTuple):
         """The fit, or a refusal that names the file."""
         if self.fit is None:
             raise NoFit(f"{sources[0].name} ({self.title})")
-        return _guarded(self.fit, self.title, sources, options)
+        return guarded(self.fit, self.title, sources, options)
 
 
-def _guarded(reader: Reader[Found], title: str, sources: Sequence[Source], options: ReadOptions) -> Found:
+def guarded(reader: Reader[Found], title: str, sources: Sequence[Source], options: ReadOptions) -> Found:
+    """What a reader finds, or a refusal that names the file."""
     name = sources[0].name
     try:
         with np.errstate(all="ignore"):
@@ -116,7 +117,7 @@ def read_catch_at_age(sources: Sequence[Source], encoding: str | None = None, st
     if found.data is None or others:
         titles = ", ".join(one.title for one in FORMATS if one.data not in (None, _foreign))
         raise InputError(f"{(others[0][1] if others else files)[0].name}: give one stock's data at age, as: {titles}")
-    return _guarded(found.data, found.title, files, ReadOptions(encoding=encoding, stock=stock))
+    return guarded(found.data, found.title, files, ReadOptions(encoding=encoding, stock=stock))
 
 
 def files_in(path: str | PathLike[str], fits: bool = False) -> list[Path]:

@@ -23,7 +23,7 @@ def is_fit(item: RObject) -> bool:
     return "NAA" in item.get("rep") and "data" in item.get("input")
 
 
-class _Fit:
+class SavedFit:
     """Its arrays without their projected years, in the layout of version 2; version 1 puts years before fleets."""
 
     def __init__(self, item: RObject) -> None:
@@ -52,7 +52,7 @@ class _Fit:
         return given if len(set(given)) == count else [f"{kind}_{number + 1}" for number in range(count)]
 
 
-def _recruitment(fit: _Fit) -> Recruitment | None:
+def _recruitment(fit: SavedFit) -> Recruitment | None:
     """Its Beverton-Holt is a S / (1 + b S) and its Ricker a S exp(-b S), here with the last year's a and b."""
     if (model := fit.data.number("recruit_model")) not in (3, 4):
         return None
@@ -61,7 +61,7 @@ def _recruitment(fit: _Fit) -> Recruitment | None:
     return Recruitment(curve=curve, a=a, b=b, mean_corrected=bool(fit.data.number("bias_correct_pe", 0)))
 
 
-def _surveys(fit: _Fit) -> Iterator[Survey]:
+def _surveys(fit: SavedFit) -> Iterator[Survey]:
     data, catchability = fit.data, fit.by_fleet("QAA")
     keys = ("agg_indices", "use_indices", "agg_index_sigma", "fracyr_indices")
     for at, name in enumerate(fit.names("index", len(catchability))):
@@ -84,7 +84,7 @@ def _surveys(fit: _Fit) -> Iterator[Survey]:
 def read_fit(sources: Sequence[Source], options: ReadOptions) -> AssessedStock:
     """Reference points and the projection use the means of the years that WHAM's own do."""
     saved = the_one(sources, is_fit, "WHAM fit", options)
-    fit = _Fit(saved.item)
+    fit = SavedFit(saved.item)
     data, report = fit.data, fit.report
     if (stocks := data.number("n_stocks", 1)) * (regions := data.number("n_regions", 1)) > 1:
         raise InputError(f"it has {stocks:g} stocks in {regions:g} regions, and only one stock in one can be imported")

@@ -9,15 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.base.arrays import Array
-from mse.base.kernels.compiler import inline, kernel
+from mse.base.kernels.compiler import kernel
 from mse.base.kernels.vecmath import log
+from mse.science.likelihoods import CHI_SQUARE, ESTIMATED, compare, concentrated
 
 from .dynamics import FISHERY, SHYNESS, SURVEY, VISUAL, State, Structure
 
 # How a sample's classes are predicted: ages; lengths, from selection at length; lengths, from ages with error.
 AGES, LENGTHS, NOISY_LENGTHS = 0, 1, 2
-_FLOOR = 1e-6  # added to each predicted proportion
-_MAX_SAMPLE = 1000.0  # the cap on the effective sample size, without which the objective has no lower bound
 _CAB_SAMPLE = 100.0
 
 
@@ -42,16 +41,6 @@ class Records(NamedTuple):
     """[a, class]: the distribution of measured length, for NOISY_LENGTHS."""
     min_sample: float
     """A floor on the effective sample size; 0 for none."""
-
-
-@inline
-def concentrated(squares: float, freedom: float, floor: float) -> tuple[float, float]:
-    """D12 and D14: a normal term whose sd is estimated above a smooth floor, and its derivative in `squares`."""
-    raw = math.sqrt(squares / freedom + 1e-12)
-    root = math.sqrt(0.25 * (raw - floor) ** 2 + (0.1 * floor) ** 2)
-    sd = 0.5 * (raw + floor) + root
-    d_raw = (1.0 / sd - raw * raw / sd**3) * (0.5 + 0.25 * (raw - floor) / root) + raw / sd**2
-    return freedom * (math.log(sd) + 0.5 * (raw / sd) ** 2), 0.5 * d_raw / raw
 
 
 @kernel
@@ -105,42 +94,11 @@ def index_term(
     return total
 
 
-@inline
-def _compare(observed: Array, i: int, count: int, cab: bool, min_sample: float, predicted: Array, out: Array) -> float:
-    """One sample's term. `predicted` need not sum to 1, and `out` gets the derivative in it."""
-    total = 0.0
-    for c in range(count):
-        total += predicted[c]
-    scale, term, factor = 1.0 / total, 0.0, 1.0
-    if cab:
-        for c in range(count):
-            p = predicted[c] * scale
-            gap = (observed[i, c] - p) / (p + 0.001)
-            term += 0.5 * _CAB_SAMPLE * gap * (observed[i, c] - p)
-            out[c] = -0.5 * _CAB_SAMPLE * gap * (2.0 + gap)
-    else:
-        divergence, half = math.log1p(count * _FLOOR), -0.5
-        for c in range(count):
-            out[c] = -observed[i, c] / (predicted[c] * scale + _FLOOR)
-            if observed[i, c] > 0.0:
-                divergence += observed[i, c] * log(-out[c])
-                half += 0.5
-        divergence += half / _MAX_SAMPLE
-        size = max(half / divergence, min_sample)
-        term, factor = size * divergence - half * log(size), size
-    mean = 0.0
-    for c in range(count):
-        mean += out[c] * predicted[c] * scale
-    for c in range(count):
-        out[c] = factor * scale * (out[c] - mean)
-    return term
-
-
 @kernel
 def sample_term(model: Structure, records: Records, state: State, slope: State) -> float:
     """Age and length samples, each with its own estimated effective size (D21, D22); or CAB's chi-square."""
     at, observed, numbers, d_numbers = records.sample_at, records.proportions, state.numbers, slope.numbers
-    ages, total = numbers.shape[2], 0.0
+    ages, total, size = numbers.shape[2], 0.0, _CAB_SAMPLE if model.cab else records.min_sample
     predicted, d_predicted = np.empty(observed.shape[1]), np.empty(observed.shape[1])
     present, chosen, chance = np.empty(observed.shape[1]), np.empty(observed.shape[1]), np.empty(ages)
     for i in range(at.shape[0]):
@@ -163,7 +121,7 @@ def sample_term(model: Structure, records: Records, state: State, slope: State) 
                     present[c] += w * spread[a, c]
             for c in range(count):
                 predicted[c] = present[c] * chosen[c]
-        total += _compare(observed, i, count, model.cab, records.min_sample, predicted, d_predicted)
+        total += compare(observed, i, count, CHI_SQUARE if model.cab else ESTIMATED, size, predicted, d_predicted)
         for a in range(ages):
             w = d_predicted[a] if kind == AGES else 0.0
             for c in range(0 if kind == AGES else count):

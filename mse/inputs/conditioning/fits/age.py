@@ -1,33 +1,31 @@
-"""An age-structured production model fitted to catch and indices, with recruitment deviations."""
+"""The age fit. With catch and indices alone it is a production model with recruitment deviations, which is sampled."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from copy import deepcopy
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, model_validator
 
 from mse.base.arrays import Array, spread
 from mse.base.errors import InputError
 from mse.base.settings.base import KeyProblem, Settings, validate
-from mse.base.settings.parameters import FAMILIES, Parameter, Positive, Range, values
-from mse.base.size_limits import MAX_AGE
+from mse.base.settings.parameters import FAMILIES, Positive, values
 from mse.base.tables.dataframe import read_table
 from mse.base.tables.source import Source
 from mse.engine.study.keys import merged
 from mse.inputs.columns.observations import Observations
-from mse.inputs.conditioning.contract import Attached
+from mse.inputs.conditioning.contract import Attached, Conditioned, Evidence
 from mse.science.biology.age_equilibrium import Equilibrium
 from mse.science.biology.life_history import LifeHistory
 from mse.science.biology.recruitment import Recruitment
 from mse.science.biology.schedules import branches
 
 from .dynamics import MAX_HARVEST_RATE, Dynamics, Trajectory, as_written, size_prior, unfished_start
-from .fitted import Fitted
+from .integrated.conditioning import integrated, is_wanted
+from .integrated.keys import AgeKeys
 
 _SCHEDULES = ("natural_mortality", "growth", "weight", "maturity", "selectivity")
-_NESTED = dict.fromkeys(("steepness", "sigma", "ssb0"), "recruitment") | dict.fromkeys(("linf", "k", "t0"), "growth")
 _FROM_FILE = {
     "growth": {"linf": "linf", "k": "k", "t0": "t0"},
     "maturity": {"length50": "maturity_length50", "length95": "maturity_length95"},
@@ -35,33 +33,14 @@ _FROM_FILE = {
 }
 
 
-class Age(Fitted):
+class Age(AgeKeys):
     """An age-structured model with a given life history. Its keys are the `age` model's; distributions are priors."""
 
-    natural_mortality: Any = None
-    """Default: lognormal with log-sd 0.2 about the value in a DLMtool file."""
-    growth: Any = None
-    """Default: that in a DLMtool file."""
-    weight: Any = None
-    """Default: the file's exponent of length, or 3, and a weight of 1 at the greatest length."""
-    maturity: Any = None
-    """Default: that in a DLMtool file."""
-    selectivity: Any = None
-    """Default: that in a DLMtool file, or else the same as maturity."""
-    max_age: Annotated[int, Field(ge=1, le=MAX_AGE)] | None = None
-    """The plus group. Default: the file's, or the age that 1% of unfished recruits reach."""
-    recruitment: dict[str, Any] = {}
-    """`curve`, `steepness` (uniform from 0.5 to 0.95), `sigma` (0.4), `autocorrelation` and `ssb0`."""
-    initial_depletion: Annotated[Parameter, Range(0, 1, open_low=True).validator] = 1.0
-    """The depletion of the equilibrium in which the history starts."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _check_nesting(cls, given: Any) -> Any:
-        for key, table in _NESTED.items():
-            if isinstance(given, Mapping) and key in given:
-                raise KeyProblem(key, f"unknown key; did you mean '{table}.{key}'?")
-        return given
+    def condition(self, evidence: Evidence) -> Sequence[Conditioned]:
+        if not is_wanted(self, evidence):
+            return super().condition(evidence)
+        with np.errstate(all="ignore"):
+            return integrated(self, evidence, _life_history)
 
     def states_size(self) -> bool:
         return "ssb0" in self.recruitment
@@ -92,7 +71,7 @@ def _centre(given: Any) -> float | None:
     return float(np.median(numbers)) if usable else None
 
 
-def _life_history(settings: Age, data: Observations, assumed: dict[tuple[str, ...], str]) -> dict[str, Any]:
+def _life_history(settings: AgeKeys, data: Observations, assumed: dict[tuple[str, ...], str]) -> dict[str, Any]:
     """The keys of `[model]`: the user's, then the file's, then defaults, each of which goes into `assumed`."""
     known = data.life_history
     model: dict[str, Any] = {key: deepcopy(getattr(settings, key)) for key in _SCHEDULES}

@@ -17,10 +17,11 @@ from mse.base.settings.base import KeyProblem
 from mse.base.settings.parameters import Distribution, Parameter, Range
 from mse.base.tables.writing import number_text
 from mse.inputs.columns.observations import Observations
-from mse.inputs.conditioning.contract import Attached, Conditioned, Conditioner, Evidence, IndexFit
+from mse.inputs.conditioning.contract import Attached, Conditioned, Evidence, IndexFit
 from mse.inputs.conditioning.names import column_names, index_names
 
 from .dynamics import Dynamics, Trajectory, at_quantiles
+from .estimated import Drawing
 from .indices import IndexLikelihood, residual_error, sampling
 from .sampler import R_HAT, ImpossibleError, sample
 
@@ -28,7 +29,7 @@ ASSUMED_DEPLETION = (0.1, 0.7)
 _FEWEST = 3  # values of an index: one sets its catchability, and two cannot show its error
 
 
-class Fitted(Conditioner):
+class Fitted(Drawing):
     """The keys of a fit to catch and indices."""
 
     depletion: tuple[Annotated[float, Field(gt=0)], Annotated[float, Field(le=1.5)]] | None = None
@@ -39,12 +40,6 @@ class Fitted(Conditioner):
     """Each index's log-scale error beyond any standard errors in the data: a number or a prior."""
     biomass_sigma: Annotated[float, Field(ge=0.01, le=5)] = 0.3
     """The log-scale error of any estimates of absolute biomass."""
-    draws: Annotated[int, Field(ge=10, le=20_000)] = 1000
-    """Rows in the table of draws."""
-    seed: Annotated[int, Field(ge=0)] = 1
-    """Fixes the sampler's random numbers."""
-    max_iterations: Annotated[int, Field(ge=200, le=100_000)] = 10_000
-    """Where the sampler stops if it has not converged."""
 
     @field_validator("depletion", mode="before")
     @classmethod

@@ -105,7 +105,8 @@ def profile(
     along = best.root[at] / np.linalg.norm(best.root[at])
     others = best.root - np.outer(best.root @ along, along)  # the covariance given this element
     ridge = best.root @ along / (best.root[at] @ along)
-    rows, solved = [], [best.x]
+    rows: list[dict[str, float]] = []
+    solved = [best.x]
     for target in sorted(held, key=lambda own: abs(own - best.x[at])):
         tell(f"profile of {name}: value {len(rows) + 1} of {len(held)}")
         x = min(solved, key=lambda own: abs(own[at] - target))

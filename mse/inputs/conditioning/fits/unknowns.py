@@ -44,15 +44,14 @@ class Unknown:
         return max(low, prior.low, self.low), min(high, prior.high, self.high)
 
 
-def _minus_log_density(prior: Distribution, value: Array) -> tuple[Array, Array]:
+def _minus_log_density(family: str, a: Array, b: Array, value: Array) -> tuple[Array, Array]:
     """Up to a constant, with its derivative."""
-    a, b = prior.a, prior.b
-    if prior.family == "normal":
+    if family == "normal":
         return ((value - a) / b) ** 2 / 2, (value - a) / b**2
-    if prior.family == "lognormal":
+    if family == "lognormal":
         z = np.log(value / a) / b
         return z**2 / 2 + z * b, (z / b + 1) / value
-    if prior.family == "beta":
+    if family == "beta":
         return (1 - a) * np.log(value) + (1 - b) * np.log1p(-value), (1 - a) / value - (1 - b) / (1 - value)
     return np.zeros_like(value), np.zeros_like(value)
 
@@ -74,6 +73,12 @@ class Posterior:
         self._both, self._floored = np.isfinite(self.high), np.isfinite(self.low) & ~np.isfinite(self.high)
         assert np.isfinite(self.low[self._both]).all(), "an upper bound needs a lower one"
         self.start = self.unbounded(np.concatenate([np.ravel(one.start) for one in unknowns]))
+        each = [one.prior for one, size in zip(unknowns, sizes, strict=True) for _ in range(size)]
+        rows: dict[str, list[tuple[float, float, float]]] = {}
+        for at, prior in enumerate(each):
+            if prior is not None:
+                rows.setdefault(prior.family, []).append((at, prior.a, prior.b))
+        self._priors = {family: np.array(own, dtype=float).T for family, own in rows.items()}
 
     def unbounded(self, flat: Array) -> Array:
         """x for these values of the elements, each moved just inside its bounds."""
@@ -106,13 +111,13 @@ class Posterior:
         stretch = np.where(self._both, (flat - self.low) * (1 - share), np.where(self._floored, flat - self.low, 1.0))
         bend = np.where(self._both, 1 - 2 * share, self._floored)  # the derivative of ln stretch
         gradient, priors = np.zeros(len(x)), 0.0
-        for one in self.unknowns:
-            at = self.places[one.name]
-            gradient[at] = slopes.get(one.name, 0.0) * stretch[at]
-            if one.prior is not None:
-                term, slope = _minus_log_density(one.prior, flat[at])
-                priors += float(np.sum(term - np.log(stretch[at])))
-                gradient[at] += slope * stretch[at] - bend[at]
+        for name, place in self.places.items():
+            gradient[place] = slopes.get(name, 0.0)
+        gradient *= stretch
+        for family, (positions, a, b) in self._priors.items():
+            term, slope = _minus_log_density(family, a, b, flat[at := positions.astype(int)])
+            priors += float(np.sum(term - np.log(stretch[at])))
+            gradient[at] += slope * stretch[at] - bend[at]
         return {**parts, "priors": priors + parts.get("priors", 0.0)}, gradient
 
     def __call__(self, x: Array) -> tuple[float, Array]:

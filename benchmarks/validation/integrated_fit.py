@@ -1,0 +1,121 @@
+"""The integrated age fit, against other programs' fits to the same data, and on data simulated by the `age` model."""
+
+import tempfile
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import mse
+from mse.base.tables.options import ReadOptions
+from mse.base.tables.source import Source
+from mse.inputs.formats.catalogue import assessments, files_in
+
+from . import Row, Status, relative
+
+TITLE = "The integrated age fit"
+NOTES = """
+"""
+
+DATA = Path(__file__).resolve().parents[3] / "shared" / "data" / "assessed"
+ASAP = ("gom_cod", "pollock", "scup", "simple", "bluefish", "butterfish", "gb_haddock", "mackerel", "redfish")
+OTHERS = ("bam/cobia", "bam/red_porgy", "bam/tilefish", "flr/cod2021", "sam/nscod", "wham/snema_yellowtail")
+BIOLOGY = {
+    "max_age": 12,
+    "natural_mortality": 0.2,
+    "growth": {"linf": 80, "k": 0.2, "t0": -0.5},
+    "weight": {"a": 1e-8, "b": 3},
+    "maturity": {"age50": 3.5, "width": 0.6},
+    "recruitment": {"steepness": 0.7, "sigma": 0.4},
+}
+STUDY = {
+    "years": 1,
+    "model": BIOLOGY
+    | {
+        "kind": "age",
+        "fishing": "continuous",
+        "selectivity": {"age50": 3, "width": 0.6},
+        "recruitment": {"steepness": 0.7, "sigma": 0.4, "ssb0": 10_000},
+        "surveys": {"trawl": {"selectivity": {"age50": 1.5, "width": 0.5}, "time": 0.5}},
+    },
+    "history": {"start": 1981, "years": 40, "stochastic": True, "f": {"path": {1981: 0.01, 2005: 0.35, 2020: 0.12}}},
+    "observation": {"index": {"survey": {"quantity": "survey_trawl", "sigma": 0.15}}, "ages": {"size": 200}},
+}
+KNOWN = BIOLOGY | {"surveys.survey.selectivity": {"age50": 1.5, "width": 0.5}, "draws": 400}
+
+
+class Record(mse.Procedure):
+    """Saves the data that a procedure is shown."""
+
+    file: str
+
+    def advise(self, data: mse.Data) -> mse.Advice:
+        series = {"catch": data.catch, "survey": data.index["survey"], "ages": data.series["ages"]}
+        np.savez(self.file, years=data.years, **series)
+        return mse.Advice(tac=data.last_tac)
+
+
+def simulated(count: int, folder: Path) -> Iterator[tuple[list[pd.DataFrame], float]]:
+    """Each replicate's tables of series and of age samples, and its true last depletion."""
+    study = STUDY | {"seed": 1, "replicates": count}
+    results = mse.run(study, procedures={"record": Record(file=str(folder / "data.npz"))}, workers=1, progress=False)
+    data, truth = np.load(folder / "data.npz"), results["history_depletion"].squeeze("scenario").to_numpy()
+    for at in range(count):
+        series = pd.DataFrame({"year": data["years"], "catch": data["catch"][at], "survey": data["survey"][at]})
+        ages = pd.DataFrame(data["ages"][at]).add_prefix("age_").assign(year=data["years"])
+        yield [series, ages], float(truth[at, -1])
+
+
+def _fitted(*data: Any, folder: Path, **overrides: Any) -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        out = folder / "stock.toml"
+        return mse.condition(*data, out=out, method="age", overrides=overrides, overwrite=True, progress=False)
+
+
+def _refits(name: str, folder: Path, status: Status) -> Iterator[Row]:
+    sources = [Source.read(file) for file in files_in(DATA / name, fits=True)]
+    ((kind, files),) = assessments(sources)
+    path = _fitted(DATA / name, folder=folder, draws=20).diagnostics.trajectories.query("quantity == 'ssb'")
+    ours = path["value"].to_numpy()
+    theirs = kind.read(files, ReadOptions()).ssb[: len(ours)]
+    alike, label = float(np.corrcoef(np.log(ours), np.log(theirs))[0, 1]), name.replace("/", " ")
+    last = relative(f"{label}: last SSB", theirs[-1], ours[-1], 0.2, status)
+    for row in (
+        last,
+        Row(f"{label}: correlation of log SSB", 1.0, round(alike, 4), "above 0.95", alike > 0.95, status),
+    ):
+        yield row if row.passed or name.startswith("asap") else Row(*[*vars(row).values()][:-1], "not reproduced")
+
+
+def simulation_rows(count: int = 100) -> list[Row]:
+    """The error of the replicates' median depletion, and the coverage of their 90% interval."""
+    errors, covered = [], []
+    with tempfile.TemporaryDirectory() as name:
+        for tables, truth in simulated(count, folder := Path(name)):
+            drawn = _fitted(*tables, folder=folder, **KNOWN)._replays[0].engine["history_depletion"][-1]
+            low, middle, high = np.quantile(drawn, [0.05, 0.5, 0.95])
+            errors.append(middle / truth - 1)
+            covered.append(low <= truth <= high)
+    bias, size, share = float(np.median(errors)), float(np.median(np.abs(errors))), float(np.mean(covered))
+    return [
+        Row("simulated: median relative error of depletion", 0.0, round(bias, 4), "0.05", abs(bias) < 0.05, "check"),
+        Row(
+            "simulated: median size of that error",
+            0.0,
+            round(size, 4),
+            "0.05",
+            size < 0.05,
+            "check" if size < 0.05 else "not reproduced",
+        ),
+        Row("simulated: coverage of 90% intervals", 0.9, share, "0.8 to 0.97", 0.8 <= share <= 0.97, "check"),
+    ]
+
+
+def rows() -> list[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        names = [*(f"asap/{name}" for name in ASAP), *OTHERS]
+        return [row for name in names for row in _refits(name, Path(folder), "approximate")] + simulation_rows()

@@ -1,0 +1,137 @@
+"""Age or length samples by year and gear: a row for each class, or a column for each."""
+
+import re
+from pathlib import PurePath
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mse.base.arrays import Array
+from mse.base.errors import InputError
+from mse.base.settings.inputs import Table
+from mse.base.size_limits import MAX_AGE
+from mse.base.tables.dataframe import notes_of, read_table
+from mse.base.tables.headers import is_year_name, phrase, words
+from mse.base.tables.options import ReadOptions
+from mse.base.tables.source import Source
+from mse.base.tables.text import Caution
+
+from .names import is_length
+
+_ROLES = {
+    "gear": ("fleet", "survey", "gear", "source", "fishery", "index", "fleet name", "name"),
+    "part": ("part", "fate", "category", "disposition"),
+    "size": ("sample size", "samples", "neff", "ess", "effective size", "nsamp", "size"),
+    "count": ("count", "counts", "number", "numbers", "fish", "freq", "frequency", "proportion", "n"),
+    "age": ("age", "ages"),
+}
+_CLASS = re.compile(r"(age|a|length|len|l|x|)[ _.]?(\d+(?:[.,]\d+)?) ?(?:\+|plus|cm)?")
+_PARTS = {"landings": False, "landed": False, "retained": False, "catch": False, "": False}
+_PARTS |= {"discards": True, "discard": True, "discarded": True, "released": True}
+_MOST_CLASSES = 100
+
+
+class Sampled(NamedTuple):
+    """One gear's samples of one kind."""
+
+    gear: str
+    """Empty if the table names none."""
+    of_discards: bool
+    by_length: bool
+    years: Array
+    classes: Array
+    counts: Array
+    """[year, class]."""
+    sizes: Array | None
+
+
+def _layout(frame: pd.DataFrame, name: str) -> tuple[dict[str, str], dict[str, float], bool] | None:
+    """The columns by role, those of classes, and whether they are of length. None for any other table."""
+    roles, classes, prefixes = {}, {}, set()
+    for column in map(str, frame.columns):
+        role = next((role for role, names in _ROLES.items() if phrase(column) in names), None)
+        role = "year" if is_year_name(column) else role or ("length" if is_length(column) else None)
+        if (found := _CLASS.fullmatch(column.strip())) and float(found[2].replace(",", ".")) < 1700:
+            classes[column] = float(found[2].replace(",", "."))
+            prefixes.add(found[1][:1])
+        elif role is None or role in roles:
+            return None
+        else:
+            roles[role] = column
+    kinds = roles.keys() & {"age", "length"}
+    if "year" not in roles or len(kinds) != (not classes) or 0 < len(classes) < 3 or len(prefixes) > 1:
+        return None
+    if not classes:  # a length or an age for each year is a series
+        return (roles, classes, "length" in kinds) if frame[roles["year"]].nunique() <= len(frame) / 2 else None
+    roles |= {"size": roles.pop("count")} if "count" in roles else {}
+    if prefixes & {"a", "l"}:
+        return roles, classes, "l" in prefixes
+    if (by_length := "len" in PurePath(name).name.lower()) or min(classes.values()) <= 3:
+        return roles, classes, by_length
+    raise InputError(f"{name}: its classes may be ages or lengths; name the columns like age_4 or length_20")
+
+
+def _on_grid(lengths: Array, single: bool, name: str) -> tuple[Array, Array]:
+    """Evenly spaced midpoints, and the class of each length."""
+    distinct = np.unique(lengths)
+    width = np.diff(distinct).min(initial=np.ptp(distinct) or 1.0)
+    steps = (lengths - distinct[0]) / width
+    even = np.allclose(steps, steps.round(), atol=1e-3)
+    if not even and not single:
+        raise InputError(f"{name}: the lengths should be the midpoints of evenly spaced classes")
+    joined = max(int(np.ceil((steps.max() + 1) / _MOST_CLASSES)), 1)
+    at = ((steps + 0.5) // joined).astype(int)
+    return distinct[0] + width * (joined * np.arange(at.max() + 1) + (joined - 1) / 2), at
+
+
+def read_samples(source: Source, options: ReadOptions, notes: list[str]) -> list[Sampled]:
+    """Empty if the file is not such a table."""
+    try:
+        frame = read_table(source, options)
+    except InputError:  # the reader of yearly tables knows more layouts, and says what is wrong
+        return []
+    if frame.empty or (layout := _layout(frame, source.name)) is None:
+        return []
+    (roles, wide, by_length), table = layout, Table(source.name, source.digest, frame)
+    notes += notes_of(frame)
+
+    def texts(role: str) -> Array:
+        return np.array(frame[roles[role]].fillna("").astype(str).str.strip() if role in roles else [""] * len(frame))
+
+    years, gears, parts = table.numbers(roles["year"], low=0), texts("gear"), np.char.lower(texts("part").astype(str))
+    if (unknown := ~np.isin(parts, [*_PARTS])).any():
+        raise InputError(f"{table.place(row := int(unknown.argmax()))}: '{parts[row]}' should be landings or discards")
+    if wide:
+        rows, values = np.repeat(np.arange(len(frame)), len(wide)), np.tile([*wide.values()], len(frame))
+        counts = np.transpose([table.numbers(column, low=0, default=0.0) for column in wide]).ravel()
+    else:
+        rows, values = np.arange(len(frame)), table.numbers(roles["length" if by_length else "age"], low=0)
+        counts = table.numbers(roles["count"], low=0, default=0.0) if "count" in roles else np.ones(len(frame))
+    if (
+        wrong := (years[rows] % 1 > 0)
+        | (years[rows] > 9999)
+        | ((not by_length) & ((values % 1 > 0) | (values > MAX_AGE)))
+    ).any():
+        raise InputError(f"{table.place(rows[wrong.argmax()])}: needs a whole year, and any age up to {MAX_AGE} whole")
+    if "mm" in (said := words(roles.get("length", ""))):
+        values = values / 10
+        notes.append(Caution(f"{source.name}: lengths were changed from mm to cm"))
+    sizes = table.numbers(roles["size"], low=0, default=0.0)[rows] if "size" in roles else None
+    found, thrown = [], np.array([_PARTS[part] for part in parts])
+    for gear, of_discards in dict.fromkeys(zip(gears.tolist(), thrown.tolist(), strict=True)):
+        own = ((gears == gear) & (thrown == of_discards))[rows]
+        classes, at = np.arange(values[own].min(), values[own].max() + 1), (values[own] - values[own].min()).astype(int)
+        if by_length:
+            classes, at = _on_grid(values[own], not wide and "count" not in roles, source.name)
+            if {"lower", "min", "from", "upper", "max"} & set(said):
+                classes = classes + np.diff(classes).max(initial=0) / (-2 if {"upper", "max"} & set(said) else 2)
+        when, year = np.unique(years[rows][own].astype(int), return_inverse=True)
+        np.add.at(grid := np.zeros((len(when), len(classes))), (year, at), counts[own])
+        if len(classes) < 2 or not grid.any():
+            raise InputError(f"{source.name}: the samples{f' of {gear}' * bool(gear)} need fish in two classes or more")
+        stated = None if sizes is None else np.array([sizes[own][year == t].max() for t in range(len(when))])
+        found.append(Sampled(gear, of_discards, by_length, when, classes, grid, stated))
+        whose = f" of {gear}" * bool(gear) + " discards" * of_discards
+        notes.append(f"{source.name}: {'lengths' if by_length else 'ages'}{whose} in {len(when)} years")
+    return found

@@ -1,0 +1,1 @@
+"""The integrated age fit: fleets, surveys and samples in one likelihood."""

@@ -1,0 +1,135 @@
+"""Age and length samples, and mean lengths: their predictions, their likelihood, and the weight that they deserve."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from mse.base.arrays import Array
+from mse.base.gradients import joined, plain, step
+from mse.inputs.formats.raw_data.description import Measured, Samples, StockData
+from mse.science.likelihoods import multinomial
+
+from .parameters import Curves
+
+_MEAN_LENGTH_CLASSES = 50
+
+
+class Series(NamedTuple):
+    """One gear's samples of one kind."""
+
+    name: str
+    samples: Samples
+    row: int
+    """Among the fleets' landings, then their discards, then the surveys."""
+    means: Measured | None = None
+    """Mean lengths, which stand in place of proportions."""
+
+
+def series_of(data: StockData) -> Iterator[Series]:
+    """Those that have any observation."""
+    count = len(data.fleets)
+    gears = [*enumerate(data.fleets), *enumerate(data.surveys, 2 * count)]
+    for row, gear in gears:
+        for one in (one for one in gear.samples if one.sizes.any()):  # type: ignore[attr-defined]
+            name = f"{gear.name}{' discard' * one.of_discards} {'lengths' if len(one.lengths) else 'ages'}"  # type: ignore[attr-defined]
+            yield Series(name, one, row + count * one.of_discards)
+    for row, fleet in enumerate(data.fleets):
+        if fleet.mean_length is not None and (fleet.mean_length.values > 0).any():
+            classes = (np.arange(_MEAN_LENGTH_CLASSES) + 0.5) * 1.5 * max(data.length) / _MEAN_LENGTH_CLASSES
+            empty = Samples.of(np.zeros((len(data.years), len(classes))), lengths=tuple(classes))
+            yield Series(f"{fleet.name} mean length", empty, row, fleet.mean_length)
+
+
+def _padded(rows: Sequence[Any], width: int, fill: float = 0.0) -> Array:
+    pads = ([(0, 0)] * (np.ndim(row) - 1) + [(0, width - np.shape(row)[-1])] for row in rows)
+    return np.array(
+        [np.pad(np.array(row, float), pad, constant_values=fill) for row, pad in zip(rows, pads, strict=True)]
+    )
+
+
+class Stack:
+    """Series that are all of ages, or all of lengths. Arrays are [series, year, class], padded with empty classes."""
+
+    def __init__(self, series: Sequence[Series], data: StockData, curves: Curves, links: Array, cv: int) -> None:
+        self.series, self._curves, self._cv = series, curves, cv
+        each, ages, count = [one.samples for one in series], np.array(data.ages), len(data.fleets)
+        self.by_length, width = bool(len(each[0].lengths)), max(one.proportions.shape[1] for one in each)
+        self.observed = _padded([one.proportions for one in each], width)
+        self.sizes = np.array([one.sizes for one in each], dtype=float)
+        """[series, year]: as weighted."""
+        self._rows = np.array([one.row for one in series])
+        self._unit = np.array([np.broadcast_to(one.unit, data.weight.shape) for one in each], dtype=float)
+        if not self.by_length:
+            readings = [np.array(one.reading) if len(one.reading) else np.eye(len(ages)) for one in each]
+            self._reading = _padded(readings, width)
+            self.classes = [
+                (ages[:, None] * (own == own.max(axis=0)) + 999 * (own < own.max(axis=0))).min(axis=0)
+                for own in readings
+            ]
+        else:
+            self.classes = [np.array(one.lengths) for one in each]
+            edges = [np.r_[-1e9, (own[1:] + own[:-1]) / 2] for own in self.classes]  # tails are in the end classes
+            self._edges = _padded(edges, width + 1, 1e9)[:, None] / np.maximum(data.length, 1e-6)[:, None] - 1
+            self._limbs: list[tuple[Array, Array, Array]] = []
+            """Each ogive of length that a series passes through: its block [series, year], and a + b x its value."""
+            rows, fleet = (
+                self._rows,
+                np.append(links, count)[np.where(self._rows < 2 * count, -1, self._rows - 2 * count)],
+            )
+            fleet, discards = np.where(rows < 2 * count, rows % count, fleet), (rows >= count) & (rows < 2 * count)
+            for used, at, flip in (
+                (rows >= 2 * count, rows, False),
+                (fleet < count, fleet, False),
+                (fleet < count, fleet + count, discards),
+            ):
+                blocks = curves.which[np.where(used, at, 0)]
+                if (acts := curves.by_length[blocks] & used[:, None]).any():
+                    flipped = (acts & np.reshape(flip, (-1, 1)))[..., None]
+                    self._limbs.append((blocks * acts, 1.0 * flipped, 1.0 - 2.0 * flipped))
+        self._x = _padded(self.classes, width)[:, None]
+
+    def predicted(self, vector: Any, at_age: Any) -> Any:
+        """Numbers by class, from those [row, year, age]. An ogive of length also selects within each age."""
+        fish = at_age[self._rows] * self._unit + 1e-200
+        if not self.by_length:
+            return fish @ self._reading
+        below = ndtr(self._edges / vector[self._cv])
+        key = below[..., 1:] - below[..., :-1]
+        if not self._limbs:
+            return fish @ key
+        domes = joined([self._curves.domes(vector, x)[None] for x in self._x])
+        chosen: Any = 1.0
+        for blocks, level, slope in self._limbs:
+            chosen = chosen * (level + slope * domes[np.arange(len(blocks))[:, None], blocks]) + 1e-30
+        turned = step(plain(key).swapaxes(1, 2), [key], lambda slope: [slope.swapaxes(1, 2)])
+        return chosen * ((fish / (chosen @ turned)) @ key)
+
+    def mean_lengths(self, predicted: Any) -> Any:
+        """[series, year]: of the classes."""
+        return (predicted * self._x).sum(axis=2) / predicted.sum(axis=2)
+
+    def terms(self, predicted: Any) -> Any:
+        """[series]: the multinomial negative log-likelihood, less that of a perfect fit."""
+        shape, terms = predicted.shape, np.zeros(self.sizes.size)
+        slopes, flat = np.zeros(shape), (-1, shape[2])
+        found = np.ascontiguousarray(plain(predicted)).reshape(flat)
+        multinomial(self.observed.reshape(flat), self.sizes.ravel(), found, terms, slopes.reshape(flat))
+        return step(terms.reshape(shape[:2]).sum(axis=1), [predicted], lambda slope: [slope[:, None, None] * slopes])
+
+    def moments(self, predicted: Array) -> tuple[Array, Array, Array]:
+        """[series, year]: the observed mean of the classes, the predicted mean, and the predicted variance."""
+        shares, expected = predicted / predicted.sum(axis=2, keepdims=True), self.mean_lengths(predicted)
+        variance = (shares * (self._x - expected[..., None]) ** 2).sum(axis=2)
+        return np.where(self.sizes > 0, (self.observed * self._x).sum(axis=2), np.nan), expected, variance
+
+    def francis(self, predicted: Array) -> Array:
+        """[series]: the factor on its sizes at which its means vary as much as they should (Francis 2011, TA1.8).
+
+        NaN with fewer than five samples.
+        """
+        observed, expected, variance = self.moments(predicted)
+        scores = (observed - expected) / np.sqrt((variance + 1e-12) / np.maximum(self.sizes, 1e-12))
+        known = [own[~np.isnan(own)] for own in scores]
+        return np.array([1 / max(own.var(ddof=1), 1e-6) if len(own) >= 5 else np.nan for own in known])

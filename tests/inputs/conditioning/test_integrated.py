@@ -1,0 +1,159 @@
+"""The integrated age fit, on a stock that plain NumPy simulates without error, and on ASAP's own example."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit, ndtr
+
+import mse
+from mse.base.errors import InputError
+from mse.base.settings.base import validate
+from mse.base.tables.options import ReadOptions
+from mse.base.tables.source import Source
+from mse.inputs.columns.samples import read_samples
+from mse.inputs.conditioning.contract import Evidence, silent
+from mse.inputs.conditioning.fits.age import Age, _life_history
+from mse.inputs.conditioning.fits.integrated.configured import configured
+from mse.inputs.conditioning.fits.integrated.fitting import posterior_of, solve
+from mse.inputs.conditioning.fits.integrated.from_tables import from_tables
+from mse.inputs.conditioning.fits.integrated.likelihood import Likelihood
+from mse.inputs.formats.raw_data.catalogue import read_stock_data
+from mse.science.likelihoods import multinomial
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+ASAP = Path(__file__).resolve().parents[4] / "shared" / "data" / "assessed" / "asap" / "simple"
+YEARS, AGES, CLASSES = np.arange(2001, 2019), np.arange(7), np.arange(2.5, 70, 5)
+LENGTH = 60 * -np.expm1(-0.35 * (AGES + 0.5))
+WEIGHT, MATURE = 1e-5 * LENGTH**3, expit((AGES - 2.5) / 0.5) * (AGES > 0)
+KEYS = {
+    "max_age": 6,
+    "natural_mortality": 0.3,
+    "growth": {"linf": 60, "k": 0.35, "t0": -0.5},
+    "weight": {"a": 1e-5, "b": 3},
+    "maturity": {"age50": 2.5, "width": 0.5},
+    "recruitment": {"steepness": 0.75, "sigma": 0.2},
+    "fleets": {"trawl": {"blocks": [2010], "discard_mortality": 0.5, "retention": {"age50": 1.5, "width": 0.4}}},
+    "surveys": {"survey": {"follows": "numbers", "time": 0.25}},
+    "index_sigma": 0.05,
+}
+
+
+def simulate():
+    """Its tables, and its SSB. A trawl changes its gear and discards; a line takes lengths and records its effort."""
+    f = {"trawl": np.interp(YEARS, [2001, 2011, 2018], [0.02, 0.5, 0.15]), "line": np.linspace(0.01, 0.2, 18)}
+    numbers = np.exp(-0.3 * AGES) / np.where(AGES == 6, -np.expm1(-0.3), 1) * 1000
+    ssb0, kept, rows, ages, lengths, ssb = numbers @ (WEIGHT * MATURE), expit((AGES - 1.5) / 0.4), [], [], [], []
+    key = np.diff(ndtr((np.r_[-np.inf, CLASSES[1:] - 2.5, np.inf] / LENGTH[:, None] - 1) / 0.1))
+    line, hooked = expit((LENGTH - 40) / 3), key * expit((CLASSES - 40) / 3)
+    for t, year in enumerate(YEARS):
+        ssb.append(numbers @ (WEIGHT * MATURE))
+        numbers[0] = 3000 * (d := ssb[-1] / ssb0) / (0.25 + 2.75 * d) * np.exp(0.25 * np.sin(2 * t) - 0.02)
+        trawl = f["trawl"][t] * expit((AGES - (1.5 if year < 2010 else 2.5)) / 0.5)
+        z = 0.3 + trawl * (0.5 + 0.5 * kept) + f["line"][t] * line
+        mean, seen = numbers * -np.expm1(-z) / z, numbers * np.exp(-z / 4) * expit((AGES - 0.5) / 0.5)
+        sizes = mean * line @ (hooked / hooked.sum(axis=1, keepdims=True))
+        row = {"year": year, "catch_trawl": mean * trawl * kept @ WEIGHT, "survey": 0.01 * seen.sum()}
+        row |= {"discards_trawl": mean * trawl * (1 - kept) @ WEIGHT, "effort_line": 900 * f["line"][t]}
+        rows.append(
+            row | {"catch_line": f["line"][t] * mean * line @ WEIGHT, "mean_length_line": sizes @ CLASSES / sizes.sum()}
+        )
+        for name, fish in (("trawl", mean * trawl * kept), ("survey", seen)):
+            ages.append({"year": year, "fleet": name} | {f"age_{a}": n for a, n in enumerate(fish / fish.sum())})
+        lengths += [(year, "line", *pair) for pair in zip(CLASSES, (2000 * sizes / sizes.sum()).round(), strict=True)]
+        alive = numbers * np.exp(-z)
+        numbers = np.r_[0, alive[:-2], alive[-2:].sum()]
+    tables = [
+        pd.DataFrame(rows),
+        pd.DataFrame(ages),
+        pd.DataFrame(lengths, columns=["year", "fleet", "length", "count"]),
+    ]
+    return tables, np.array(ssb)
+
+
+TABLES, SSB = simulate()
+
+
+def likelihood_of(tables=TABLES, **keys):
+    data, keys, _ = from_tables(validate(Age, KEYS | keys), Evidence(Source.each(tables), None), _life_history)
+    return Likelihood(configured(data, keys))
+
+
+def test_it_recovers_the_stock_and_the_operating_model_retraces_every_draw(tmp_path):
+    keys = KEYS | {"draws": 20, "natural_mortality": {"lognormal": [0.3, 0.1]}}
+    checks = {"retrospective": 1, "diagnostics": True, "profile": {"natural_mortality": [0.25, 0.35]}}
+    found = mse.condition(*TABLES, out=tmp_path / "s.toml", overrides=keys, **checks)
+    table = found.table.set_index("quantity")
+    np.testing.assert_allclose(found.diagnostics.fit.trajectories["ssb"].value, SSB, rtol=0.04)
+    assert table["error"].abs().max() < 1e-4 and table["value"]["converged"] == 1
+    assert abs(table["value"]["mohns_rho_ssb"]) < 0.03 and table["value"]["mase_survey"] < 1.5
+    assert (found.profiles["natural_mortality"]["total"] > 1).all()
+    assert {f"s_{end}.png" for end in ("samples", "diagnostics", "profile")} < {one.name for one in tmp_path.iterdir()}
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"initial_depletion": {"uniform": [0.5, 0.9]}, "selectivity": "domed", "length_cv": {"lognormal": [0.1, 0.2]}},
+        {"selectivity": "free", "recruitment": {"curve": "ricker"}, "initial_f": {"lognormal": [0.1, 1]}},
+        {
+            "selectivity": {"age50": {"normal": [2, 1]}, "age95": {"normal": [4, 1]}},
+            "fleets": {},
+            "depletion": [0.3, 0.5],
+        },
+    ],
+)
+def test_the_gradient_is_exact(keys):
+    posterior, rng = posterior_of(likelihood_of(**keys)), np.random.default_rng(1)
+    x = posterior.start + 0.05 * rng.standard_normal(len(posterior.start))
+    for way in rng.standard_normal((4, len(x))):
+        difference = (posterior(x + 1e-6 * way)[0] - posterior(x - 1e-6 * way)[0]) / 2e-6
+        assert posterior(x)[1] @ way == pytest.approx(difference, rel=1e-5)
+
+
+def test_a_sample_is_multinomial():
+    observed, predicted, terms = np.array([[0.2, 0.8, 0.0]]), np.array([[3.0, 5.0, 2.0]]), np.zeros(1)
+    multinomial(observed, np.array([50.0]), predicted, terms, np.zeros((1, 3)))
+    assert terms[0] == pytest.approx(50 * (0.2 * np.log(0.2 / 0.3) + 0.8 * np.log(0.8 / 0.5)), rel=1e-4)
+
+
+def test_reweighting_finds_the_size_that_samples_are_worth():
+    ages, rng = TABLES[1].copy(), np.random.default_rng(1)
+    ages.iloc[:, 2:] = [50.0 * rng.multinomial(20, shares) for shares in ages.iloc[:, 2:].to_numpy(float)]
+    likelihood = likelihood_of([TABLES[0], ages, TABLES[2]])
+    solve(likelihood, posterior_of(likelihood), None, silent)
+    assert 12 < likelihood.stacks[0].sizes.mean() < 50  # 1,000 fish were counted, and 20 drawn
+
+
+def test_every_layout_of_samples_reads_alike():
+    wide = pd.DataFrame({"Year": [2001, 2002], "1": [1, 0], "2": [2, 3], "3+": [1, 1]})
+    long = pd.DataFrame({"year": [2001] * 3 + [2002] * 2, "Age": [1, 2, 3, 2, 3], "n": [1, 2, 1, 3, 1]})
+    for table in (wide, long, long.loc[long.index.repeat(long["n"]), ["year", "Age"]]):
+        (found,) = read_samples(Source.of(table), ReadOptions(), [])
+        assert found.classes.tolist() == [1, 2, 3] and found.counts.tolist() == [[1, 2, 1], [0, 3, 1]]
+    assert not read_samples(Source.of(TABLES[0]), ReadOptions(), [])
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"fleets.pots.blocks": [2005]}, "no catch was found for 'pots'"),
+        ({"fleets.line.selectivity": "dome"}, "domed"),
+        ({"fleets.line.blocks": [1990]}, "1990 is outside 2001-2018"),
+        ({"surveys.acoustic.time": 0.5}, "no 'acoustic'"),
+        ({"growth.linf": {"normal": [60, 5]}}, "growth.linf.* a number here"),
+        ({"growth.linf": 600}, "check the units"),
+        ({"integrated": False}, "switched off"),
+    ],
+)
+def test_what_cannot_be_fitted_is_refused_by_name(tmp_path, keys, message):
+    with pytest.raises(InputError, match=message):
+        mse.condition(*TABLES, out=tmp_path / "s.toml", overrides=KEYS | keys)
+
+
+@pytest.mark.skipif(not ASAP.exists(), reason="needs the public files")
+def test_asap_is_matched_from_its_input_and_from_its_output():
+    for name in ("asap_simple.dat.gz", "asap_simple.rdat.gz"):
+        likelihood = Likelihood(read_stock_data([Source.read(ASAP / name)], ReadOptions()))
+        assert solve(likelihood, posterior_of(likelihood), None, silent).state().ssb[-1] == pytest.approx(1786.37, 0.03)
