@@ -13,9 +13,9 @@ from mse.inputs.formats.assessed_stock import AssessedStock, Recruitment, Survey
 
 from .contract import IndexFit
 from .curves import expected_recruits
-from .fits.indices import residual_error, sampling
 from .imported_space import LocalRates, add_space
 from .imported_tables import Tables
+from .indices import residual_error, sampling
 from .names import column_names, index_names
 
 Keys = dict[str, Any]

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from mse.inputs.conditioning.fits.indices import IndexLikelihood, residual_error, sampling
 from mse.inputs.conditioning.fits.sampler import CHAINS, GROUPS, R_HAT, ImpossibleError, convergence, sample
+from mse.inputs.conditioning.indices import IndexLikelihood, residual_error, sampling
 
 
 def test_a_linear_gaussian_posterior_is_recovered():

@@ -18,11 +18,11 @@ from mse.base.settings.parameters import Distribution, Parameter, Range
 from mse.base.tables.writing import number_text
 from mse.inputs.columns.observations import Observations
 from mse.inputs.conditioning.contract import Attached, Conditioned, Evidence, IndexFit
+from mse.inputs.conditioning.indices import IndexLikelihood, residual_error, sampling
 from mse.inputs.conditioning.names import column_names, index_names
 
 from .dynamics import Dynamics, Trajectory, at_quantiles
 from .estimated import Drawing
-from .indices import IndexLikelihood, residual_error, sampling
 from .sampler import R_HAT, ImpossibleError, sample
 
 ASSUMED_DEPLETION = (0.1, 0.7)
