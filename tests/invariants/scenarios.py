@@ -62,7 +62,24 @@ def _life(dice, unit):
     }
 
 
+def _spread(dice, model):
+    """Areas, steps or both, with fleets that fish in some of them."""
+    steps, areas = dice.pick((1, ["north", "south"]), (3, ["all"]), (2, ["north", "south"]))
+    model |= {"steps": steps, "areas": areas}
+    model["recruitment"]["shares"] = {area: dice(0.5, 2) for area in areas}
+    if len(areas) > 1:
+        leaving = {"months": [dice(0.05, 0.3) for _ in range(steps)]}
+        model["movement"] = {"north": {"south": leaving}, "south": {"north": {"age50": 2, "width": 1, "top": 0.3}}}
+    if dice.pick(False, True):
+        model["natural_mortality"] = {"months": [model["natural_mortality"] * dice(0.8, 1.2) for _ in range(steps)]}
+    for fleet in model["fleets"].values():
+        fleet["effort_pattern"] = {area: [dice(0.5, 2) for _ in range(steps)] for area in areas}
+        if dice.pick(False, True):
+            fleet["selectivity"] = {"months": [fleet["selectivity"] | {"top": dice(0.6, 1)} for _ in range(steps)]}
+
+
 def age(seed, unit=1.0):
+    """Every third has areas or steps."""
     dice = Dice(seed)
     linf, model = _life(dice, unit)
     model |= {"kind": "age", "max_age": dice.pick(6, 9, 14), "sexes": dice.pick(1, 2), "fleets": {}}
@@ -81,6 +98,8 @@ def age(seed, unit=1.0):
         elif role == "outside":
             fleet["managed"], only_managed[f"model.fleets.{name}.managed"] = False, True
         model["fleets"][name], past[name] = fleet, {"f": dice(0.04, 0.12) if name == "a" else dice(0.01, 0.05)}
+    if seed % 3 == 2:
+        _spread(dice, model)
     part, f = dice(0.2, 0.8), past["a"]["f"]
     halves = {"history.fleets.a.f": part * f, "history.fleets.z.f": (1 - part) * f}
     cost, limits = dice(200, 1200), dice.sizes(linf)

@@ -73,6 +73,7 @@ def plot_fit(results: Sequence[Replay]) -> Figure:
         )
         axes.set_ylim(bottom=0)
         axes.xaxis.set_major_locator(MaxNLocator(4) if what == "recruits" else MaxNLocator(6, integer=True))
+        axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
         axes.spines[["top", "right"]].set_visible(False)
         if position in (0, 2, len(titles) * len(results)) or what == "recruits":
             axes.legend(frameon=False, fontsize=8)

@@ -7,6 +7,8 @@ from mse.base.arrays import Array, ratio, spread
 from .age_biology import AgeBiology, Probe, rows
 from .age_kernels import baranov_state, weighted_sums
 
+_ALL = slice(None)
+
 
 def mortality_per_rate(harvest_rate: Array) -> Array:
     """F / H, where H = 1 - exp(-F)."""
@@ -42,14 +44,14 @@ class Step:
             total += local[:, f, None] * self.biology.dead[f]
         return total
 
-    def take(self, numbers: Array, local: Array) -> tuple[Array, Array]:
-        """The survivors, and the numbers that fishing meets."""
+    def take(self, numbers: Array, local: Array, part: float = 1.0) -> tuple[Array, Array]:
+        """The survivors, and the numbers that fishing meets; with continuous fishing, over a `part` of the step."""
         if self.biology.pulse:
             met = numbers * self._halfway
             return met * self._halfway * (1 - self.fishing(local)), met
         alive, met = np.empty(numbers.shape), np.empty(numbers.shape)
         for area in range(len(numbers)):
-            baranov_state(numbers[area], self._mortality, local[area], 1.0, alive[area], met[area])
+            baranov_state(numbers[area], self._mortality, local[area], part, alive[area], met[area])
         return alive, met
 
 
@@ -102,18 +104,19 @@ class Passage:
         parts = zip(self.steps, self._met, self.local, strict=True)
         return np.sum(sum(met * local[:, fleet, None] * step.biology.kept[fleet] for step, met, local in parts), axis=0)
 
-    def seen(self, probe: Probe) -> Array:
+    def seen(self, probe: Probe, areas: list[int] | slice = _ALL) -> Array:
         """The terms of a probe's sum, [area, class, replicate]. A time between two steps belongs to the later."""
         steps = len(self.steps)
         position = min(int(probe.time * steps + 1e-9), steps - 1)
         step, part = self.steps[position], max(probe.time * steps - position, 0.0)
-        seen = self.opening[position] * (probe.weights * np.exp(-part * step.natural) if part else probe.weights)
+        numbers, local = self.opening[position][areas], self.local[position][areas]
+        if part and probe.f_share is None and not step.biology.pulse:
+            return step.take(numbers, local, part)[0] * probe.weights
+        seen = numbers * (probe.weights * np.exp(-part * step.natural) if part else probe.weights)
         if probe.f_share is None and part <= (0.5 if step.biology.pulse else 0.0):
             return seen
-        fishing = step.fishing(self.local[position])
-        if step.biology.pulse:
-            return seen * (1 - fishing)
-        return seen * np.exp(-(part if probe.f_share is None else probe.f_share) * fishing)
+        fishing = step.fishing(local)
+        return seen * (1 - fishing if probe.f_share is None else np.exp(-probe.f_share * fishing))
 
 
 def steady_passage(year: Year, rate: Array) -> Passage:

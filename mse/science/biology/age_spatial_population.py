@@ -62,8 +62,8 @@ class SpatialPopulation(AgePopulation):
 
     def seen(self, name: str) -> Array:
         """The terms of a probe's sum, [class, replicate]."""
-        terms = self.passage.seen(self._prepared.probes[name])
-        return terms[self._year.space.surveyed.get(name, slice(None))].sum(axis=0)
+        areas = self._year.space.surveyed.get(name, slice(None))
+        return self.passage.seen(self._prepared.probes[name], areas).sum(axis=0)
 
     def measure(self, name: str) -> Array:
         if name in self._year.space.surveyed or self.biology.after_fishing(self._prepared.probes[name]):

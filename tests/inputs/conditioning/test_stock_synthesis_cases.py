@@ -105,21 +105,33 @@ def test_a_proxy_is_compared_where_it_stands():
     assert "a proxy" in result.warnings()[0]
 
 
+def test_a_proxy_that_is_not_named_is_found_in_the_yield_profile():
+    content = at_rate(0.15).replace("Line(2)Ret\n", "Line(2)Ret\n4 0.15 1 1\n5 0.3 1 1\n6 0.15 1 1\n")
+    assert "a proxy, the landings at a target SPR" in read(content).notes[0]
+
+
 def test_benchmarks_that_move_the_curve_are_named_as_the_cause():
     said = " ".join(imported(at_rate(0.5, recruits=1.2)).warnings())
     assert "because the benchmarks move the stock-recruit curve (R0 by +20.0%" in said
     assert re.search(r"per recruit differ from its own by .0\.0%", said)
 
 
-def with_errors():
+def with_errors(**options):
     """A CV of 0.4 for recruits, 0.1 for the virgin stock, and 0.2 for SSB."""
-    ssb = "\n".join(_row(f"SSB_{year}", value) for year, value in zip(YEARS, synthetic().ssb, strict=True))
-    content = text().replace("Recr_2001", f"{ssb}\nRecr_2001")
+    ssb = "\n".join(_row(f"SSB_{year}", value) for year, value in zip(YEARS, synthetic(**options).ssb, strict=True))
+    content = text(**options).replace("Recr_2001", f"{ssb}\nRecr_2001")
     found = re.findall(r"\n((?:SSB|Recr)_(?:Virgin|\d+)) (\S+)", content)
     cv = {label: 0.1 if "Virgin" in label else 0.2 if "SSB" in label else 0.4 for label, _ in found}
     for label, value in found:
         content = content.replace(f"\n{label} {value}", f"\n{label} {value} {float(value) * cv[label]:.6g}")
     return content, {label: (float(value), cv[label]) for label, value in found}
+
+
+def test_draws_keep_the_areas_and_seasons_and_the_landings():
+    result = imported(with_errors(areas=2, seasons=3)[0])
+    assert result.engine["history_ssb_by_area"][-1].std(axis=1).all()
+    assert abs(result.errors()["ssb_by_area_history"]) < 2e-4
+    assert result.engine["history_catch"][-1] == pytest.approx(np.median(result.fit.catch[-1]), rel=1e-3)
 
 
 def test_recent_recruits_vary_by_their_printed_errors_about_the_estimates():
@@ -188,6 +200,10 @@ def test_a_file_that_is_stale_or_short_is_named_and_passed_over(tmp_path, name, 
     ("name", "msy", "said"),
     [
         ("simple_3.30.01", 0.0, ""),
+        ("simple_3.30.12", 0.0, ""),
+        ("tagging", 0.0, "a proxy"),
+        ("three_areas", 0.0, "a proxy"),
+        ("regime", None, r"move the stock-recruit curve \(R0 by \+8\.3%"),
         ("reduced_detail", 0.0, "rebuilt"),
         ("chilean_hake", 0.0, "dead catch"),
         ("sablefish", 0.0, "dead catch"),
@@ -199,8 +215,16 @@ def test_public_reports_are_retraced_to_their_printed_digits(real_data, name, ms
     result = imported(Source.read(real_data / "ss3" / name / "Report.sso.gz"), uncertainty=False)
     errors = result.errors()
     assert [errors[key] for key in ("ssb0", "ssb_history", "catch_history")] == pytest.approx([0, 0, 0], abs=2e-4)
+    assert abs(errors.get("ssb_by_area_history", 0)) < 2e-4
     assert msy is None or errors["msy"] == pytest.approx(msy, abs=2e-4)
     assert re.search(said, " ".join(result.warnings()))
+
+
+def test_recruits_that_settle_in_later_seasons_need_no_calibration(real_data):
+    result = imported(Source.read(real_data / "ss3/anchovy/Report.sso.gz"), uncertainty=False)
+    assert abs(result.errors()["ssb_history"]) < 2e-4
+    assert abs(result.errors()["msy"]) < 0.05
+    assert "calibrated" not in " ".join(result.warnings())
 
 
 def test_platoons_share_the_middle_ones_mortality(real_data):

@@ -135,6 +135,31 @@ def test_agrees_with_a_plain_twin():
     assert found.closed.sel(area="south", month=2).all()
 
 
+def test_mortality_gear_and_movement_may_differ_by_month_and_effort_by_year():
+    monthly = {"natural_mortality": [0.1, 0.5], "selectivity": [0.2, 1.0], "catch_weight": [0.003, 0.002]}
+    model = ONE_FLEET["model"] | {key: {"months": each} for key, each in monthly.items()}
+    overrides = RESERVE | {"model.steps": 2, "model.movement.open.reserve": {"months": [0.3, 0]}}
+    overrides |= {"model.area_sizes": 1, "model.effort_pattern": {"open": {"1": [1, 0], "2": [1, 3]}, "reserve": 0}}
+    study = ONE_FLEET | {"model": model, "history": {"years": 2, "f": 0.2, "initial_numbers": 100, "recruits": 100}}
+    found = everything(study, overrides | {"history.initial_shares": {"open": 3, "reserve": 1}})
+    n = np.array([0.75, 0.25]) * 1600
+    for year, effort in enumerate(([1, 0], [0.25, 0.75])):
+        catch = 0
+        for m, selected, weight, share, leaving in zip(*monthly.values(), effort, (0.3, 0), strict=True):
+            f = np.array([0.2 * share / 0.5 * selected, 0])
+            catch += (weight * n * f / (f + m / 2) * (1 - np.exp(-f - m / 2))).sum()
+            n = n * np.exp(-f - m / 2)
+            n = n + np.array([-1, 1]) * leaving * n[0]
+        assert_allclose(found["catch"][year], catch, rtol=1e-9)
+        n = n + np.array([75, 25])
+
+
+def test_a_size_limit_reaches_gear_that_differs_by_month():
+    study, steps = advising(ONE_FLEET, tac=500, min_size=35), {"model.steps": 2, "model.discard_mortality": 0.3}
+    monthly = steps | {"model.catch_weight": {"months": [0.002] * 2}}
+    assert_same(simulate(study, monthly, 1), simulate(study, steps | {"model.catch_weight": 0.002}, 1), 1e-6)
+
+
 def test_a_history_can_say_where_the_fish_were():
     shares = {"history.initial_shares": {"open": 1, "reserve": [0] * 8 + [1] * 8}, "history.catch": 0}
     shares |= {"history.recruit_shares": {"open": [1, 0, 1, 1, 1, 3], "reserve": [0, 1, 0, 1, 0, 1]}}
@@ -228,6 +253,8 @@ def test_a_replicate_does_not_depend_on_its_block():
         (MIXED | {"history.recruit_shares.north": 1}, "needs a value for each"),
         (MIXED | {"model.recruitment.fit": {}}, "a table of `pairs`"),
         ({"model.effort_pattern": [1, 2]}, "set `areas` or `steps`"),
+        ({"model.steps": 2, "model.fecundity": {"months": [1, 1]}}, "model.fecundity: cannot differ by month"),
+        ({"model.natural_mortality": {"months": [1, 1]}}, "has 2 months, and model.steps is 1"),
         ({"model.steps": 2, "model.f_before_spawning": 0.2}, "give `spawn_time`"),
         (MIXED | {"procedures.x.allocation": {"north": 1, "line": 1}}, "both fleets and areas"),
         (MIXED | {"procedures.x.allocation": {"north": 1}, "procedures.x.effort": 10}, "for a TAC alone"),

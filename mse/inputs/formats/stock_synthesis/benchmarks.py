@@ -184,6 +184,11 @@ def _basis(stock: AssessedStock, text: ReportText, profile: pd.DataFrame | None)
     """What the report's MSY is, if not the most that can be landed."""
     found = re.search(r"\nMSY_basis:_(\S+)", text.text)
     named = found[1] if found else ""
+    if not named and profile is not None and "sprloop" in profile:  # a run with no forecast does not say
+        loop, level = text.integers(profile, "sprloop"), text.numbers(profile, "fmult", 0.0)
+        spr, other, msy = (level[loop == part][:1].tolist() for part in (4, 5, 6))
+        second = "F0.1" if text.derived("SSB_F01")[0] else "Fbtgt"
+        named = "set_Fmsy=" + ("Fspr" if msy == spr else second) if msy and msy in (spr, other) else ""
     if proxy := next((words for start, words in _PROXIES.items() if named.startswith(start)), None):
         return proxy
     dead = text.value("DERIVED_QUANTITIES", "Dead_Catch_MSY|TotYield_MSY", 0.0)

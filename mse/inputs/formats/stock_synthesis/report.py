@@ -150,6 +150,9 @@ def _fecundity(schedules: Schedules, mortality: Array, spawn_time: float, ssb0: 
         notes.append(
             "the report prints no fecundity, so it is the last year's maturity times weight, calibrated to SSB"
         )
+    young = (cells.recruits[:, None] * cells.sex_share * fecundity[:-1, :, 0]).sum(axis=1) / cells.ssb
+    if young.max() > 2e-3 and not cells.settles_late():
+        notes.append(f"age 0 never spawns in the model; in the report it could give up to {young.max():.1%} of SSB")
     if cells.sexes == 1:
         # With "-1 sexes", which the report does not mention, only the female fraction spawns.
         output = (cells.virgin * spawners[0] * fecundity[0]).sum()
