@@ -48,7 +48,7 @@ class Spread:
         self.model, self.biology, self.own = model, biology, slice(sex * biology.ages, (sex + 1) * biology.ages)
         mean = biology.length[self.own]
         self.cohorts = Cohorts(
-            np.arange(float(biology.ages))[:, None], mean, SEXES[sex], year, model.min_age, model.steps
+            np.arange(float(biology.ages))[:, None], mean, SEXES[sex], year, model.min_age, model.steps, biology.month
         )
         points = np.arange(count) + 0.5
         if step is None:
@@ -62,7 +62,8 @@ class Spread:
             self.share = length_distribution(mean, model.length_cv * mean, self.lengths[:, 0])
 
     def _in_force(self, schedule: Any) -> Any:
-        return in_force(schedule, self.cohorts.sex, self.cohorts.year)
+        found, month = in_force(schedule, self.cohorts.sex, self.cohorts.year), self.cohorts.step
+        return found.months[month] if isinstance(found, ByMonth) and month is not None else found
 
     def of(self, fleet: int, key: str) -> Array:
         """A fleet's `selectivity`, `retention` or `discard_mortality`."""

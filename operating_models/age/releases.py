@@ -50,8 +50,12 @@ class Releases:
         if last is None or last.base is not base or not last.limits.same_sizes(limits):
             own = {field.name: getattr(base, field.name) for field in fields(base)}
             slots = {f: slot for f in range(base.fleets) if (slot := limits.sizes(f)) is not None}
-            by_size = {f: self._outside(base, year, f, slot) for f, slot in slots.items()}
-            self._sized = last = _released(Limited(**own, base=base, limits=limits), by_size)
+
+            def by_size(one: AgeBiology) -> dict[int, Array]:
+                return {f: self._outside(one, year, f, slot) for f, slot in slots.items()}
+
+            last = _released(Limited(**own | {"months": ()}, base=base, limits=limits), by_size(base))
+            self._sized = last = replace(last, months=tuple(_released(one, by_size(one)) for one in base.months))
         bags = {f: bag for f in anglers.settings if (bag := limits.bag(f)) is not None}
         if not bags:
             population.regear(last)
@@ -91,7 +95,7 @@ class Releases:
         ages = np.arange(float(biology.ages))[:, None]
         lengths = [None] * biology.sexes if biology.length is None else np.split(biology.length, biology.sexes)
         sexes = (
-            Cohorts(ages, length, sex, year, model.min_age, model.steps)
+            Cohorts(ages, length, sex, year, model.min_age, model.steps, biology.month)
             for length, sex in zip(lengths, SEXES, strict=False)
         )
         return by_class([evaluate(1.0 if given is None else given, cohorts) for cohorts in sexes])

@@ -82,7 +82,7 @@ def over_months(model: AgeSettings, months: Sequence[AgeBiology], year: int) -> 
     for key in GEAR:
         if getattr(months[0], key) is not None:
             means[key] = sum(getattr(one, key) * share for one, share in zip(months, timing, strict=True))
-    return replace(months[0], months=tuple(months), **means)
+    return replace(months[0], months=tuple(months), month=None, **means)
 
 
 def _routes(model: AgeSettings, biology: AgeBiology) -> tuple[tuple[int, int, Array], ...]:

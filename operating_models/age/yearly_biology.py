@@ -68,8 +68,6 @@ class YearlyBiology:
         self._dated, owners = pattern_years(model), (model, *model.fleets.values())
         self._breaks = sorted({year for year in split_by(model) if isinstance(year, int)} | self._dated)
         self._monthly = any("months" in branches(getattr(one, key, None)) for one in owners for key in _MONTHLY)
-        if self._monthly and model.selection_by_length == "integrated":
-            raise InputError("model.selection_by_length: 'integrated' cannot go with a schedule by month")
         changes = {key: getattr(model.changes, key) for key in ("natural_mortality", "growth")}
         self._changes = {key: change for key, change in changes.items() if change is not None}
         self._eras: dict[int, tuple[float, ...]] = {}
@@ -146,9 +144,10 @@ class YearlyBiology:
             months = [model.biology(year, list(model.fleets.values()), self.surveys, scale, read) for read in readers]
         except KeyProblem as error:
             raise InputError(f"model.{error}") from None
-        biology = over_months(model, months, year) if len(months) > 1 else months[0]
+        months = [replace(one, month=step) for step, one in enumerate(months)] if self._monthly else months
         if model.selection_by_length == "integrated":
-            biology = replace(biology, **integrated(model, biology, year, scale.get("growth", 1.0)))
+            months = [replace(one, **integrated(model, one, year, scale.get("growth", 1.0))) for one in months]
+        biology = over_months(model, months, year) if len(months) > 1 else months[0]
         shape = model.recruitment.shape or 0.0
         return replace(biology, min_age=model.min_age, curve_shape=shape, **self._on_f_ages(biology, year))
 

@@ -66,6 +66,8 @@ def _spread(dice, model):
     """Areas, steps or both, with fleets that fish in some of them."""
     steps, areas = dice.pick((1, ["north", "south"]), (3, ["all"]), (2, ["north", "south"]))
     model |= {"steps": steps, "areas": areas}
+    if len(model["fleets"]) > 1:  # in pulses they could not take a TAC and an effort limit together
+        model |= {"fishing": "continuous", "timing": "standard"}
     model["recruitment"]["shares"] = {area: dice(0.5, 2) for area in areas}
     if len(areas) > 1:
         leaving = {"months": [dice(0.05, 0.3) for _ in range(steps)]}

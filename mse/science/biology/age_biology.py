@@ -68,6 +68,8 @@ class AgeBiology:
     """None with one area and one step a year."""
     months: tuple["AgeBiology", ...] = ()
     """Each step's M and gear, where they differ. The year's are then their means, the gear's weighted by effort."""
+    month: int | None = None
+    """Which of those this is, from 0."""
 
     @property
     def ages(self) -> int:
