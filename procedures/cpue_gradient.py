@@ -6,7 +6,7 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from mse.base.arrays import Array
+from mse.base.arrays import Array, read_only
 from mse.base.errors import MissingData
 from mse.base.kernels.compiler import kernel
 from mse.science.contracts.advice import Advice
@@ -49,7 +49,7 @@ class CpueGradient(Procedure):
 def relative_slope(series: Array) -> Array:
     """The least-squares slope of [replicate, year] on year, over its mean, skipping NaN."""
     out = np.empty(len(series))
-    _relative_slope(np.array(series.T, dtype=np.float64, order="C"), out)
+    _relative_slope(read_only(np.ascontiguousarray(series.T, dtype=np.float64)), out)
     return out
 
 

@@ -106,6 +106,7 @@ class SimulatedHistory:
         """[year, 1 or replicate] through the projection, NaN where they are not known; or None."""
         self._recruit_shares = recruit_shares(model, history, years)
         self._initial_shares = initial_shares(model, history, int(years[0]))
+        self._points: dict[str, Array] = {}
         fleets = removals(model, history)
         self.by_f = np.array([fleet.f is not None for fleet in fleets.values()])[:, None]
         given = [_yearly(key, fleet, years, len(fleets) > 1, self._point) for key, fleet in fleets.items()]
@@ -128,6 +129,8 @@ class SimulatedHistory:
 
     def _point(self, name: str) -> Array:
         """The F of a reference point, which does not depend on the size of the stock."""
+        if name in self._points:
+            return self._points[name]
         shares = Fleets(self.model).stated("reference_share") if len(self.model.fleets) > 1 else np.ones((1, 1))
         if shares is None:
             raise InputError("history: an F relative to a reference point needs each fleet's `reference_share`")
@@ -136,7 +139,7 @@ class SimulatedHistory:
             rate = rate_of(name, self.model, self.yearly_biology.reference(shares / shares.sum(), phi0))
         if np.isnan(rate).any():
             raise InputError(f"history: the stock has no {name}{' in some replicates' * (not np.isnan(rate).all())}")
-        return rate
+        return self._points.setdefault(name, rate)
 
     def _known_recruits(self, years: Array) -> Array | None:
         known = None

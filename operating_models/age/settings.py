@@ -1,5 +1,6 @@
 """The keys of the age model, beyond the life history that it shares with assessments."""
 
+import math
 import re
 from operator import attrgetter
 from typing import Annotated, Any, Literal, Self
@@ -282,7 +283,7 @@ class AgeSettings(LifeHistory):
         """The largest total rate of fishing."""
         if self.fishing == "pulse":
             return self.max_harvest_rate
-        return self.max_f or -float(np.log1p(-self.max_harvest_rate))
+        return self.max_f or -math.log1p(-self.max_harvest_rate)
 
 
 class AgeImplementation(Implementation):

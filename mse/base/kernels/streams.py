@@ -37,11 +37,16 @@ def uniform_at(key: Any, counter: Any) -> float:
 
 
 @inline
-def normal_at(key: Any, counter: Any) -> float:
-    """Draw number `counter` of the stream `key`, standard normal: 40 bits of radius (to 7.5 sd), 24 of angle."""
+def _radius_and_angle(key: Any, counter: Any) -> tuple[float, float]:
     bits = subkey(key, counter)
     radius = from_bits(((bits >> np.uint64(24)) << np.uint64(12)) | _ONE) - (1.0 - 2.0**-41)
-    angle = from_bits(((bits << np.uint64(40)) >> np.uint64(12)) | _ONE) - (1.0 - 2.0**-25)
+    return radius, from_bits(((bits << np.uint64(40)) >> np.uint64(12)) | _ONE) - (1.0 - 2.0**-25)
+
+
+@inline
+def normal_at(key: Any, counter: Any) -> float:
+    """Draw number `counter` of the stream `key`, standard normal: 40 bits of radius (to 7.5 sd), 24 of angle."""
+    radius, angle = _radius_and_angle(key, counter)
     return math.sqrt(-2.0 * log(radius)) * cos_turns(angle)
 
 
@@ -54,13 +59,18 @@ def _fill_keys(root: Any, time: int, first: int, out: Array) -> None:
 
 @kernel
 def _fill(root: Any, times: Array, first: int, normal: bool, out: Array) -> None:
+    angle = np.empty(out.shape[2])
     for t in range(out.shape[0]):
         for element in range(out.shape[1]):
             key = subkey(subkey(root, times[t]), element)
             row = out[t, element]
-            if normal:
+            if normal:  # `normal_at` in three short loops, which keep the processor busier than one
                 for r in range(row.size):
-                    row[r] = normal_at(key, first + r)
+                    row[r], angle[r] = _radius_and_angle(key, first + r)
+                for r in range(row.size):
+                    row[r] = -2.0 * log(row[r])
+                for r in range(row.size):
+                    row[r] = math.sqrt(row[r]) * cos_turns(angle[r])
             else:
                 for r in range(row.size):
                     row[r] = uniform_at(key, first + r)

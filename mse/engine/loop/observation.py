@@ -288,7 +288,7 @@ class ObservationModel:
 
         def mean(numbers: Array) -> Array:
             counted = numbers[..., first:, :]
-            return ratio((counted * lengths[first:, None]).sum(axis=-2), counted.sum(axis=-2), np.nan)
+            return ratio(np.einsum("...cr,c->...r", counted, lengths[first:]), counted.sum(axis=-2), np.nan)
 
         truth = mean(landed)
         past, future = self._errors(name, before, after, truth)

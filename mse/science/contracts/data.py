@@ -163,7 +163,7 @@ class Data:
     @property
     def replicates(self) -> int:
         """How many replicates the block holds."""
-        return int(np.size(self.last_tac))
+        return np.asarray(self.last_tac).size
 
     @property
     def biomass(self) -> Array:

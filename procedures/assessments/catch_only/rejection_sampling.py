@@ -14,7 +14,7 @@ import numpy as np
 from mse.base.arrays import Array, spread
 from mse.base.kernels.compiler import kernel
 from mse.base.kernels.streams import uniform_at
-from mse.base.kernels.vecmath import exp, log
+from mse.base.kernels.vecmath import decay, exp, log
 
 from ..stock_size import StockSize
 
@@ -30,7 +30,7 @@ def grow(catch: float, per_k: Array, r: Array, height: Array, x: Array, power: A
     Above K, the curve that held just below it continues. Short loops keep the processor busier than one would.
     """
     for i in range(x.size):
-        power[i] = exp(power[i])
+        power[i] = decay(-700.0 if power[i] > 700.0 else -power[i])
     for i in range(x.size):
         logistic, fletcher, taken = r[i] * x[i] * (1.0 - x[i]), height[i] * (x[i] - power[i]), catch * per_k[i]
         after = x[i] + (fletcher if abs(fletcher) < abs(logistic) else logistic) - taken
