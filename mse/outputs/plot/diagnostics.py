@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mse.base.arrays import Array, ratio
+from mse.outputs.statistics.chunks import Reader
 from mse.outputs.statistics.series import Sample
 
 from .chart import INK, Axis, Chart, Mark, Style, with_units
@@ -34,13 +35,18 @@ def beside(view: View, procedure: str, true: tuple[str, str], believed: tuple[st
     return Chart(_YEAR, Axis(with_units(words, actual.units), low=0), marks, procedure, procedure)
 
 
+def _ever_failed(reader: Reader, procedure: str) -> bool:
+    at, scenarios = reader.position("procedure", procedure), range(len(reader.scenarios))
+    return any(chunk.read("failed").any() for scenario in scenarios for chunk in reader.chunks(scenario, at))
+
+
 def failures(view: View) -> Chart:
     """The share of replicates in which advice failed, by year, for the procedures that ever fail."""
     marks = []
     for name in view.procedures:
-        if not ((failed := view.trajectories("failed", name, False)).values > 0).any():
+        if not _ever_failed(view.sample, name):
             continue
-        advised = view.trajectories("advised", name, False)
+        failed, advised = (view.trajectories(variable, name, False) for variable in ("failed", "advised"))
         shares = ratio(failed.weights @ np.nan_to_num(failed.values), advised.weights @ np.nan_to_num(advised.values))
         if np.any(shares > 0):
             years, known = failed.years, np.any(advised.values > 0, axis=0)

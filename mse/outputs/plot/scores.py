@@ -14,6 +14,7 @@ from mse.outputs.statistics.table import ADDITIVE, over_stocks, with_error
 from .chart import with_units
 
 USUAL = ("mean_catch", "aav", "final_depletion", "prob1", "prob3", "kobe_green", "npv", "prob_closed", "prob_failed")
+_RELATIVE = ("aav", "change", "bias", "error")
 _BENEFITS = ("npv", "managed_catch", "mean_catch", "catch", "profit")
 _STATUS = ("final_depletion", "depletion", "prob1", "prob3", "ssb", "biomass")
 
@@ -45,8 +46,8 @@ class Score:
     @property
     def factor(self) -> float:
         """Probabilities and relative changes are shown as percentages."""
-        relative = self.name.partition("_")[0] in ("aav", "change", "bias", "error")
-        return 100.0 if self.measure.definition.probability or relative else 1.0
+        definition = self.measure.definition
+        return 100.0 if definition.probability or definition.name.partition("_")[0] in _RELATIVE else 1.0
 
     @property
     def units(self) -> str:

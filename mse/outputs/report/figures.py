@@ -56,7 +56,7 @@ class Section:
 
 def variables(reader: Reader) -> set[str]:
     """The variables that figures read again and again."""
-    yearly = (*_FANS, "ssb", "f", "harvest_rate")
+    yearly = (*_FANS, "ssb", "f" if "f" in reader.variables else "harvest_rate")
     names = {*yearly, *(f"history_{name}" for name in yearly), "ssb_msy", "f_msy", "harvest_rate_msy", "choke"}
     names |= {"tac", "managed_catch", "failed", "advised", "ssb0"}
     pairs = [name.removeprefix("true_") for name in reader.variables if name.startswith("true_")]
