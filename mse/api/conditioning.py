@@ -187,7 +187,7 @@ def condition(
             first, checks, profiles = _checked(first, diagnostics, retrospective, profiled)
         fits = [first, *others]
         contents = scenario_files(fits, out)
-        replays = replay(fits, contents, out.name)
+        replays = replay(fits, contents, out.name, plugins)
     except InputError as error:
         for line in notes:  # how the data were read may be why they cannot be fitted
             error.add_note(line)

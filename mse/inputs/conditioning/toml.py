@@ -39,6 +39,8 @@ def _lines(table: Mapping[str, Any], path: Path, comments: Mapping[Path, str]) -
     remark = [f"# {line}" for line in textwrap.wrap(_one_line(comments.get(path, "")), 116)]
     if path and table and (plain or remark):
         yield from ("", *remark, *[f"[{'.'.join(map(_key, path))}]"] * bool(plain))
+    elif not table and len(path) > 1 and path[-2] in _NAMED:  # a variant that changes nothing is still one
+        yield from ("", f"[{'.'.join(map(_key, path))}]")
     elif not path:
         yield from remark
     for key, value in plain.items():

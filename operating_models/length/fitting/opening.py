@@ -75,7 +75,7 @@ class Opening:
         if self.solved:  # effort moves with the parameters so as to keep the depletion
             held = blank()
             held_virgin = self._reverse_fished(held, 0.0 * d_numbers, 1.0)
-            factor = -slopes["initial_effort"] / held["initial_effort"] if held["initial_effort"] else 0.0
+            factor = -float(slopes["initial_effort"] / held["initial_effort"]) if held["initial_effort"] else 0.0
             slopes = {name: slope + factor * held[name] for name, slope in slopes.items()}
             slopes["initial_depletion"] -= factor
             d_virgin += factor * held_virgin

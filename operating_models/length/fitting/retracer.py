@@ -192,7 +192,7 @@ class LengthTrace(Trace):
         """Cells are distinct, so each is added to once."""
         request = self.retracer.request
         step, area = request.sampled.T
-        in_area = 1.0 * (area == np.arange(back.rate.shape[1])[:, None])
+        in_area = 1.0 * (area == np.arange(len(self.retracer.axes.areas))[:, None])
         for name, k in _MEASURES.items():
             slope = np.zeros((len(step), 1, *self.cells.shape[2:]))
             slope[:, 0, :, : given[name].shape[-1]] = given[name]

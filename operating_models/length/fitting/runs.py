@@ -70,7 +70,7 @@ class Reversal:
     def __init__(self, run: Run, slopes: Mapping[str, Array]) -> None:
         self.run, self.slopes = run, slopes
         self.n, self.sums, self.rate = (np.zeros(own.shape) for own in (run.n, run.sums, run.rate))
-        self._outputs = tuple(slopes[name] for name in (*LINEAR, "shrink"))
+        self._outputs: tuple[Any, ...] = tuple(slopes[name] for name in (*LINEAR, "shrink"))
 
     def add_ssb(self, year: int, slope: float) -> None:
         """Take in the derivative by a year's spawning."""
@@ -82,7 +82,7 @@ class Reversal:
         """Go back through a year, after all later ones. Returns the derivative by its recruits."""
         run, own = self.run, self.run.span(year)
         growth: tuple[Any, ...] = run.stock.matrices.shrink
-        later = (self.n[run.span(year, 1)], self.sums[own], self.rate[own])
+        later: tuple[Any, ...] = (self.n[run.span(year, 1)], self.sums[own], self.rate[own])
         return backward(
             *run._state(year), run.cap, run.recruits[year], *run._schedules, *growth, *later, *self._outputs
         )
