@@ -23,8 +23,10 @@ The command gives the cause of each MSY that is out.
   own curve the stock dies out below 75.7%. Our landings per recruit there agree with its own to 0.1%.
 - `regime`: its benchmarks raise R0 by 8.3%, as R0 varies with the environment, and we keep the fitted curve. Landings
   per recruit agree to 0.1%. `herring` differs a little for a like reason, its benchmarks' biology.
-- `anchovy`: its four seasons are collapsed, which raises the landings per recruit. So are `skipjack`'s.
-- `three_areas`: its areas are collapsed.
+
+`three_areas` and `swordfish` keep their areas, and `anchovy` and `skipjack` their seasons. Their last rows are the
+largest relative error of SSB in any year, area and history. The last two have several settlements a year, which are
+averaged: that is why their MSY differs, and why `skipjack`'s SSB at MSY is 7% low.
 """
 
 _REPORTS = {  # virgin SSB, SSB in the last year, landings at MSY
@@ -49,7 +51,9 @@ _REPORTS = {  # virgin SSB, SSB in the last year, landings at MSY
     "vermilion_3.30": (6.69703e11, 3.52779e11, 2678.56),
 }
 _QUANTITIES = {"ssb0": ("virgin SSB", 0.01), "ssb": ("SSB in the last year", 0.02), "msy": ("MSY", 0.05)}
-_OUT = {("mako", "msy"), ("regime", "msy"), ("anchovy", "msy"), ("three_areas", "msy"), ("three_areas", "ssb")}
+_OUT = {("mako", "msy"), ("regime", "msy")}
+_WORST = dict.fromkeys(("three_areas", "swordfish"), "ssb_by_area_history")
+_WORST |= dict.fromkeys(("anchovy", "skipjack"), "ssb_history")
 
 
 def rows() -> list[Row]:
@@ -62,4 +66,7 @@ def rows() -> list[Row]:
         for (key, (noun, tolerance)), theirs in zip(_QUANTITIES.items(), printed, strict=True):
             status: Status = "not reproduced" if (name, key) in _OUT else "check"
             found.append(relative(f"{name}: {noun}", theirs, ours[key], tolerance, status))
+        if name in _WORST:
+            error = table.set_index("quantity")["error"][_WORST[name]]
+            found.append(relative(f"{name}: SSB over the report's, at its worst", 1.0, 1 + error, 0.01, "check"))
     return found

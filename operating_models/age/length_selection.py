@@ -116,7 +116,7 @@ def selected_lengths(model: AgeSettings, biology: AgeBiology, fleet: int, year: 
     """[class, 1 or replicate, length], in proportion to a fleet's landings of each age; None if it does not select."""
     slot = None
     if isinstance(biology, Limited):
-        biology, slot = biology.base, biology.limits.sizes(fleet)
+        slot, biology = biology.limits.sizes(fleet), biology.base
     by_sex, selects = [], slot is not None
     for spread in spreads(model, biology, year, classes[1] - classes[0], len(classes) * SLICES):
         share, by_length = spread.landed(fleet)

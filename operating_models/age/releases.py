@@ -54,7 +54,7 @@ class Releases:
             def by_size(one: AgeBiology) -> dict[int, Array]:
                 return {f: self._outside(one, year, f, slot) for f, slot in slots.items()}
 
-            last = _released(Limited(**own | {"months": ()}, base=base, limits=limits), by_size(base))
+            last = _released(replace(Limited(**own, base=base, limits=limits), months=()), by_size(base))
             self._sized = last = replace(last, months=tuple(_released(one, by_size(one)) for one in base.months))
         bags = {f: bag for f in anglers.settings if (bag := limits.bag(f)) is not None}
         if not bags:

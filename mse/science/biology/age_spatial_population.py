@@ -115,7 +115,7 @@ class SpatialPopulation(AgePopulation):
 
         A pooled fleet has a rate for each area, and any other has its one rate in the place of the first.
         """
-        pooled, in_area = allocation.any(axis=1, keepdims=True), pattern.sum(axis=1)
+        pooled, in_area = np.asarray(allocation.any(axis=1, keepdims=True)), pattern.sum(axis=1)
         own = np.where(pooled, target[:, None], 0.0)
         part = ratio(own * in_area, (own * in_area).sum(axis=0))
         first = np.arange(in_area.shape[1])[:, None] == 0

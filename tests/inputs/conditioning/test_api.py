@@ -30,7 +30,7 @@ def test_an_import_warns_and_shows_itself_with_names_as_text(cli):
     Path("a&b").mkdir()
     Path("a&b/Report.sso").write_text(text(areas=2))
     with pytest.warns(UserWarning, match="."):
-        result = mse.condition(Path("a&b"), out="a&b.toml")
+        result = mse.condition(Path("a&b"), out="a&b.toml", overrides={"collapse": True})
     assert "2 areas" in result.warnings[0]
     assert "warning: the assessment has 2 areas" in repr(result)
     assert "Wrote a&amp;b.toml" in result._repr_html_()

@@ -43,7 +43,8 @@ def restore(text: ReportText) -> str:
         ]
         rows.append((f"bodywt {fleet} {first} 1 {{0}}", column(f"selwt:_{fleet}")))
         if (key := f"{'hrate' if pulse else 'f'}:_{fleet}") in series:
-            if not np.allclose(*(text.numbers(series, f"{kind}(b):_{fleet}", 0.0) for kind in ("sel", "retain"))):
+            caught, kept = (text.numbers(series, f"{kind}(b):_{fleet}", 0.0) for kind in ("sel", "retain"))
+            if not np.allclose(caught, kept):
                 raise text.lacking("its tables at age are empty, and cannot be rebuilt for a model with discards")
             rates = text.numbers(series, key, 0.0)[: len(fishing), None, None]
             fishing += rates * selected[[0, 0, *range(len(years))]]

@@ -1,6 +1,7 @@
 """A report's schedules at age, averaged over its seasons, areas and growth morphs, weighted by numbers of fish."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -218,7 +219,7 @@ class Schedules:
         met = self._raw("Asel2", number) * cells.shares(area, season is not None) * timing * exposure
         weight = cells.mean(self._raw("bodywt", number), met)
         landings, caught = (cells.series(f"{key}(b):_{number}").sum(axis=1) for key in ("retain", "sel"))
-        schedules = {"selectivity": cells.by_sex(met.sum(axis=1)), "weight": weight}
+        schedules: dict[str, Any] = {"selectivity": cells.by_sex(met.sum(axis=1)), "weight": weight}
         if not np.allclose(landings, caught, rtol=1e-4):
             schedules |= self._discarding(number, met[-1], weight, by_season * seasons, area, seasons)
         return Fleet(name=name, f=by_season.sum(axis=1), landings=landings, reference_f=1.0, **schedules)

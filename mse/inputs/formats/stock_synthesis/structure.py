@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -85,7 +86,7 @@ def _local(schedules: Schedules, number: int, annual: Fleet, exposures: dict[int
     area, _, timing = schedules.effort(number)
     each = [schedules.fleet(number, annual.name, season, exposures[area]) for season in range(timing.shape[1])]
     keys = [field.name for field in fields(Fleet) if np.ndim(getattr(each[0], field.name)) == 3]
-    gear = {key: np.stack([getattr(one, key) for one in each], axis=1) for key in keys}
+    gear: dict[str, Any] = {key: np.stack([getattr(one, key) for one in each], axis=1) for key in keys}
     return LocalFleet(**(vars(annual) | gear), area=list(exposures).index(area), timing=timing)
 
 
@@ -142,4 +143,4 @@ def _movement(cells: Cells) -> dict[tuple[int, int], Array]:
     fish = cells.numbers[:, None, :-1].mean(axis=2) + 1e-30
     chances = cells.by_sex(chances * fish) / cells.by_sex(fish)
     chances /= np.maximum(chances.sum(axis=1, keepdims=True) * (1 + 1e-4), 1.0)  # the rounded rates may sum to over 1
-    return {pair: chances[pair] for pair in np.ndindex(*chances.shape[:2]) if chances[pair].any()}  # type: ignore[misc]
+    return {pair: chances[pair] for pair in np.ndindex(*chances.shape[:2]) if chances[pair].any()}
