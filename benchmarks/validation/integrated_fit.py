@@ -1,8 +1,9 @@
 """The integrated age fit, against other programs' fits to the same data, and on data simulated by the `age` model."""
 
 import tempfile
-import warnings
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +11,12 @@ import numpy as np
 import pandas as pd
 
 import mse
+from mse.base.settings.registry import Registry
 from mse.base.tables.options import ReadOptions
 from mse.base.tables.source import Source
+from mse.inputs.columns.stocks import read_observations
+from mse.inputs.conditioning.choose import conditioner_for
+from mse.inputs.conditioning.contract import Conditioned, Evidence
 from mse.inputs.formats.catalogue import assessments, files_in
 
 from . import Row, Status, relative
@@ -69,18 +74,16 @@ def simulated(count: int, folder: Path) -> Iterator[tuple[list[pd.DataFrame], fl
         yield [series, ages], float(truth[at, -1])
 
 
-def _fitted(*data: Any, folder: Path, **overrides: Any) -> Any:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        out = folder / "stock.toml"
-        return mse.condition(*data, out=out, method="age", overrides=overrides, overwrite=True, progress=False)
+def _fitted(sources: list[Source], keys: dict[str, Any]) -> Conditioned:
+    """As `mse condition --method age`, short of writing and replaying the scenario."""
+    evidence = Evidence(sources, partial(read_observations, sources))
+    return conditioner_for("age", evidence, keys, Registry()).condition(evidence)[0]
 
 
-def _refits(name: str, folder: Path, status: Status) -> Iterator[Row]:
+def _refits(name: str, status: Status) -> Iterator[Row]:
     sources = [Source.read(file) for file in files_in(DATA / name, fits=True)]
     ((kind, files),) = assessments(sources)
-    path = _fitted(DATA / name, folder=folder, draws=20).diagnostics.trajectories.query("quantity == 'ssb'")
-    ours = path["value"].to_numpy()
+    ours = _fitted(sources, {"draws": 10}).assessed.trajectories["ssb"].value
     theirs = kind.read(files, ReadOptions()).ssb[: len(ours)]
     alike, label = float(np.corrcoef(np.log(ours), np.log(theirs))[0, 1]), name.replace("/", " ")
     last = relative(f"{label}: last SSB", theirs[-1], ours[-1], 0.2, status)
@@ -88,16 +91,16 @@ def _refits(name: str, folder: Path, status: Status) -> Iterator[Row]:
         last,
         Row(f"{label}: correlation of log SSB", 1.0, round(alike, 4), "above 0.95", alike > 0.95, status),
     ):
-        yield row if row.passed or name.startswith("asap") else Row(*[*vars(row).values()][:-1], "not reproduced")
+        yield row if row.passed or name.startswith("asap") else replace(row, status="not reproduced")
 
 
 def simulation_rows(count: int = 100) -> list[Row]:
     """The error of the replicates' median depletion, and the coverage of their 90% interval."""
     errors, covered = [], []
     with tempfile.TemporaryDirectory() as name:
-        for tables, truth in simulated(count, folder := Path(name)):
-            drawn = _fitted(*tables, folder=folder, **KNOWN)._replays[0].engine["history_depletion"][-1]
-            low, middle, high = np.quantile(drawn, [0.05, 0.5, 0.95])
+        for tables, truth in simulated(count, Path(name)):
+            fit = _fitted(Source.each(tables), KNOWN)
+            low, middle, high = np.quantile(fit.ssb[-1] / fit.points["ssb0"], [0.05, 0.5, 0.95])
             errors.append(middle / truth - 1)
             covered.append(low <= truth <= high)
     bias, size, share = float(np.median(errors)), float(np.median(np.abs(errors))), float(np.mean(covered))
@@ -116,6 +119,5 @@ def simulation_rows(count: int = 100) -> list[Row]:
 
 
 def rows() -> list[Row]:
-    with tempfile.TemporaryDirectory() as folder:
-        names = [*(f"asap/{name}" for name in ASAP), *OTHERS]
-        return [row for name in names for row in _refits(name, Path(folder), "approximate")] + simulation_rows()
+    names = [*(f"asap/{name}" for name in ASAP), *OTHERS]
+    return [row for name in names for row in _refits(name, "approximate")] + simulation_rows()

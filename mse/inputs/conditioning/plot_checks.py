@@ -60,5 +60,6 @@ def plot_profiles(profiles: Mapping[str, pd.DataFrame]) -> Figure:
             axes.plot(table["value"], rises[part], linewidth=1, label=str(part).replace("$", r"\$"))
         axes.axhline(1.92, color=_DATA, linestyle=":", label="95% limit")
         axes.set_ylabel("Rise in negative log-likelihood")
+        axes.locator_params(axis="x", nbins=5)
         axes.legend(frameon=False, fontsize=7, ncols=2)
     return figure

@@ -18,7 +18,7 @@ class NoFit(InputError):
     def __init__(self, what: str = "it") -> None:
         super().__init__(
             f"{what} holds an assessment's data but no fit, so no numbers or F at age. Import the fit instead, or make "
-            "one: see it with `mse assess sam`, and build on it with --set assessment=sam"
+            "one: with --method age; or see it with `mse assess sam`, and build on it with --set assessment=sam"
         )
 
 

@@ -46,17 +46,16 @@ def read_output(sources: Sequence[Source], options: ReadOptions) -> StockData:
                 Samples.of(in_years(years, when, table.array(), 0.0), counted, **keys)
             )
 
-    fleets, names = [], [re.fullmatch(r"([LD])\.(.+)\.ob", key) for key in series.names]
+    fleets: list[FleetData] = []
+    names = [re.fullmatch(r"([LD])\.(.+)\.ob", key) for key in series.names]
     for kind, name in (found.groups() for found in names if found):
         label = name + ".D" * (kind == "D")
         pounds, fish = (parts.get(f"{kind}{unit}.{name}").array()[: len(years)] for unit in "wn")
         if not (pounds.size and fish.size):
             fleets = []
             break
-        caught = yearly(f"{kind}.{name}.ob") / yearly(f"{kind}.{name}.pr")
-        caught = Measured(
-            np.nan_to_num(caught, nan=1.0) * pounds.sum(axis=1), log_sd(yearly(f"cv.{kind}.{name}", default=0.05))
-        )
+        excess = np.nan_to_num(yearly(f"{kind}.{name}.ob") / yearly(f"{kind}.{name}.pr"), nan=1.0)
+        caught = Measured(excess * pounds.sum(axis=1), log_sd(yearly(f"cv.{kind}.{name}", default=0.05)))
         rates = ratio(fish, stock.numbers[:, 0] * -np.expm1(-(z := output["Z.age"].array()[: len(years)])) / z)
         shape = np.nan_to_num(filled(ratio(rates, rates.max(axis=1, keepdims=True), np.nan)))
         weight, own = np.nan_to_num(filled(ratio(pounds, fish, np.nan))), samples.get(label, [])

@@ -60,7 +60,7 @@ def _survey_at_age(survey: SurveyAtAge, data: CatchAtAge) -> SurveyData:
     covers[:, -1] |= survey.ages > ages[-1]
     reading = np.unique(covers[covers.any(axis=1)], axis=0)[::-1].T  # [the stock's age, class]
     counts = np.nan_to_num(index) @ (covers @ reading)
-    present, seen = (counts > 0) @ reading.T, reading.any(axis=1)
+    present, seen = (counts > 0) @ reading.T, reading.sum(axis=1) > 0
     samples = [Samples.of(counts, SAMPLE_SIZE, weighing="unknown", reading=tuple(1.0 * reading))] if seen.any() else []
     blocks = estimated("free", [0], len(index), ages, samples, seen=seen).blocks if reading.shape[1] > 1 else ()
     known = 1.0 * np.where(present.any(axis=1, keepdims=True), present, seen)
@@ -70,7 +70,7 @@ def _survey_at_age(survey: SurveyAtAge, data: CatchAtAge) -> SurveyData:
 
 def from_catch_at_age(data: CatchAtAge) -> StockData:
     """One fleet, whose catch is the total with discards. Last years that have only surveys are left out."""
-    whole, ages = ~np.isnan(data.catch).all(axis=1), data.ages.tolist()
+    whole, ages = np.isfinite(data.catch).sum(axis=1) > 0, data.ages.tolist()
     count = int(np.flatnonzero(whole).max(initial=0)) + 1
     samples = [Samples.of(data.catch, SAMPLE_SIZE, weighing="unknown")]
     fleet = FleetData(
@@ -131,11 +131,12 @@ def from_assessed(
     def survey(one: Survey) -> SurveyData:
         own, young = samples.get(one.name, []), 1.0 * (stock.ages == ages[0]) * np.ones_like(fecundity)
         keys: dict[str, Any] = {"selectivity": like(mean(one.selectivity), ages, own), "time": one.time}
-        keys |= {
+        special: dict[str, dict[str, Any]] = {
             "ssb": {"selectivity": Selection(), "time": stock.spawn_time, "weight": fecundity},
             "recruits": {"selectivity": Selection(young), "time": 0.0},
             "biomass": {"weight": mean(one.weight, one.selectivity)},
-        }.get(one.follows, {})
+        }
+        keys |= special.get(one.follows, {})
         index = Measured(one.observed, np.nan_to_num(one.sigma))
         return SurveyData(name=one.name, index=index, extra_sigma=Guess(INDEX_SIGMA), samples=own, **keys)
 

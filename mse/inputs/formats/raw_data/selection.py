@@ -1,6 +1,7 @@
 """Selectivity to be estimated: the priors of each form, and the form that a source's own curve has."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy.special import expit
@@ -62,8 +63,8 @@ def estimated(
         if at <= max(level, seen.argmax() + 1):
             steps[at] = _lognormal(usual[at] / usual[at - 1], 1.5 if at <= middle + 1 else _OLD_STEP)
     which = np.searchsorted(starts, np.arange(count), side="right").clip(1) - 1
-    keys = {"by_age": tuple(steps), "in_steps": True} if form == "free" else {"ogive": ogive}
-    return Selection(1.0 * seen * np.ones((count, 1)), [Block(years=which == at, **keys) for at in np.unique(which)])  # type: ignore[arg-type]
+    keys: dict[str, Any] = {"by_age": tuple(steps), "in_steps": True} if form == "free" else {"ogive": ogive}
+    return Selection(1.0 * seen * np.ones((count, 1)), [Block(years=which == at, **keys) for at in np.unique(which)])
 
 
 def decades(count: int) -> list[int]:

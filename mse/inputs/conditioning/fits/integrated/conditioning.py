@@ -161,13 +161,13 @@ def integrated(keys: AgeKeys, evidence: Evidence, life_history: LifeHistory) -> 
         rows |= {f"sample_size_{name}": float(own[own > 0].mean()) for name, own in sized}
 
     checks: dict[str, Any] = {"assessed": assessment(solved, draws.x, states, partial(_peeled, solved, evidence))}
-    likelihood.apart = True
+    likelihood.apart = True  # for the profiles
     checks |= {"profile": partial(profile, posterior, solved.best, tell=evidence.progress), "diagnostics": rows}
-    found, curves = [], list(dict.fromkeys(keys.curves)) or [None]
+    found, curves = [], list[str | None](dict.fromkeys(keys.curves)) or [None]
     for curve in curves:
         evidence.progress("writing the scenario")
         one = scenario_of(stock, stock.name + f",curve={curve}" * (len(curves) > 1), 1 / len(curves), curve)
-        one.tables["model"] |= {"weight_unit": data.units} if data.units else {}
+        one.tables["model"].update({"weight_unit": data.units} if data.units else {})
         if stock.length is not None:
             one.tables["model"]["length_cv"] = round(float(solved.state().vector[likelihood.cv]), 4)
         warnings = [*draws.warnings, *_judged(solved, states, keys), *one.warnings]

@@ -120,7 +120,7 @@ def _selection(key: str, given: Any, blocks: Sequence[int], gear: FleetData | Su
             any(not len(one.lengths) for one in gear.samples),
         )
         length = () if aged or given == "free" else data.length
-        seen = np.broadcast_to(gear.selectivity.known, data.weight.shape).any(axis=0)
+        seen = np.broadcast_to(gear.selectivity.known, data.weight.shape).max(axis=0) > 0
         found = estimated(given, starts, count, data.ages, gear.samples, length, seen)
         if key.endswith("retention"):
             if given == "free":

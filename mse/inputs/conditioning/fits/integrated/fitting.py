@@ -42,13 +42,11 @@ def _trial(likelihood: Likelihood, ssb0: float) -> dict[str, Array]:
     taken = np.where(
         landed[..., None], kept * likelihood.weights, (unit.selectivity - kept) * likelihood.discard_weights
     )
-    f, known = np.zeros(active.shape), landed | likelihood.discards.seen
+    f, known, initial = np.zeros(active.shape), landed | likelihood.discards.seen, numbers
     for t in [0] * ages + [*range(years)]:  # the first year's catch first shapes the initial numbers
         rates = ratio(np.exp(logs[:, t]), taken[:, t] @ (numbers * np.exp(-unit.mortality[t] / 2)), 1.0)
-        f[:, t] = active[:, t] * np.where(known[:, t], rates, f[:, t - 1] if t else 0.05).clip(
-            1e-10, 1.5 / len(f) ** 0.5
-        )
-        initial = numbers if t == 0 else initial  # type: ignore[has-type]  # noqa: F821
+        rates = np.where(known[:, t], rates, f[:, t - 1] if t else 0.05)
+        f[:, t], initial = active[:, t] * rates.clip(1e-10, 1.5 / len(f) ** 0.5), initial if t else numbers
         alive = numbers * np.exp(-unit.mortality[t] - f[:, t] @ unit.dead[:, t])
         numbers = np.r_[unit.r0, alive[:-2], alive[-2:].sum()]
     values = {"recruits": np.full(years, unit.r0), "initial": initial[1:], "f": f[active]}
@@ -62,7 +60,7 @@ def _trial(likelihood: Likelihood, ssb0: float) -> dict[str, Array]:
 def posterior_of(likelihood: Likelihood) -> Posterior:
     """It starts from the best of a range of stock sizes."""
     data, population = likelihood.data, likelihood.population
-    fleets, years = np.nonzero(population.active)
+    fleets, years = np.argwhere(population.active).T.tolist()
     labels = {
         "recruits": data.years.tolist(),
         "initial": data.ages[1:],
@@ -121,9 +119,8 @@ def solve(likelihood: Likelihood, posterior: Posterior, reweight: bool | None, t
     for turn in range(_ROUNDS):
         if not (change := _reweight(likelihood, likelihood.state(posterior.values(x)), reweight)):
             break
-        x = descend(
-            posterior, x, best.root, 60, lambda _, turn=turn: tell(f"reweighting the samples: round {turn + 1}")
-        )  # type: ignore[misc]
+        tell(f"reweighting the samples: round {turn + 1}")
+        x = descend(posterior, x, best.root, 60)
         if change < _CLOSE:
             break
     return Solved(likelihood, posterior, best if x is best.x else minimise(posterior, replace(best, x=x), tell))

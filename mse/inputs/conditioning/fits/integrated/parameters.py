@@ -32,7 +32,7 @@ class Parameters:
             value = one.start if value.start is None else value.start
             self.unknowns.append(Unknown(name, value, one.low, prior=one.prior))
             self.places.append(len(self.values))
-        self.values.append(float(value))  # type: ignore[arg-type]
+        self.values.append(float(value))
         return len(self.values) - 1
 
     def filled(self, values: dict[str, Array]) -> Array:

@@ -50,6 +50,7 @@ def assessed_stock(solved: Solved, states: Sequence[State], basis: str, autocorr
             keys = {"retention": schedule(best.retention[at]), "discard_mortality": schedule(own.discard_mortality)}
             keys["discard_weight"] = schedule(likelihood.discard_weights[at])
         keys |= {"selectivity": schedule(best.selectivity[at]), "weight": schedule(own.weight), "managed": own.managed}
+        keys["reference_f"] = float(population.reference(best.f[at, :, 0]))
         return Fleet(name=own.name, f=best.f[at, :, 0], landings=own.landings.values, **keys)
 
     def survey(at: int) -> Survey:
@@ -68,15 +69,9 @@ def assessed_stock(solved: Solved, states: Sequence[State], basis: str, autocorr
     def varying(state: State) -> dict[str, Any]:
         landings, own = (state.landed * likelihood.weights).sum(axis=2), []
         for at, (one, given) in enumerate(zip(fleets, data.fleets, strict=True)):
-            keys = {
-                key: schedule(getattr(state, key)[at])
-                for key in ("selectivity", "retention")
-                if getattr(given, key).blocks
-            }
-            rates = state.f[at, :, 0]
-            own.append(
-                replace(one, f=rates, landings=landings[at], reference_f=population.reference(best.f[at, :, 0]), **keys)
-            )  # type: ignore[arg-type]
+            drawn = (key for key in ("selectivity", "retention") if getattr(given, key).blocks)
+            keys: dict[str, Any] = {key: schedule(getattr(state, key)[at]) for key in drawn}
+            own.append(replace(one, f=state.f[at, :, 0], landings=landings[at], **keys))
         h, ssb0 = (float(state.vector[population.at[key]]) for key in ("steepness", "ssb0"))
         error: dict[str, Any] = {"sigma": float(state.vector[likelihood.sigma]), "autocorrelation": autocorrelation}
         error = error if data.recruit_errors is None else {"mean_corrected": False}
@@ -90,7 +85,7 @@ def assessed_stock(solved: Solved, states: Sequence[State], basis: str, autocorr
 
     weight, fleets = schedule(data.weight), [fleet(at) for at in range(len(data.fleets))]
     flat = data.recruit_errors is not None and isinstance(data.steepness, float) and data.steepness >= _FLAT
-    fixed = {
+    fixed: dict[str, Any] = {
         "weight": weight,
         "fecundity": schedule(population.fecundity),
         "natural_mortality": schedule(best.mortality),
@@ -107,7 +102,7 @@ def assessed_stock(solved: Solved, states: Sequence[State], basis: str, autocorr
         spawning_shares=shares,
         f_ages=f_ages,
         keeps_selectivity=True,
-        surveys=[survey(at) for at in np.flatnonzero(likelihood.indices.seen.any(axis=1))],
+        surveys=[survey(at) for at in np.flatnonzero(likelihood.indices.seen.any(axis=1)).tolist()],
         region=data.region,
         **(fixed | varying(best)),
     )
