@@ -23,11 +23,23 @@ def command(
     out: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Also write the index to a file.")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace that file if it exists.")] = False,
     model: Annotated[
-        Text, typer.Option(metavar="NAME", help="lognormal, or delta-lognormal: the default if any catch is zero.")
+        Text, typer.Option(metavar="NAME", help="cube-root, lognormal, or delta-lognormal: the default with zeros.")
     ] = None,
     vessels: Annotated[str, typer.Option(metavar="HOW", help="Vessel effects: random, fixed or none.")] = "random",
     factors: Annotated[
         Texts, typer.Option("--factor", metavar="NAME", help="Add a factor, or an interaction a:b; repeatable.")
+    ] = None,
+    random: Annotated[
+        Texts, typer.Option(metavar="NAME", help="Add a factor of random effects, such as grid cells; repeatable.")
+    ] = None,
+    variance: Annotated[
+        Texts, typer.Option(metavar="NAME", help="A factor of the cube root's variance, or zero or none; repeatable.")
+    ] = None,
+    min_records: Annotated[
+        int | None, typer.Option(metavar="N", help="With --factor year:AREA, fill cells that have fewer records.")
+    ] = None,
+    area_weights: Annotated[
+        Text, typer.Option(metavar="SIZES", help="With --factor year:AREA, a column of sizes, or north=3,south=1.")
     ] = None,
     covariates: Annotated[
         Texts, typer.Option("--covariate", metavar="TERM", help="Add a slope: NAME, log(NAME) or NAME^2; repeatable.")

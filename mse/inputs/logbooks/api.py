@@ -33,8 +33,9 @@ def standardise(logbook: str | PathLike[str] | pd.DataFrame, **options: Any) -> 
     Args:
         logbook: A file or a DataFrame.
         options: The flags of `mse standardise`: `model`, `vessels`, the lists `factors`, `covariates`, `gear`,
-            `offsets` and `ignore`; `year_start`, `reference_years`, `date_order`, `stock`; `catch_column`,
-            `effort_column`, `date_column`, `year_column`, `vessel_column`; `separator`, `decimal`, `encoding`, `sheet`.
+            `offsets`, `random`, `variance` and `ignore`; `min_records`, `area_weights` (a column or a dict),
+            `year_start`, `reference_years`, `date_order`, `stock`; `catch_column`, `effort_column`, `date_column`,
+            `year_column`, `vessel_column`; `separator`, `decimal`, `encoding`, `sheet`.
 
     Returns:
         A row for each year, with `cpue` and its log-scale `se`, which `mse.advise` takes as it is. `attrs["notes"]`

@@ -12,21 +12,22 @@ from mse.base.tables.text import shown
 
 from .logbook import Logbook, Term
 
-MAX_EFFECTS = 3000  # fixed ones: their cross-products are dense
+MAX_EFFECTS = 3000  # besides random vessels: their cross-products are dense
 
 
 @dataclass(frozen=True)
 class Design:
-    """The first columns are the cells, year by stratum; a factor's commonest level has none; covariates are centred."""
+    """The first columns are the cells; a fixed factor's commonest level has none; covariates are centred."""
 
     matrix: sparse.csr_array
     """[record, column]."""
     terms: Array
     levels: Array
     gear: Array
-    """These three are [column]."""
-    cells: tuple[int, int]
-    """The numbers of years and of strata."""
+    groups: Array
+    """0 for a fixed effect, and from 1 for each factor of random ones. These four are [column]."""
+    cells: Array
+    """[year, stratum]: its column, or -1 if it has no records."""
 
 
 def build(book: Logbook, terms: Sequence[Term]) -> Design:
@@ -38,41 +39,49 @@ def build(book: Logbook, terms: Sequence[Term]) -> Design:
     if sum(sizes.values()) > MAX_EFFECTS:
         name = max(sizes, key=sizes.__getitem__)
         raise InputError(
-            f"{book.name}: {shown(name)} has {sizes[name]:,} levels, and the limit is {MAX_EFFECTS:,} fixed effects in "
+            f"{book.name}: {shown(name)} has {sizes[name]:,} levels, and the limit is {MAX_EFFECTS:,} effects in "
             "all; group its levels, or leave it out with --ignore"
         )
-    labels = [("year", f"{year}:{name}".rstrip(":"), False) for year in years for name in strata]
-    if (empty := np.bincount(cell, book.catch > 0, len(labels)) == 0).any():
+    labels = [("year", f"{year}:{name}".rstrip(":"), False, 0) for year in years for name in strata]
+    telling = (book.catch > 0) | (book.dispersion is not None)
+    present = (np.bincount(cell, minlength=len(labels)) > 0) | (book.min_records is None)
+    if (empty := present & (np.bincount(cell, telling, len(labels)) == 0)).any():
         raise InputError(
             f"{book.name}: the interaction with year needs a catch in every cell, and {labels[empty.argmax()][1]} has "
-            f"none ({empty.sum()} in all); merge levels, or leave the interaction out"
+            f"none ({empty.sum()} in all); merge levels, leave the interaction out, or fill thin cells (--min-records)"
         )
+    cells, group = np.where(present, present.cumsum() - 1, -1), 0
+    labels = [label for label, used in zip(labels, present, strict=True) if used]
     shape = (len(cell), len(terms) + 1)
     columns, values = np.zeros(shape, dtype=np.int32), np.ones(shape)
-    columns[:, 0] = cell
+    columns[:, 0] = cells[cell]
     for position, term in enumerate(terms, 1):
         if term.levels is None:
             columns[:, position], values[:, position] = len(labels), term.values - term.values.mean()
-            labels.append((term.name, "", term.gear))
+            labels.append((term.name, "", term.gear, 0))
+        elif term.random:
+            columns[:, position], group = len(labels) + term.values, group + 1
+            labels += [(term.name, level, term.gear, group) for level in term.levels]
         else:
             base = int(np.bincount(term.values, book.catch > 0).argmax())
             columns[:, position] = len(labels) + term.values - (term.values >= base)
             values[:, position] = term.values != base
-            labels += [(term.name, level, term.gear) for code, level in enumerate(term.levels) if code != base]
+            labels += [(term.name, level, term.gear, 0) for code, level in enumerate(term.levels) if code != base]
     starts = np.arange(0, values.size + 1, shape[1], dtype=np.int32)
     matrix = sparse.csr_array((values.ravel(), columns.ravel(), starts), shape=(shape[0], len(labels)))
     matrix.eliminate_zeros()
-    names, levels, gear = (np.array(part) for part in zip(*labels, strict=True))
-    return Design(matrix, names, levels, gear, (len(years), len(strata)))
+    names, levels, gear, groups = (np.array(part) for part in zip(*labels, strict=True))
+    return Design(matrix, names, levels, gear, groups, cells.reshape(len(years), len(strata)))
 
 
 def independent(design: Design, rows: Array) -> tuple[Array, list[str]]:
     """Which columns add something to those before them, in some rows; and the terms that are confounded with year.
 
     A Cholesky factorisation that skips dependent columns. Such a column is a combination of the kept ones, and it
-    spoils the trend only if that combination differs between years.
+    spoils the trend only if that combination differs between years. Random effects are always kept.
     """
-    part = design.matrix[rows]
+    fixed = design.groups == 0
+    part = design.matrix[rows] if fixed.all() else design.matrix[rows][:, fixed]
     gram = (part.T @ part).toarray()
     scale = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1.0))
     gram /= np.outer(scale, scale)
@@ -82,7 +91,9 @@ def independent(design: Design, rows: Array) -> tuple[Array, list[str]]:
         if rest[0] > 1e-9:
             kept[j], lower[j:, j] = True, rest / np.sqrt(rest[0])
     mix = linalg.cho_solve((lower[kept][:, kept], True), gram[kept][:, ~kept])
-    count = design.cells[0] * design.cells[1]
-    by_year = (mix[:count] / scale[:count, None]).reshape(*design.cells, -1) * np.sqrt(part.shape[0])
-    spoilt = (np.ptp(by_year, axis=0) > 1e-5).any(axis=0)
-    return kept, list(dict.fromkeys(design.terms[~kept][spoilt].tolist()))
+    by_year = (mix[design.cells] / scale[design.cells, None]) * np.sqrt(part.shape[0])
+    by_year[design.cells < 0] = np.nan
+    spoilt = (np.nanmax(by_year, axis=0) - np.nanmin(by_year, axis=0) > 1e-5).any(axis=0)
+    every = ~fixed
+    every[fixed] = kept
+    return every, list(dict.fromkeys(design.terms[~every][spoilt].tolist()))

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,64 +12,12 @@ from mse.base.arrays import Array
 from mse.base.errors import InputError
 from mse.base.tables.text import Caution, shown
 
-from . import fits
-from .design import build, independent
-from .logbook import Logbook, Term
+from .logbook import Logbook
+from .part import Part
+from .strata import bracketing
 
 _Z95 = 1.959964
 _FEW = 10  # catches in a year
-
-
-class Part:
-    """One fitted regression over all the records: of log catch rates, or of whether anything was caught."""
-
-    def __init__(self, book: Logbook, presence: bool) -> None:
-        count, terms = len(book.catch), list(book.terms)
-        if presence and book.effort is not None and np.ptp(book.effort) > 0:
-            terms.append(Term("log(effort)", np.log(book.effort)))
-        design, rows = build(book, terms), (book.catch > 0) | presence
-        kept, confounded = independent(design, rows)
-        if rows.sum() <= kept.sum():
-            raise InputError(
-                f"{book.name}: {rows.sum()} catches are too few for {kept.sum()} effects; a logbook has many rows a "
-                "year, and --ignore leaves a term out"
-            )
-        if confounded and not presence:
-            raise InputError(
-                f"{book.name}: the effect of {shown(confounded[0])} cannot be told from a change in abundance, as it "
-                "changes only from year to year; leave it out with --ignore, or give its known effect with --offset"
-            )
-        for term in () if presence else sorted(set(design.terms.tolist()) - set(design.terms[kept].tolist())):
-            book.notes.append(Caution(f"{shown(term)} has no effect of its own: the other terms account for it"))
-        self.name, self.cells = "presence" if presence else "catch rate", design.cells
-        self.x = design.matrix if kept.all() else design.matrix[:, kept]
-        self.terms, self.levels, self.gear = design.terms[kept], design.levels[kept], design.gear[kept]
-        self.z = sparse.csr_array((count, 0))
-        if book.vessel is not None:
-            self.z = sparse.csr_array((np.ones(count), book.vessel.values, np.arange(count + 1)))
-        if presence:
-            self.fit = fits.logistic(self.x, self.z, (book.catch > 0).astype(float), book.notes)
-        else:
-            y = np.log(book.catch[rows]) - book.offset[rows] - (0 if book.effort is None else np.log(book.effort[rows]))
-            self.fit = fits.normal(self.x[rows], self.z[rows], y - y.mean(), book.notes)
-            self.residuals = y - y.mean() - self.predict(np.ones(len(self.terms), dtype=bool))[rows]
-
-    def predict(self, columns: Array, vessels: bool = True) -> Array:
-        """[record]: the part of the linear predictor that is due to some columns, and to the vessels."""
-        return self.x @ (self.fit.fixed * columns) + vessels * (self.z @ self.fit.vessels)
-
-    def effects(self, book: Logbook) -> Iterator[tuple[Any, ...]]:
-        """Rows of part, term, level, value and standard error."""
-        fit, errors = self.fit, np.sqrt(self.fit.covariance.diagonal())
-        for j in np.flatnonzero(self.terms != "year"):
-            yield self.name, str(self.terms[j]), str(self.levels[j]), fit.fixed[j], errors[j]
-        if self.name != "presence":
-            yield self.name, "residual variance", "", fit.residual_variance, np.nan
-        if book.vessel is not None:
-            yield self.name, "vessel variance", "", fit.vessel_variance, np.nan
-            errors = np.sqrt(fit.vessel_errors + ((fit.link @ fit.covariance) * fit.link).sum(axis=1))
-            for level, value, error in zip(book.vessel.levels or (), fit.vessels, errors, strict=True):
-                yield self.name, book.vessel.name, level, value, error
 
 
 @dataclass(frozen=True)
@@ -94,64 +41,115 @@ class Trend:
         return np.sqrt(np.maximum(variance, 0.0))
 
 
-def abundance(book: Logbook, parts: Sequence[Part]) -> Trend:
-    """The mean catch rate predicted for all the records, had they been fished in each year. Strata weigh equally."""
-    years, strata = parts[0].cells
+def _expected(parts: Sequence[Part], linear: Sequence[Array], variance: Array) -> tuple[Array, list[Array]]:
+    """Each record's mean catch rate, to within a factor, and its derivative by each part's linear predictor."""
+    if parts[0].cubed:  # the third moment of a normal
+        root = np.maximum(linear[0] + parts[0].centre, 0.0)
+        return root**3 + 3 * root * variance, [3 * (root**2 + variance)]
+    rate = np.exp(linear[0])
+    if len(parts) == 1:
+        return rate, [rate]
+    chance = expit(linear[1])
+    return rate * chance, [rate * chance, rate * chance * (1 - chance)]
+
+
+def _sources(book: Logbook, cells: Array, stratum: Array) -> Array:
+    """[2, year, stratum]: the two years whose mean stands for each cell. Both are its own unless it is thin."""
+    records = np.zeros(cells.shape, dtype=int)
+    np.add.at(records, (np.unique(book.year, return_inverse=True)[1], stratum), 1)
+    enough = records >= (book.min_records or 0)
+    if book.stratum and book.stratum.levels and (never := ~enough.any(axis=0)).any():
+        raise InputError(
+            f"--min-records {book.min_records}: {shown(book.stratum.levels[never.argmax()])} has at most "
+            f"{records[:, never.argmax()].max()} records in a year; lower it, or merge that level with another"
+        )
+    return bracketing(enough)
+
+
+def abundance(book: Logbook, parts: Sequence[Part]) -> tuple[Trend, Array]:
+    """The mean catch rate predicted for all the records, had they been fished in each year; and the share filled in.
+
+    Where the strata's levels matter (with sizes, or a cube root), all are fished by the average vessel, gear, effort
+    and season, so that none seems denser for being fished better.
+    """
+    cells, alike = parts[0].cells, parts[0].cubed or book.areas is not None
     stratum = book.stratum.values if book.stratum else np.zeros(len(book.catch), dtype=np.intp)
-    rest = [part.predict(part.terms != "year") for part in parts]
-    share = np.exp(rest[0] + book.offset - book.offset.mean()) / np.bincount(stratum)[stratum]
-    values = np.empty(years)
-    slopes = [(part, np.empty((years, part.x.shape[1])), np.empty((years, part.z.shape[1]))) for part in parts]
-    for year in range(years):
-        own = slice(year * strata, (year + 1) * strata)
-        weights = [share * np.exp(parts[0].fit.fixed[own])[stratum]]
-        if len(parts) > 1:
-            chance = expit(rest[1] + parts[1].fit.fixed[own][stratum])
-            weights = [weights[0] * chance, weights[0] * chance * (1 - chance)]
-        values[year] = weights[0].sum()
-        for (part, fixed, vessel), weight in zip(slopes, weights, strict=True):
-            fixed[year], vessel[year] = (weight @ part.x) * (part.terms != "year"), weight @ part.z
-            fixed[year, own] = np.bincount(stratum, weight)
-    return Trend(values, slopes)
+    sizes = np.ones(cells.shape[1]) if book.areas is None else book.areas
+    share, sources = (sizes / np.bincount(stratum))[stratum], _sources(book, cells, stratum)
+    rest = [part.predict((part.terms != "year") & ~(alike & part.common), not alike) for part in parts]
+    if alike:
+        rest = [own + part.predict(part.common).mean() for own, part in zip(rest, parts, strict=True)]
+        means = [(part.x.mean(axis=0), part.z.sum(axis=0) / len(stratum)) for part in parts]
+    else:
+        rest[0] += book.offset - book.offset.mean()
+    values = np.zeros(len(cells))
+    slopes = [
+        (part, np.zeros((len(cells), part.x.shape[1])), np.zeros((len(cells), part.z.shape[1]))) for part in parts
+    ]
+    for year in range(len(cells)):
+        stand_ins, variance = np.unique(sources[:, year], axis=0), parts[0].variance(book, year)
+        for source in stand_ins:
+            columns, each = cells[source, np.arange(len(sizes))], share / len(stand_ins)
+            linear = [own + part.fit.fixed[columns][stratum] for own, part in zip(rest, parts, strict=True)]
+            rate, gradients = _expected(parts, linear, variance)
+            values[year] += (rate * each).sum()
+            for at, (part, fixed, vessel) in enumerate(slopes):
+                weight = gradients[at] * each
+                by_column = (weight @ part.x) * (part.terms != "year")
+                fixed[year] += np.where(part.common, weight.sum() * means[at][0], by_column) if alike else by_column
+                vessel[year] += weight.sum() * means[at][1] if alike else weight @ part.z
+                fixed[year, columns] += np.bincount(stratum, weight)
+    if not (values > 0).all():
+        year = np.unique(book.year)[values.argmin()]
+        raise InputError(f"{book.name}: the model predicts no catch in {year}; try --model delta-lognormal")
+    return Trend(values, slopes), (sources[0] != np.arange(len(cells))[:, None]) @ sizes / sizes.sum()
 
 
 def power(book: Logbook, parts: Sequence[Part], vessels: bool) -> Trend:
     """The mean over each year's records of exp(gear effects + offset + vessel effect), other things being equal.
 
-    In a delta model it is multiplied by the chance of a catch, with the other terms at their means.
+    In a delta model it is multiplied by the chance of a catch, and in a cube-root model it is the mean catch. Both
+    have the other terms at their means.
     """
     year, count = np.unique(book.year, return_inverse=True)[1], len(book.year)
     columns = [part.gear & (vessels | (part.terms != book.fleet)) for part in parts]
-    weights = [
-        np.exp(parts[0].predict(columns[0], vessels) + book.offset - book.offset.mean()) / np.bincount(year)[year]
+    linear = [
+        part.predict(own, vessels) + part.predict(~own, not vessels).mean()
+        for part, own in zip(parts, columns, strict=True)
     ]
-    if len(parts) > 1:
-        chance = expit(parts[1].predict(columns[1], vessels) + parts[1].predict(~columns[1], not vessels).mean())
-        weights = [weights[0] * chance, weights[0] * chance * (1 - chance)]
+    share = np.exp(book.offset - book.offset.mean()) / np.bincount(year)[year]
+    rate, gradients = _expected(parts, linear, parts[0].variance(book))
+    weights = [gradient * share for gradient in gradients]
     slopes = []
     for part, own, weight in zip(parts, columns, weights, strict=True):
         by_year = sparse.csr_array((weight, year, np.arange(count + 1))).T.tocsr()
         slopes.append((part, (by_year @ part.x).toarray() * own, (by_year @ part.z).toarray() * vessels))
-    return Trend(np.bincount(year, weights[0]), slopes)
+    return Trend(np.bincount(year, rate * share), slopes)
 
 
 def _describe(book: Logbook, parts: Sequence[Part]) -> Iterator[str]:
     terms = [f"year:{book.stratum.name}" if book.stratum else "year"]
-    terms += [term.name + (f" ({len(term.levels)} levels)" if term.levels else "") for term in book.terms]
+    terms += [
+        term.name + (f" ({'random, ' * term.random}{len(term.levels)} levels)" if term.levels else "")
+        for term in book.terms
+    ]
     terms += ["offset"] * bool(book.offset.any())
     terms += [f"{book.vessel.name} (random, {len(book.vessel.levels or ())} levels)"] if book.vessel else []
     caught, fit = book.catch > 0, parts[0].fit
     kind = f"delta-lognormal model ({1 - caught.mean():.1%} zeros)" if len(parts) > 1 else "lognormal model"
+    if book.dispersion is not None:
+        kind, terms = "cube-root model", terms + ["effort^(1/3)"] * ("effort^(1/3)" in parts[0].terms)
     yield f"{kind} of {len(caught):,} records: {' + '.join(terms)}"
-    yield f"residual variance {fit.residual_variance:.3g}" + f", vessel variance {fit.vessel_variance:.3g}" * bool(
-        book.vessel
-    )
+    variances = {"residual": fit.residual_variance} | ({"vessel": fit.vessel_variance} if book.vessel else {})
+    yield ", ".join(f"{name} variance {value:.3g}" for name, value in (variances | parts[0].random_variances()).items())
+    if book.dispersion:
+        yield f"the residual variance differs by {' and '.join(term.name for term in book.dispersion)}"
     if causes := [term.name for term in (book.vessel, *book.terms) if term and term.gear]:
         yield f"fishing power from {', '.join(causes + ['offset'] * bool(book.offset.any()))}"
     years, counts = np.unique(book.year[caught], return_counts=True)
     if (few := years[counts < _FEW]).size:
         yield Caution(f"fewer than {_FEW} catches in {', '.join(map(str, few[:10]))}{' and more' * (len(few) > 10)}")
-    if book.effort is not None and np.ptp(effort := np.log(book.effort[caught])) > 0:
+    if book.effort is not None and not parts[0].cubed and np.ptp(effort := np.log(book.effort[caught])) > 0:
         effort -= effort.mean()
         slope, error = (
             effort @ parts[0].residuals / (effort @ effort),
@@ -176,10 +174,14 @@ def index_table(book: Logbook, reference_years: tuple[int, int] | None) -> tuple
                 f"--reference-years {reference_years[0]} {reference_years[1]}: should be a first and a last year "
                 f"within {years[0]}-{years[-1]}, with records"
             )
-    parts = [Part(book, presence) for presence in (False, True)[: 1 + (book.catch == 0).any()]]
+    delta = book.dispersion is None and (book.catch == 0).any()
+    parts = [Part(book, presence) for presence in (False, True)[: 1 + delta]]
     book.notes.extend(_describe(book, parts))
 
-    trend = abundance(book, parts)
+    trend, filled = abundance(book, parts)
+    if filled.any():
+        said = f"up to {filled.max():.0%} of the area is filled in from other years, and {filled[-1]:.0%} in the last"
+        book.notes.append(Caution(f"{said}; `se` leaves out the error of that"))
     cpue, se = trend.relative(scale), trend.error(every)
     nominal = np.bincount(year, book.catch) / np.bincount(year, book.effort)
     table = {

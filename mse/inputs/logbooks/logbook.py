@@ -18,6 +18,7 @@ from mse.inputs.columns.names import EFFORT_UNITS, role_of
 
 from .moon import luminance
 from .options import LogbookOptions
+from .strata import stratum_sizes
 
 _LABELS = {"id", "name", "code", "no", "number", "num", "mark", "key", "type", "fishing", "stat", "statistical"}
 _VESSEL = {"vessel", "boat", "ship", "vesselid", "boatid", "buque", "barco", "navire"}
@@ -40,6 +41,8 @@ class Term:
     levels: list[str] | None = None
     gear: bool = False
     """Whether it counts towards fishing power."""
+    random: bool = False
+    """Whether a factor's effects are random."""
 
     @property
     def missing(self) -> Array:
@@ -71,6 +74,13 @@ class Logbook:
     """The column of vessels, whether random or fixed; blank if there is none."""
     terms: list[Term]
     notes: list[str]
+    dispersion: list[Term] | None
+    """The factors of a cube-root model's variance; None for the other models."""
+    min_records: int | None
+    areas: Array | None
+    """[stratum]: their sizes, if they were given."""
+    common: set[str]
+    """The terms that tell how and when a record was fished, and not where."""
 
 
 def _is(name: str, nouns: set[str]) -> bool:
@@ -180,6 +190,28 @@ class _Reader:
         for text in self.choices.covariates:
             yield from self.slopes(text)
 
+    def random(self) -> Iterator[Term]:
+        for text in self.choices.random:
+            if key(text) == "square" and self.fields.find(text) is None:
+                if not (found := next(self.squares(), [])):
+                    raise InputError(f"{self.name}: --random square needs columns of longitude and latitude")
+                yield replace(found[0], random=True)
+            else:
+                yield replace(self.factor(text), random=True)
+
+    def dispersion(self, years: Array, catch: Array, vessel: Term | None) -> list[Term]:
+        """The factors of a cube-root model's variance."""
+        if self.choices.model != "cube-root":
+            return []
+        codes, seen = pd.factorize(years, sort=True)
+        own = {"none": None, "vessel": vessel, "year": Term("year", codes, [f"{year:g}" for year in seen])}
+        own["zero"] = Term("zero", (catch == 0).astype(np.int32), ["no", "yes"])
+        names = dict.fromkeys(map(key, self.choices.variance))
+        if "zero" in names:
+            self.notes.append(Caution("--variance zero gives empty catches less weight, so it hides a trend in them"))
+        found = [None if name == "none" else own.get(name) or self.factor(name) for name in names]
+        return [term for term in found or [vessel] if term is not None]
+
     def stratum(self) -> Term | None:
         crossed = [parts for text in self.choices.factors if "year" in (parts := list(map(key, text.split(":"))))]
         crossed = [rest for parts in crossed if (rest := [part for part in parts if part != "year"])]
@@ -282,20 +314,33 @@ def read_logbook(frame: pd.DataFrame, name: str, choices: LogbookOptions) -> Log
     (catch, effort), vessel = reader.response(), reader.vessel()
     offsets = [term for text in choices.offsets for term in reader.slopes(text)]
     stratum, terms = reader.stratum(), {term.name: term for term in reader.asked()}
+    terms |= {term.name: term for term in reader.random()}
+    if vessel is not None and vessel.name in terms and terms[vessel.name].random:
+        raise InputError(f"--random {vessel.name}: vessels are random already, unless --vessels says otherwise")
+    if stratum is None and (choices.min_records or choices.area_weights is not None):
+        option = "--min-records" if choices.min_records else "--area-weights"
+        raise InputError(f"{option} needs each area to have its own trend: add --factor year:NAME, with their column")
+    sizes = reader.column(choices.area_weights) if isinstance(choices.area_weights, str) else None
     for group in reader.recognised(dates):
         if (share := group[0].missing.mean()) > 0.1:
             notes.append(Caution(f"{name}: {shown(group[0].name)} is not in the model, as {share:.0%} of rows lack it"))
         else:
             terms = terms | {term.name: term for term in group if term.name not in terms}
+    dispersion = reader.dispersion(years, catch, vessel)
     fields.note_unused(" (--factor, --covariate, --gear or --offset adds one)")
 
     reasons = [("no year", np.isnan(years)), ("no catch (write 0 for an empty one)", np.isnan(catch))]
     reasons += [] if effort is None else [("no effort", ~(effort > 0))]
-    needed = [term for term in (vessel, stratum, *offsets, *terms.values()) if term is not None]
+    needed = [term for term in (vessel, stratum, *offsets, *terms.values(), *dispersion) if term is not None]
     reasons += [(f"no {shown(term.name)}", term.missing) for term in needed]
     if choices.model == "lognormal":
         reasons.append(("a zero catch, which only --model delta-lognormal can use", catch == 0))
     caught = (catch > 0) & ~np.any([marked for _, marked in reasons], axis=0)
+    if stratum is not None and choices.min_records:
+        cell = pd.factorize(years * len(stratum.levels or ()) + stratum.values, use_na_sentinel=False)[0]
+        records = np.bincount(cell, ~np.any([marked for _, marked in reasons], axis=0))
+        barren = (np.bincount(cell, caught) == 0) & (records < choices.min_records)
+        reasons.append(("no catch above zero in a cell that is to be filled", barren[cell]))
     kept = fields.leave_out(
         [*reasons, ("no catch above zero in the whole year", ~np.isin(years, np.unique(years[caught])))]
     )
@@ -307,6 +352,13 @@ def read_logbook(frame: pd.DataFrame, name: str, choices: LogbookOptions) -> Log
     vessel = vessel and vessel.of(kept)
     fleet = vessel.name if vessel and np.ptp(vessel.values) else ""
     fixed = [term.of(kept) for term in terms.values()]
+    for term in fixed:
+        if term.random and len(term.levels or ()) < 3:
+            raise InputError(f"--random {term.name}: a variance needs at least three levels; use --factor")
+    areas = None
+    if stratum is not None and choices.area_weights is not None:
+        given = choices.area_weights if isinstance(choices.area_weights, dict) else {}
+        areas = stratum_sizes(fields, stratum.of(kept).levels or [], stratum.of(kept).values, kept, sizes or given)
     if vessel is not None and (choices.vessels == "fixed" or len(vessel.levels or ()) < 3):
         fixed.insert(0, vessel)  # a variance needs more than two vessels
         vessel = None
@@ -324,4 +376,15 @@ def read_logbook(frame: pd.DataFrame, name: str, choices: LogbookOptions) -> Log
         fleet=fleet,
         terms=[term for term in fixed if np.ptp(term.values) > 0],
         notes=notes,
+        dispersion=[term.of(kept) for term in dispersion] if choices.model == "cube-root" else None,
+        min_records=choices.min_records,
+        areas=areas,
+        common={term.name for term in (*fixed, *dispersion) if term.gear or _is_common(term.name, fields)},
     )
+
+
+def _is_common(term: str, fields: Fields) -> bool:
+    """Whether a term is of the season, the moon or the effort."""
+    column = re.sub(r"^log\((.*)\)$", r"\1", term.removesuffix("^2"))
+    times = {"month", "quarter", "season", "moon in 7 days"} | _MOON
+    return column == fields.taken.get("effort") or column in times or phrase(column) in times
