@@ -6,7 +6,7 @@ free. Years count from 0 here, so that S[q] is stored at position q + A, where A
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -42,6 +42,10 @@ class Curve:
     """[sample, year, age]."""
     converged: Array
     """[sample]."""
+    growth: dict[str, Array] = field(default_factory=dict)
+    """[sample] by parameter, where growth was estimated."""
+    density: Array | None = None
+    """Then also [row of aged fish, age]: of its length in the first sample's fit, to within a factor for each row."""
 
     @property
     def survival(self) -> Array:

@@ -33,7 +33,7 @@ _AGE_COLUMN = re.compile(
 
 @dataclass(frozen=True)
 class Samples:
-    """Numbers of fish by year, age and length. Each array is [row], and no two rows are alike."""
+    """Numbers of fish by year, age and length. Each array is [row], and no two rows are alike. Unaged is -1."""
 
     name: str
     year: Array
@@ -43,11 +43,14 @@ class Samples:
     plus: int | None = None
     """The youngest age that is written as a plus group."""
     notes: tuple[str, ...] = ()
+    otolith: Array | None = None
+    """Its weight; 0 where there is none."""
 
     def only(self, kept: Array) -> "Samples":
         """Some of the rows."""
-        length = None if self.length is None else self.length[kept]
-        return Samples(self.name, self.year[kept], self.age[kept], length, self.count[kept], self.plus, self.notes)
+        length, otolith = (None if values is None else values[kept] for values in (self.length, self.otolith))
+        year, age, count = self.year[kept], self.age[kept], self.count[kept]
+        return Samples(self.name, year, age, length, count, self.plus, self.notes, otolith)
 
 
 def _age(cell: str) -> float:
@@ -98,6 +101,13 @@ def _check_single_fish(fields: "Fields", keys: list[Array]) -> None:
     fields.notes.append(Caution(f"{said} (--set columns.count=NAME)") if possible else said)
 
 
+def _is_otolith_weight(name: str) -> bool:
+    from mse.base.tables.headers import words
+
+    said = set(words(name))
+    return bool(said & {"otolith", "oto"}) and said <= {"otolith", "oto", "weight", "wt", "mass", "g", "mg"}
+
+
 def _lengths(fields: "Fields", name: str) -> Array:
     """In cm."""
     from mse.base.tables.headers import words
@@ -114,9 +124,14 @@ def _lengths(fields: "Fields", name: str) -> Array:
 
 
 def read_samples(
-    frame: "pd.DataFrame", name: str, columns: Mapping[str, str | None], use_lengths: bool, stock: str | None
+    frame: "pd.DataFrame",
+    name: str,
+    columns: Mapping[str, str | None],
+    use_lengths: bool,
+    stock: str | None,
+    unaged: bool = False,
 ) -> Samples:
-    """The aged fish of a table."""
+    """The aged fish of a table; with `unaged`, also the others, and any otolith weights."""
     import pandas as pd
 
     from mse.base.tables.headers import words
@@ -129,7 +144,7 @@ def read_samples(
     counted = None if wide else _count_column(fields)
     fields.drop_totals(list(across) if wide else [counted] if counted else [])
     fields.keep_stock(stock)
-    year, length = fields.years(), None
+    year, length, otolith = fields.years(), None, None
     if wide:
         fields.used |= set(across)
         for other in fields.matching(lambda name: bool(re.search(r"plus|older|over\b|[+>]|^age.?\d|\d ?- ?\d", name))):
@@ -143,6 +158,10 @@ def read_samples(
         age = fields.convert(column, _age, f"a whole number of years, up to {MAX_AGE}")[:, None]
         count = (np.ones(len(year)) if counted is None else fields.numbers(counted, low=0))[:, None]
         reasons = [("no year", np.isnan(year)), ("no age", np.isnan(age[:, 0])), ("no count", np.isnan(count[:, 0]))]
+        if unaged:
+            age, reasons = np.nan_to_num(age, nan=-1), reasons[::2]
+            if weighed := fields.take("otolith", _is_otolith_weight):
+                otolith = np.nan_to_num(fields.numbers(weighed, low=0))[:, None] * (age >= 0)
     if use_lengths and (measured := fields.take("length", {"length"}, is_length)):
         length = _lengths(fields, measured)
         reasons.append(("no length", ~(length > 0)))
@@ -154,12 +173,12 @@ def read_samples(
     fields.note_unused()
 
     parts = np.broadcast_arrays(year[:, None], age, np.zeros(1) if length is None else length[:, None], count)
+    parts = (*parts, np.zeros(parts[0].shape) if otolith is None else otolith)
     rows = pd.DataFrame({position: part[kept].ravel() for position, part in enumerate(parts)})
-    year, age, size, count = rows.groupby([0, 1, 2], as_index=False).sum().to_numpy().T
+    year, age, size, weight, count = rows.groupby([0, 1, 2, 4], as_index=False).sum().to_numpy().T
     if not count.any():
         raise InputError(f"{name}: every count is zero")
     plus = int(age[age % 1 > 0].min()) if (age % 1).any() else None
-    samples = Samples(
-        name, year.astype(int), age.astype(int), None if length is None else size, count, plus, tuple(fields.notes)
-    )
+    length, otolith = None if length is None else size, None if otolith is None else weight
+    samples = Samples(name, year.astype(int), age.astype(int), length, count, plus, tuple(fields.notes), otolith)
     return samples.only(count > 0)
