@@ -10,13 +10,14 @@ from pydantic import Field, model_validator
 from mse.base.arrays import Array, spread
 from mse.base.errors import InputError, MissingData
 from mse.base.settings.series import Year
+from mse.science.biology.natural_mortality import Estimable, offer
 from mse.science.biology.production import SCHAEFER, harvest_rate_msy
 from mse.science.contracts.assessment import Assessment, Estimate, Quantity
 from mse.science.contracts.data import Data
 from mse.science.contracts.forecast import unseen_tacs
 
 from ..removals import other_catch, total_catch
-from .taxa import OMEGA, Taxon, thin_evidence
+from .taxa import LABELS, RATIOS, Basis, Taxon, check_basis, thin_evidence
 
 Size = Annotated[float, Field(gt=0)]
 Fitted = TypeVar("Fitted")
@@ -159,12 +160,14 @@ def status_rows(biomass: Array, depletion: Array, position: int) -> list[Quantit
 class ProductionAssessment(CatchOnly):
     """An anchored assessment whose growth rate comes from natural mortality: F_MSY = omega M."""
 
-    natural_mortality: Annotated[float, Field(gt=0, le=5)] | None = None
-    """M, a year. Default: as assumed in the scenario, or given in the data file."""
+    natural_mortality: Annotated[float, Field(gt=0, le=5), Estimable] | None = None
+    """M, a year; `{ longevity }` or `{ linf, k }` estimates it. Default: the scenario's or the data file's."""
     omega: Annotated[float, Field(gt=0, le=5)] | None = None
     """F_MSY / M. Default: that of `taxon`."""
     taxon: Taxon | None = None
     """The order or class that sets `omega`, such as perciformes or chondrichthyes. Default: teleost."""
+    omega_basis: Basis = "f_msy"
+    """Which of the taxon's ratios to M stands for omega: `f_msy`, `f_proxy` or `half_r`."""
     r: Annotated[float, Field(gt=0, le=10)] | None = None
     """In place of M and omega: the intrinsic growth rate."""
 
@@ -174,11 +177,12 @@ class ProductionAssessment(CatchOnly):
             raise InputError("give `r`, or `natural_mortality` with `omega` or `taxon`, not both")
         if self.omega is not None and self.taxon is not None:
             raise InputError("give `omega` or `taxon`, not both")
+        check_basis(self.taxon, self.omega_basis, bool(self.r or self.omega))
         return self
 
     def with_file_omega(self, data: Data) -> Self:
         """These settings, with the F_MSY / M of a data file that gives one, unless they have their own."""
-        if self.r or self.omega or self.taxon or "f_msy" not in data.reference:
+        if self.r or self.omega or self.taxon or self.omega_basis != "f_msy" or "f_msy" not in data.reference:
             return self
         if "natural_mortality" not in data.life_history:
             return self
@@ -188,10 +192,9 @@ class ProductionAssessment(CatchOnly):
     def omega_warnings(self) -> list[str]:
         """What a user should know about the source of omega."""
         if self.r or self.omega or self.taxon:
-            return thin_evidence(self.taxon)
-        return [
-            f"F_MSY / M is taken to be {OMEGA['teleost'].mean}, as for teleosts; set `taxon` or `omega` for another"
-        ]
+            return thin_evidence(self.taxon, self.omega_basis)
+        label, omega = LABELS[self.omega_basis], RATIOS[self.omega_basis]["teleost"].mean
+        return [f"{label} / M is taken to be {omega}, as for teleosts; set `taxon` or `omega` for another"]
 
     def cautions(self, data: Data) -> list[str]:
         """What `mse advise` should pass on."""
@@ -202,9 +205,14 @@ class ProductionAssessment(CatchOnly):
         if self.r is not None:
             return spread(self.r, data.replicates)
         if self.natural_mortality is None and "natural_mortality" not in data.life_history:
-            if "r" in data.life_history and not (self.omega or self.taxon):  # a biomass model, which has no M
+            chosen = self.omega or self.taxon or self.omega_basis != "f_msy"
+            if "r" in data.life_history and not chosen:  # a biomass model, which has no M
                 f_msy = harvest_rate_msy(data.life_history["r"], data.life_history.get("shape", SCHAEFER))
                 return spread(per_f_msy * f_msy, data.replicates)
-            raise MissingData("needs the stock's productivity: set `natural_mortality`, or the growth rate `r`")
+            raise MissingData(
+                "needs the stock's productivity: set `natural_mortality`, or the growth rate `r`; "
+                + offer(data.life_history)
+            )
         mortality = self.natural_mortality or data.life_history["natural_mortality"]
-        return spread(per_f_msy * (self.omega or OMEGA[self.taxon or "teleost"].mean) * mortality, data.replicates)
+        omega = self.omega or RATIOS[self.omega_basis][self.taxon or "teleost"].mean
+        return spread(per_f_msy * omega * mortality, data.replicates)

@@ -9,6 +9,7 @@ from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator
 from mse.base.arrays import Array
 from mse.base.errors import InputError, MissingData
 from mse.base.size_limits import MAX_YEARS
+from mse.science.biology.natural_mortality import offer
 from mse.science.contracts.advice import Advice
 from mse.science.contracts.data import Data
 from mse.science.contracts.procedure import Amount, Procedure
@@ -34,6 +35,7 @@ def assumed(given: float | None, key: str, known: Mapping[str, Array], name: str
     if given is not None:
         return given
     if name not in known:
+        remedy += f"; {offer(known)}" if key == "natural_mortality" else ""
         raise MissingData(f"needs a number for its key `{key}`, as the data do not provide '{name}'{remedy}")
     return known[name]
 

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
+from mse.science.biology.natural_mortality import Estimable
 from mse.science.contracts.advice import Advice
 from mse.science.contracts.data import Data
 from mse.science.contracts.procedure import Amount, Procedure
@@ -38,7 +39,7 @@ class CorrectedCatch(Procedure):
 
     depletion: Annotated[float, Field(ge=0, le=2)] | None = None
     """At the end of the history. Default: as assumed."""
-    natural_mortality: Positive | None = None
+    natural_mortality: Annotated[Positive, Estimable] | None = None
     """M, per year. Default: as assumed."""
     fmsy_m: Positive | None = None
     """F at MSY over M. Default: the assumed `f_msy` over the assumed M."""

@@ -1,7 +1,10 @@
 """openMSE's procedures by their own names (Carruthers and Hordyk 2018): the families with its defaults and quirks."""
 
+from typing import Annotated
+
 import numpy as np
 
+from mse.science.biology.natural_mortality import Estimable
 from mse.science.contracts.advice import Advice
 from mse.science.contracts.data import Data
 from mse.science.contracts.procedure import Amount
@@ -124,7 +127,7 @@ class IT10(IndexOverTarget):
 class ITM(TargetRule):
     """openMSE preset: as IT5, over floor(4 / M^0.25) years and with changes of at most min(0.2, 0.05 + M / 4)."""
 
-    natural_mortality: Positive | None = None
+    natural_mortality: Annotated[Positive, Estimable] | None = None
     """M, per year. Default: as assumed."""
 
     def advise(self, data: Data) -> Advice:

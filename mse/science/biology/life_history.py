@@ -13,6 +13,7 @@ from mse.base.settings.parameters import Drawn, values
 from mse.base.size_limits import MAX_AGE
 
 from .age_biology import AgeBiology, Probe
+from .natural_mortality import offer
 from .recruitment import Recruitment
 from .schedules import (
     SEXES,
@@ -77,7 +78,7 @@ class LifeHistory(Gear):
     spawn_time: Annotated[float, Field(ge=0, le=1)] = 0.0
     """The fraction of the year at which spawning biomass is counted; a pulse comes just after 0.5."""
     natural_mortality: MortalitySchedule
-    """Per year."""
+    """Per year; `{ longevity }` or `{ linf, k }` estimates it."""
     growth: LengthSchedule | None = None
     """Mean length at age; needed only by curves of length, and by length samples."""
     weight: WeightSchedule
@@ -88,6 +89,16 @@ class LifeHistory(Gear):
     """Spawning output at age, in place of weight x maturity."""
     recruitment: Recruitment
     """The stock-recruit curve."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _offer_mortality(cls, given: Any) -> Any:
+        if isinstance(given, Mapping) and given.keys() <= cls.model_fields.keys():
+            missing = [name for name, field in cls.model_fields.items() if field.is_required() and name not in given]
+            if missing == ["natural_mortality"]:
+                growth = given["growth"] if isinstance(given.get("growth"), Mapping) else {}
+                raise KeyProblem("natural_mortality", f"this key is required; {offer({**given, **growth})}")
+        return given
 
     @model_validator(mode="after")
     def _check_life_history(self) -> Self:

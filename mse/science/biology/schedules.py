@@ -26,6 +26,8 @@ from mse.base.settings.inputs import Table, load_table
 from mse.base.settings.parameters import FAMILIES, Fraction, NonNegative, Number, Parameter, Positive, Range, values
 from mse.base.settings.series import Series
 
+from .natural_mortality import Estimable
+
 SEXES = ("female", "male")
 
 
@@ -272,7 +274,7 @@ def parse_schedule(curve: type[Curve] | None, allowed: Range, given: Any, info: 
 
 
 Schedule = Any
-MortalitySchedule = Annotated[Schedule, PlainValidator(partial(parse_schedule, None, Range(0, 20)))]
+MortalitySchedule = Annotated[Schedule, PlainValidator(partial(parse_schedule, None, Range(0, 20))), Estimable]
 LengthSchedule = Annotated[Schedule, PlainValidator(partial(parse_schedule, VonBertalanffy, Range(0)))]
 WeightSchedule = Annotated[Schedule, PlainValidator(partial(parse_schedule, Allometry, Range(0)))]
 ShareSchedule = Annotated[Schedule, PlainValidator(partial(parse_schedule, Ogive, Range(0, 1)))]

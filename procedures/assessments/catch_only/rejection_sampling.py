@@ -13,7 +13,7 @@ import numpy as np
 
 from mse.base.arrays import Array, spread
 from mse.base.kernels.compiler import kernel
-from mse.base.kernels.streams import uniform_at
+from mse.base.kernels.streams import normal_at, uniform_at
 from mse.base.kernels.vecmath import decay, exp, log
 
 from ..stock_size import StockSize
@@ -60,6 +60,7 @@ def _sample(
     window: Array,
     relative: bool,
     box: Array,
+    sigmas: Array,
     shapes: Array,
     most: int,
     kept: Array,
@@ -69,7 +70,7 @@ def _sample(
 
     box[replicate] is the range of K and then of r, and window[replicate] that of the anchor. With a table of `shapes`
     the priors are log-uniform and the curve is the hybrid; with none they are uniform, the curve is Schaefer's, and a
-    stock that exceeds K is rejected.
+    stock that exceeds K is rejected. Where sigmas[(K, r)] is above 0, the prior is lognormal about the box's middle.
     """
     k, per_k, r, n = np.empty(_LANES), np.empty(_LANES), np.empty(_LANES), np.empty(_LANES)
     height, x, anchored, power = np.empty(_LANES), np.empty(_LANES), np.empty(_LANES), np.empty(_LANES)
@@ -83,6 +84,12 @@ def _sample(
             for i in range(_LANES):
                 k[i] = k_low + k_span * uniform_at(key, 3 * (tried + i))
                 r[i] = r_low + r_span * uniform_at(key, 3 * (tried + i) + 1)
+            if sigmas[0] > 0.0:
+                for i in range(_LANES):
+                    k[i] = k_low + 0.5 * k_span + sigmas[0] * normal_at(key, 3 * (tried + i))
+            if sigmas[1] > 0.0:
+                for i in range(_LANES):
+                    r[i] = r_low + 0.5 * r_span + sigmas[1] * normal_at(key, 3 * (tried + i) + 1)
             if hybrid:
                 for i in range(_LANES):
                     place = uniform_at(key, 3 * (tried + i) + 2) * (shapes.size - 1)
@@ -162,6 +169,8 @@ class Limits:
     centre: Array | None = None
     """[(K, r), replicate, 1]: the mid-point of Catch-BRP."""
     focus: float = 0.0
+    sigmas: tuple[float, float] = (0.0, 0.0)
+    """Of K and r. Above 0, the prior is lognormal with this sd, and its limits lie far out on both sides."""
 
     def focused(self, k: Array, r: Array, rows: Array | slice = slice(None)) -> Array:
         """Whether each draw of those replicates has its K or its r within `focus` of the centre, if there is one."""
@@ -258,6 +267,7 @@ def sample(
     peak_range: tuple[float, float] | None,
     wanted: int,
     most: int,
+    sigmas: tuple[float, float] = (0.0, 0.0),
 ) -> Draws:
     """Draw until `wanted` are kept or `most` are tried: log-uniform hybrids given `peak_range`, else uniform Schaefer.
 
@@ -270,7 +280,7 @@ def sample(
     window = anchor.value[:, None] * np.array([1 - tolerance, 1 + tolerance])
     kept, counts = np.full((5, count, wanted), np.nan), np.zeros((2, count), dtype=np.int64)
     box = box if peak_range is None else np.log(box)
-    _sample(keys, catch, anchor.position, window, anchor.relative, box, shapes, most, kept, counts)
+    _sample(keys, catch, anchor.position, window, anchor.relative, box, np.array(sigmas), shapes, most, kept, counts)
     k, r, n, height, x = kept
     return Draws(
         k, r, n, height, x, len(catch), counts[1], 0.5 if joins is None else np.interp(np.log(n), shapes, joins)

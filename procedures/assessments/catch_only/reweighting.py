@@ -221,6 +221,10 @@ class Weighted:
             offered = self._score(new, at)
             if self._limits.peak is None:  # priors that are uniform in K and r, not in their logs
                 luck -= (place - own["place"][at])[:, :2].sum(axis=1)
+            for c in np.flatnonzero(self._limits.sigmas):  # lognormal priors
+                middle = self._box[at, c].mean(axis=1)
+                rise = (place[:, c] - middle) ** 2 - (own["place"][at, c] - middle) ** 2
+                luck += rise / (2 * self._limits.sigmas[c] ** 2)
             accepted = luck < offered - score[at]
             for name, values in own.items():
                 _keep(accepted, at, new[name], values)

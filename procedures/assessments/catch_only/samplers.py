@@ -36,6 +36,7 @@ if TYPE_CHECKING:
 
 Fraction = Annotated[float, Field(gt=0, lt=1)]
 DrawCount = Annotated[int, Field(ge=10, le=1_000_000)]
+Sigma = Annotated[float, Field(ge=0.001, le=2)]
 FEWEST = 10
 """With fewer kept draws than this, a fit has failed."""
 _LEVELS = (50, 2.5, 97.5)
@@ -92,9 +93,8 @@ class Sampler(CatchOnly):
     def _draw(self, data: Data, anchor: StockSize, most: int) -> tuple[Draws, Weighted | None]:
         """The kept draws, and with an index the same ready to be weighed. Without, only those in any focus."""
         catch, limits = reported_catch(data), self._limits(data, anchor)
-        draws = sample(
-            data.rng.keys(), catch, anchor, limits.tolerance, limits.k, limits.r, limits.peak, self.draws, most
-        )
+        priors = limits.k, limits.r, limits.peak
+        draws = sample(data.rng.keys(), catch, anchor, limits.tolerance, *priors, self.draws, most, limits.sigmas)
         limits = self._centred(limits, draws)
         if self.index is not None:
             return draws, Weighted(draws, self._carried(), limits, anchor, self._evidence(data), self.index_sigma)
@@ -219,11 +219,18 @@ class Cssra(ProductionAssessment, Sampler):
     """The prior of K runs this fraction either side of its centre."""
     r_spread: Fraction = 0.5
     """The same for r."""
+    k_sigma: Sigma | None = None
+    """In place of `k_spread`: a lognormal prior with the same centre as its median, and this log-scale sd."""
+    r_sigma: Sigma | None = None
+    """The same for r."""
     peak_range: tuple[Annotated[float, Field(ge=0.05, le=0.95)], Annotated[float, Field(ge=0.05, le=0.95)]] = (0.1, 0.9)
     """The prior of the Fletcher curve's B_MSY/K; [0.5, 0.5] is Schaefer's curve."""
 
     @model_validator(mode="after")
-    def _check_peak(self) -> Self:
+    def _check_priors(self) -> Self:
+        for name, width, sigma in (("k", self.k_spread, self.k_sigma), ("r", self.r_spread, self.r_sigma)):
+            if sigma and width != Cssra.model_fields[f"{name}_spread"].default:
+                raise InputError(f"give `{name}_spread` or `{name}_sigma`, not both")
         if self.peak_range[0] > self.peak_range[1]:
             raise KeyProblem("peak_range", f"{list(self.peak_range)} should be a lower and then an upper limit")
         return self
@@ -238,9 +245,13 @@ class Cssra(ProductionAssessment, Sampler):
     def _limits(self, data: Data, anchor: StockSize) -> Limits:
         r = self.growth_rate(data)
         k, _ = chase(reported_catch(data), anchor, r)
-        k_range = k * (1 - self.k_spread), k * (1 + self.k_spread)
-        r_range = r * (1 - self.r_spread), r * (1 + self.r_spread)
-        return Limits(k_range, r_range, self.peak_range, self.tolerance)
+
+        def around(centre: Array, width: float, sigma: float | None) -> tuple[Array, Array]:
+            low, high = (np.exp(-8 * sigma), np.exp(8 * sigma)) if sigma else (1 - width, 1 + width)
+            return centre * low, centre * high
+
+        ranges = around(k, self.k_spread, self.k_sigma), around(r, self.r_spread, self.r_sigma)
+        return Limits(*ranges, self.peak_range, self.tolerance, sigmas=(self.k_sigma or 0.0, self.r_sigma or 0.0))
 
     def _report(self, data: Data, anchor: StockSize, draws: Draws, row: Row) -> tuple[list[Quantity], list[str]]:
         return [row("n", draws.n), row("msy_schaefer", draws.r * draws.k / 4)], self.omega_warnings()

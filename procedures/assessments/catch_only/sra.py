@@ -17,6 +17,7 @@ from mse.science.biology.age_biology import AgeBiology
 from mse.science.biology.age_equilibrium import Equilibrium
 from mse.science.biology.age_population import AgePopulation
 from mse.science.biology.life_history import LifeHistory
+from mse.science.biology.natural_mortality import Estimable, offer
 from mse.science.biology.search import find_root
 from mse.science.contracts.assessment import Estimate, Fit, Quantity
 from mse.science.contracts.data import Data, Lookup
@@ -118,8 +119,8 @@ class Sra(CatchOnly):
     Otherwise, or given any other key of the biology, it builds one of one sex from these and the data's life history.
     """
 
-    natural_mortality: Annotated[float, Field(ge=1e-3, le=5)] | None = None
-    """M, a year."""
+    natural_mortality: Annotated[float, Field(ge=1e-3, le=5), Estimable] | None = None
+    """M, a year; `{ longevity }` or `{ linf, k }` estimates it."""
     steepness: Annotated[float, Field(gt=0.2, le=1)] | None = None
     """Of the stock-recruit curve."""
     max_age: Annotated[int, Field(ge=1, le=MAX_AGE)] | None = None
@@ -171,6 +172,9 @@ class Sra(CatchOnly):
         unneeded = "growth" if isinstance(self.weight, list) else None
         if missing := [key for key, value in keys.items() if value is None and key != unneeded]:
             examples = "; ".join(f"{key} = {_EXAMPLES[key]}" for key in missing)
+            if "natural_mortality" in missing:
+                growth = keys["growth"] if isinstance(keys["growth"], dict) else {}
+                examples += "; " + offer({"max_age": self.max_age or data.life_history.get("max_age"), **growth})
             raise MissingData(f"needs life-history values that the data lack; set them, as in: {examples}")
         weight = table(self.weight, b="weight_b") or {}
         ricker = assumed is not None and isinstance(assumed.curve, str) and assumed.curve == "ricker"

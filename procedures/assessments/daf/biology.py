@@ -14,6 +14,7 @@ from mse.base.settings.series import Year
 from mse.science.biology.age_biology import AgeBiology
 from mse.science.biology.length_at_age import length_distribution
 from mse.science.biology.life_history import Gear, LifeHistory
+from mse.science.biology.natural_mortality import offer
 from mse.science.biology.recruitment import Recruitment
 from mse.science.biology.schedules import Allometry, Cohorts, VonBertalanffy, branches, evaluate
 from mse.science.contracts.data import Data
@@ -156,9 +157,12 @@ def from_settings(given: KnownBiology) -> Biology:
 
 def _from_file(data: Data) -> KnownBiology:
     if any(name not in data.life_history for name in _FROM_FILE) or data.replicates > 1:
+        lacking = "natural_mortality" not in data.life_history
         raise MissingData(
             "needs the stock's biology by age: set biology.max_age, biology.natural_mortality, biology.weight and "
             "biology.maturity, as for the age model"
+            + f"; {offer(data.life_history, 'biology.natural_mortality')}"
+            * lacking
         )
     known = {name: float(value[0]) for name, value in data.life_history.items()}
     half = known["maturity_length50"]

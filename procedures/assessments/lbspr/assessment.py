@@ -13,6 +13,7 @@ from mse.base.arrays import Array, ratio
 from mse.base.errors import InputError, MissingData
 from mse.base.tables.options import ReadOptions
 from mse.base.tables.source import Source
+from mse.science.biology.natural_mortality import from_life_history
 from mse.science.contracts.assessment import Assessment, Estimate, Fit, Quantity
 from mse.science.contracts.data import Data
 from mse.science.contracts.diagnostics import FittedSeries, Trajectory, without_last
@@ -61,9 +62,11 @@ class Lbspr(Assessment):
             elif value is None and key == "m_k" and "natural_mortality" in known and "k" in known:
                 value = known["natural_mortality"] / known["k"]
             elif value is None:
+                estimated = from_life_history(known) if key == "m_k" and "k" in known else {}
+                offers = [f"; m_k={m / known['k'][0]:.3g} takes M from {source}" for source, m in estimated.items()]
                 raise MissingData(
                     f"needs `{key}`, which the data do not give; set any of linf, m_k, maturity_length50 and "
-                    "maturity_length95 that they lack"
+                    "maturity_length95 that they lack" + "".join(offers)
                 )
             columns.append(np.broadcast_to(value, data.replicates))
         linf, m_k, half, most = columns
