@@ -3,19 +3,22 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Literal
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from mse.base.arrays import Array, ratio
 from mse.base.errors import InputError, MissingData, suggest
+from mse.base.settings.base import KeyProblem
 from mse.base.settings.series import Year
 from mse.base.tables.source import Source
+from mse.science.biology.natural_mortality import Estimable
 from mse.science.contracts.assessment import Assessment, Estimate, Fit, Quantity
 from mse.science.contracts.data import Data
 
-from ..taxa import OMEGA, Taxon, thin_evidence
+from ..taxa import RATIOS, Basis, Taxon, check_basis, thin_evidence
 from .fit import densities, efficiencies, linked
 
 if TYPE_CHECKING:
@@ -24,9 +27,9 @@ if TYPE_CHECKING:
     from .shots import Shots
 
 Size = Annotated[float, Field(gt=0)]
-Role = Literal[
-    "year", "date", "gear", "catch", "cell", "longitude", "latitude", "swept_area", "length", "headrope", "cell_area"
-]
+Place = Literal["cell", "longitude", "latitude", "depth", "cell_area"]
+Role = Literal["year", "date", "gear", "catch", Place, "swept_area", "length", "headrope"]
+Shape = Annotated[float, Field(ge=0.5, le=1000)]
 _DRAWS = 1000
 
 
@@ -41,6 +44,20 @@ class _Gears:
     covariance: Array
     base: int
     """The gear that ratios are to."""
+    shape: tuple[float, float] | None = None
+    """The hierarchy's ln r, and its standard error."""
+    shifts: Array | None = None
+    """Where priors and not an anchor give the level of log Q: its quantiles, less their median."""
+
+    def against(self, gear: int) -> Array:
+        """The covariance of the log ratios to one gear."""
+        own = self.covariance[gear]
+        return self.covariance - own - own[:, None] + own[gear]
+
+    @property
+    def errors(self) -> Array:
+        """Of the log ratios to the base."""
+        return np.sqrt(np.maximum(self.against(self.base).diagonal(), 0.0))
 
 
 class CrossSampling(Assessment):
@@ -54,6 +71,12 @@ class CrossSampling(Assessment):
     """The anchor, by gear: the share of the fish in its area that it catches. Without one, only ratios are given."""
     efficiency_sigma: Annotated[float, Field(ge=0, le=3)] = 0.0
     """Makes the anchor the median of a lognormal prior with this log-scale sd."""
+    hierarchy: bool = False
+    """Fit the source's negative binomial hierarchy. Without an anchor, its priors then give the level of Q."""
+    efficiency_prior: tuple[Shape, Shape] = (1.0, 1.0)
+    """The hierarchy's beta prior for every gear's Q, where there is no anchor. The default is uniform."""
+    smooth: bool = False
+    """Smooth density over place, depth and year, as the source does, in place of taking each cell's own."""
     area: Size | None = None
     """The stock's range in km2, shared equally or by a column `cell_area`. Default: its sum, or the area fished."""
     cell_size: Annotated[float, Field(ge=0.05, le=90)] = 1.0
@@ -64,14 +87,25 @@ class CrossSampling(Assessment):
     """The year of `density`, `biomass` and `f`. Default: the last."""
     catch: Size | None = None
     """That year's whole catch, in the units of the results. Default: that of a second file, or else of the shots."""
-    natural_mortality: Size | None = None
-    """M, for F_MSY = omega M."""
+    natural_mortality: Annotated[Size, Estimable] | None = None
+    """M, for F_MSY = omega M; `{ longevity }` or `{ linf, k }` estimates it."""
     taxon: Taxon = "teleost"
     """The order or class that gives omega."""
     omega: Size | None = None
     """F_MSY / M, in place of the taxon's."""
+    omega_basis: Basis = "f_msy"
+    """Which of the taxon's ratios to M stands for omega: `f_msy`, `f_proxy` or `half_r`."""
     columns: dict[Role, str] = {}
     """The table's columns, where their names do not tell."""
+
+    @model_validator(mode="after")
+    def _check_choices(self) -> Self:
+        check_basis(self.taxon, self.omega_basis, self.omega is not None)
+        if self.efficiency_prior != (1, 1) and (self.efficiency or not self.hierarchy):
+            raise KeyProblem("efficiency_prior", "has an effect only with hierarchy = true, and without `efficiency`")
+        if self.hierarchy and self.efficiency_sigma and not self.efficiency:
+            raise KeyProblem("efficiency_sigma", "has no effect without `efficiency`; see `efficiency_prior`")
+        return self
 
     def estimate(self, data: Data) -> Estimate:
         raise MissingData(
@@ -85,10 +119,12 @@ class CrossSampling(Assessment):
 
         from .shots import read_shots
 
+        if (self.hierarchy or self.smooth) and find_spec("statsmodels") is None:
+            raise InputError("`hierarchy` and `smooth` need statsmodels: pip install 'fisheries-mse[standardise]'")
         options, name = getattr(read, "options", ReadOptions()), sources[0].name
         columns = {role: getattr(options, f"{role}_column") for role in ("year", "catch", "effort", "stock")}
         columns |= dict(self.columns.items())
-        shots = read_shots(read_table(sources[0], options), name, columns, self.cell_size, options.stock)
+        shots = read_shots(read_table(sources[0], options), name, columns, self.cell_size, options.stock, self.smooth)
         year = int(shots.years[-1]) if self.biomass_year is None else self.biomass_year
         if year not in shots.years:
             raise InputError(f"biomass_year = {year}: {name} has no shots then; {suggest('', shots.years)}")
@@ -133,16 +169,32 @@ class CrossSampling(Assessment):
         if np.isnan(given[used]).any() and shared < 20:
             doubts.append(f"only {shared} cells and years are shared between gears, so intervals are rough or missing")
         logs, covariance = efficiencies(catch[:, used], swept[:, used], given[used])
-        return _Gears(used, names[used], logs, covariance, int(used[:base].sum())), shared
+        gears = _Gears(used, names[used], logs, covariance, int(used[:base].sum()))
+        if self.hierarchy:
+            gears = self._pooled(gears, shots, catch[:, used], swept[:, used], np.isnan(given[used]))
+        return gears, shared
+
+    def _pooled(self, gears: _Gears, shots: "Shots", catch: Array, swept: Array, free: Array) -> _Gears:
+        """The hierarchy's efficiencies. Without an anchor they have the level that the priors give."""
+        from .hierarchy import dispersion, fit_hierarchy, level
+
+        found = fit_hierarchy(catch / dispersion(shots, gears.used, gears.logs), swept, gears.logs, free)
+        gears = replace(gears, logs=found.logs, covariance=found.covariance, shape=found.shape)
+        if self.efficiency:
+            return gears
+        ratios, covariance = gears.logs - gears.logs.max(), gears.against(int(gears.logs.argmax()))
+        best = np.log(level(np.exp(ratios), self.efficiency_prior, _DRAWS))
+        return replace(gears, logs=ratios + np.median(best), covariance=covariance, shifts=best - np.median(best))
 
     def _fit(self, shots: "Shots", name: str, year: int, whole: float | None, rng: np.random.Generator) -> Fit:
         doubts: list[str] = []
         gears, shared = self._compare(shots, name, doubts)
         base, best = gears.names[gears.base], gears.names[gears.logs.argmax()]
-        errors, draw = np.sqrt(gears.covariance.diagonal()), partial(_draw, gears=gears)
+        errors, draw = gears.errors, partial(_draw, gears=gears)
         ratios = zip(gears.names, gears.logs - gears.logs[gears.base], errors, strict=True)
         rows = [_lognormal(f"ratio_{gear}_to_{base}", log, error) for gear, log, error in ratios if gear != base]
         rows.append(Quantity("shared_cells", shared))
+        rows += [_lognormal("aggregation_shape", *gears.shape)] if gears.shape else []
         if not shots.absolute:
             doubts.append("there is no density or biomass without the area that each shot affects")
             return Fit(rows, doubts, draw, notes=shots.notes)
@@ -154,19 +206,25 @@ class CrossSampling(Assessment):
         weights, area = self._range(shots, gears, at, doubts)
         density, size = self._density(shots, gears, weights, rng), "biomass" if area else "density"
         least = Quantity.resampled(f"{size}_min", density[:, at] * (area or 1.0) * np.exp(gears.logs.max()))
-        if not self.efficiency:
+        if not self.efficiency and not self.hierarchy:
             doubts.append(
                 f"catches show only the ratios between gears; {size}_min assumes that {best} catches every fish in "
                 f"its area. For an estimate, add --set efficiency.{base}=VALUE"
             )
             return Fit([*rows, least], doubts, draw, notes=shots.notes)
 
-        spreads = np.hypot(errors, sigma := self.efficiency_sigma)
-        rows += map(_lognormal, (f"efficiency_{gear}" for gear in gears.names), gears.logs, spreads)
+        names, sigma = [f"efficiency_{gear}" for gear in gears.names], self.efficiency_sigma
+        if gears.shifts is None:
+            shifts = sigma * _normal_scores()
+            rows += map(_lognormal, names, gears.logs, np.hypot(errors, sigma))
+        else:
+            shifts, sigma, drawn = -gears.shifts, float(gears.shifts.std()), _efficiencies(gears, rng)
+            drawn[1:] += gears.shifts[:, None]
+            rows += map(Quantity.resampled, names, np.exp(np.minimum(drawn, 0.0)).T)
         if gears.logs.max() > 0:
             doubts.append(f"{best} has an efficiency above 1: check the anchor and the areas")
         share = sigma**2 / (sigma**2 + np.var(np.log(np.maximum(density[1:, at], 1e-300)))) if sigma else np.nan
-        density[1:] *= np.exp(sigma * rng.permutation(_normal_scores()))[:, None]
+        density[1:] *= np.exp(rng.permutation(shifts))[:, None]
         rows += [Quantity.resampled("density", density[:, at]), least, *[Quantity("anchor_share", share)] * bool(sigma)]
         doubts.append(self._reliance(size, density[0, at] * (area or 1.0), least.value, share))
         if area is None:
@@ -178,7 +236,7 @@ class CrossSampling(Assessment):
             doubts.append("f counts only the catch of these shots; give the whole catch with --set catch=, or a file")
         if whole > biomass[0, at]:
             doubts.append("the catch is larger than the biomass: check their units, the range and the anchor")
-        doubts += thin_evidence(self.taxon) if self.natural_mortality and not self.omega else []
+        doubts += thin_evidence(self.taxon, self.omega_basis) if self.natural_mortality and not self.omega else []
         rows += [Quantity("area", area), Quantity("biomass_year", year), Quantity.resampled("biomass", biomass[:, at])]
         rows += self._mortality(biomass[:, at], whole, shots.gears, landed)
         yearly = [
@@ -208,6 +266,13 @@ class CrossSampling(Assessment):
 
     def _density(self, shots: "Shots", gears: _Gears, weights: Array, rng: np.random.Generator) -> Array:
         """[1 + draw, year]: mean density over the range, as fitted and then with error in the ratios and catches."""
+        if self.smooth:
+            from .smoothing import smoothed
+
+            caught = shots.traced and self.area is None
+            out = self.catch_multiplier * smoothed(shots, gears.used, _efficiencies(gears, rng), weights, caught, rng)
+            out[1:] *= 1.0 if np.isfinite(gears.covariance).all() else np.nan
+            return out
         used, logs, covariance = gears.used, gears.logs, gears.covariance
         efficiency = np.zeros(len(used))
         efficiency[used] = np.exp(logs)
@@ -231,7 +296,14 @@ class CrossSampling(Assessment):
         return out
 
     def _reliance(self, size: str, value: float, least: float, share: float) -> str:
-        """How much the answer rests on the anchor."""
+        """How much the answer rests on the anchor, or on the priors."""
+        if not self.efficiency:
+            return (
+                f"the level of {size} rests wholly on the priors, beta{self.efficiency_prior} for each efficiency: the "
+                f"catches fit as well with {_rounded(least)}, where the best gear takes every fish in its area, or "
+                f"with any more. The priors make {share:.1%} of the variance of log {size}; if you know a gear's "
+                "efficiency, add --set efficiency.GEAR=VALUE"
+            )
         anchor = " and ".join(f"{gear} = {value:g}" for gear, value in self.efficiency.items())
         said = (
             f"the level of {size} rests wholly on the anchor ({anchor}): half that efficiency would give "
@@ -249,8 +321,15 @@ class CrossSampling(Assessment):
             Quantity.resampled(f"f_{gear}", f * part / landed.sum()) for gear, part in zip(gears, landed, strict=True)
         )
         if self.natural_mortality is not None:
-            yield Quantity("f_msy", f_msy := self.natural_mortality * (self.omega or OMEGA[self.taxon].mean))
+            omega = self.omega or RATIOS[self.omega_basis][self.taxon].mean
+            yield Quantity("f_msy", f_msy := self.natural_mortality * omega)
             yield Quantity.resampled("f/f_msy", f / f_msy)
+
+
+def _efficiencies(gears: _Gears, rng: np.random.Generator) -> Array:
+    """[1 + draw, gear]: log Q as fitted, and then with the error of the ratios."""
+    drawn = rng.multivariate_normal(gears.logs, np.nan_to_num(gears.covariance), _DRAWS, check_valid="ignore")
+    return np.r_[[gears.logs], drawn]
 
 
 def _normal_scores() -> Array:
@@ -269,7 +348,7 @@ def _lognormal(name: str, log: float, error: float) -> Quantity:
 
 
 def _draw(figure: "Figure", gears: _Gears, years: Sequence[int] | Array = (), rows: Sequence[Quantity] = ()) -> None:
-    logs, errors = gears.logs - gears.logs[gears.base], np.sqrt(gears.covariance.diagonal())
+    logs, errors = gears.logs - gears.logs[gears.base], gears.errors
     figure.set_size_inches(11 if rows else 6, 4.2)
     panels = figure.subplots(1, 1 + bool(rows), squeeze=False)[0]
     values, margin = np.exp(logs), np.exp(1.96 * np.nan_to_num(errors))

@@ -38,6 +38,14 @@ class Shots:
     traced: bool
     """Whether that is from the positions of the catches, and not from a column."""
     notes: list[str]
+    position: Array | None
+    """[(longitude, latitude), shot]."""
+    depth: Array | None
+
+    def squares(self) -> Array:
+        """[shot]: a number for its 0.05 degree square."""
+        assert self.position is not None
+        return _squares(self.position, SQUARE)
 
     def totals(self, values: Array | None) -> Array:
         """[year, cell, gear]: sums over the shots, or their number."""
@@ -117,8 +125,9 @@ def read_shots(
     columns: Mapping[str, str | None],
     size: float,
     stock: str | None,
+    smooth: bool = False,
 ) -> Shots:
-    """The shots of a table. Cells come from their own column, or are `size` degrees wide."""
+    """The shots of a table. Cells come from their own column, or are `size` degrees wide. To `smooth` takes depths."""
     fields = Fields(frame, name, columns, "--set columns.{}=NAME")
     fields.drop_totals(fields.candidates("catch", *CATCH))
     fields.keep_stock(stock)
@@ -137,6 +146,14 @@ def read_shots(
     if east and north:
         position = np.stack([fields.numbers(east, -180, 360) % 360, fields.numbers(north, -90, 90)])
         reasons.append(("no position", np.isnan(position).any(axis=0)))
+    depth = None
+    if smooth and position is None:
+        raise InputError(f"{name}: to smooth density, give columns longitude and latitude")
+    if smooth and (deep := fields.take("depth", {"depth", "depth m"}, lambda name: "depth" in words(name))):
+        depth = np.abs(fields.numbers(deep, -11_000, 11_000))
+        reasons.append(("no depth", np.isnan(depth)))
+    elif smooth:
+        fields.notes.append(Caution(f"{name}: no depth was found, so density is smoothed over place and year alone"))
     if named := fields.take("cell", {"cell", "cell id"}, _PLACES if position is None else set()):
         cell = fields.levels(named)[0]
         reasons.append(("no cell", cell < 0))
@@ -175,6 +192,8 @@ def read_shots(
         extent,
         not measured,
         fields.notes,
+        None if position is None else position[:, kept],
+        None if depth is None else depth[kept],
     )
 
 

@@ -113,3 +113,40 @@ def test_its_biomass_feeds_cssra(cli):
     hint = next(line for line in done.err.splitlines() if "cssra" in line).partition(": ")[2].split()
     done = cli("assess", "cssra", "catch.csv", *hint, "--set=natural_mortality=0.2", "--set=draws=500", "--format=csv")
     assert pd.read_csv(io.StringIO(done.out), index_col=0)["value"]["biomass"] == pytest.approx(first["biomass"], 0.2)
+
+
+def test_the_hierarchy_recovers_the_ratio_and_the_aggregation_in_any_unit():
+    pytest.importorskip("statsmodels")
+    rng = np.random.default_rng(1)
+    cell, seine = np.arange(1800) // 6, rng.random(1800) < 0.5
+    catch = rng.binomial(rng.poisson(rng.gamma(2, 50, 300)[cell] * 0.3), np.where(seine, 0.2, 0.7))
+    frame = pd.DataFrame({"year": 2020, "cell": cell, "gear": np.where(seine, "seine", "trawl"), "swept_area": 0.3})
+    rows, warned = assess("cross_sampling", frame.assign(catch=catch), hierarchy=True, **ANCHOR)
+    for name, truth in (("ratio_seine_to_trawl", 2 / 7), ("aggregation_shape", 2)):
+        assert rows[name].lower < truth < rows[name].upper < 1.45 * rows[name].lower
+    assert rows["biomass"].value == pytest.approx(1e5, rel=0.1) and "rests wholly on the anchor" in warned
+
+    free, warned = assess("cross_sampling", frame.assign(catch=catch / 1000), hierarchy=True, area=1000)
+    assert free["aggregation_shape"][1:] == pytest.approx(rows["aggregation_shape"][1:], rel=1e-3)
+    assert free["efficiency_trawl"][1:] == pytest.approx(np.array([0.5, 0.025, 0.975]) ** (1 / 3), rel=0.01)
+    assert free["biomass"].value == pytest.approx(rows["biomass"].value / 1000 * 0.7 / 0.5 ** (1 / 3), rel=1e-3)
+    assert free["anchor_share"].value > 0.95 and "rests wholly on the priors" in warned
+    low, _ = assess("cross_sampling", frame.assign(catch=catch), hierarchy=True, efficiency_prior=[2, 20])
+    assert low["efficiency_trawl"].value < 0.25
+
+
+def test_smoothing_recovers_biomass_when_the_last_year_is_fished_where_it_is_dense():
+    pytest.importorskip("statsmodels")
+    rng = np.random.default_rng(1)
+    year, (east, north) = np.arange(1500) % 5, rng.uniform(0, 3, (2, 1500))
+    depth = 200 + 150 * np.sin(9 * east) * np.cos(7 * north)
+    density = 60 * np.exp(np.sin(2 * east) * np.cos(north) - ((depth - 200) / 90) ** 2)
+    trend = np.array([1, 1.3, 1.2, 0.8, 0.6])
+    frame = pd.DataFrame({"year": 2001 + year, "longitude": east - 1, "latitude": north, "depth": depth})
+    catch = rng.poisson(0.7 * 0.3 * density * trend[year] * rng.gamma(5, 0.2, 1500))
+    frame = frame.assign(gear="trawl", swept_area=0.3, catch=catch)[(year < 4) | (np.abs(depth - 200) < 40)]
+    truth = 1000 * density[frame.index].mean() * trend
+    rows, _ = assess("cross_sampling", frame, smooth=True, **ANCHOR)
+    assert [rows[f"biomass_{2001 + at}"].value for at in range(5)] == pytest.approx(truth, rel=0.1)
+    assert rows["biomass"].lower < truth[-1] < rows["biomass"].upper < 1.4 * rows["biomass"].lower
+    assert assess("cross_sampling", frame, **ANCHOR)[0]["biomass"].value > 1.2 * truth[-1]
