@@ -15,6 +15,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mse.base.arrays import Array, ratio
 from mse.base.errors import InputError
@@ -120,7 +121,12 @@ class Mixture:
             curves.append([a, b, min(0.3, 3 / len(self._ages))])
         shares = np.bincount(age, weights, len(self._ages)) / weights.sum() + 1e-3 * (self._ages >= self._r)
         variance = np.average((self._length - curves[0][0] - curves[0][1] * rise[age]) ** 2, weights=weights) + 1e-6
-        start = {"length": curves[0], "otolith": curves[1], "variance": [variance], "rest": [0.01]}
+        start: dict[str, ArrayLike] = {
+            "length": curves[0],
+            "otolith": curves[1],
+            "variance": [variance],
+            "rest": [0.01],
+        }
         start |= {"slope": [0.0], "phi": [0.0], "shares": np.tile(shares, (len(self._unaged), 1))}
         return {name: np.array([values], dtype=float) for name, values in start.items()}
 

@@ -84,7 +84,7 @@ def _fit(catch: Array, fished: Array, x: Array, groups: Array, unit: Array) -> t
         raise InputError(f"{len(catch)} places and years are too few to smooth; leave out `smooth`")
     if (spare := len(np.unique(unit)) - freedom.sum()) >= 10:
         scale = max(scale, ratio(np.bincount(unit, catch - mean) ** 2, np.bincount(unit, mean)).sum() / spare)
-    return b, scale * inverse
+    return np.asarray(found.params), scale * inverse
 
 
 def smoothed(shots: "Shots", used: Array, logs: Array, weights: Array, caught: bool, rng: np.random.Generator) -> Array:

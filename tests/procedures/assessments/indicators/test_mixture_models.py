@@ -38,11 +38,13 @@ def yearly(rows):
 
 @pytest.mark.parametrize("columns", [3, 4])
 def test_model_2_recovers_survival_and_growth(columns):
-    rows, warned = assess("catch_curve", measured(population(False)).iloc[:, :columns], model=2, resamples=0)
-    assert np.exp(-rows["z"].value) == pytest.approx(0.45, abs=0.015) and rows["recruited_age"].value == 2
-    growth = [rows[f"growth.{name}"].value for name in ("linf", "k", "t0", "variance")]
+    tables = (measured(population(False), seed).iloc[:, :columns] for seed in range(4))
+    fits, warned = zip(*(assess("catch_curve", table, model=2, resamples=0) for table in tables), strict=True)
+    mean = {name: np.mean([rows[name].value for rows in fits]) for name in fits[0]}
+    assert np.exp(-mean["z"]) == pytest.approx(0.45, abs=0.015) and mean["recruited_age"] == 2
+    growth = [mean[f"growth.{name}"] for name in ("linf", "k", "t0", "variance")]
     assert growth == pytest.approx([30, 0.3, -1, 2.25], rel=0.05)
-    assert "replaced it by model 3" in warned
+    assert "replaced it by model 3" in warned[0]
 
 
 def test_its_intervals_match_the_scatter():
