@@ -24,7 +24,7 @@ def read_only(values: Array) -> Array:
 
 def some(flags: Array) -> bool:
     """`flags.any()`, at a fraction of its fixed cost: for tests that are made every year."""
-    return np.count_nonzero(flags) > 0
+    return bool(np.count_nonzero(flags))
 
 
 def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: float = 0.0) -> Array:

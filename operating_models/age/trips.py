@@ -20,7 +20,8 @@ def trip_fleets(model: AgeSettings) -> dict[int, Trips]:
     """The settings of each fleet that has `trips`, by its position."""
     if model.fleets and model.trips is not None:
         raise InputError("model.trips: with several fleets, give it to each one that fishes in trips")
-    found = {f: one.trips for f, one in enumerate([*model.fleets.values()] or [model]) if one.trips is not None}
+    given = [fleet.trips for fleet in model.fleets.values()] or [model.trips]
+    found = {f: trips for f, trips in enumerate(given) if trips is not None}
     for f in found:
         if gear_key(model, f, "catchability") is None:
             where = f"model.fleets.{[*model.fleets][f]}" if model.fleets else "model"

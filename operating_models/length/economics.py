@@ -9,10 +9,8 @@ from pydantic import Field, model_validator
 from mse.base.arrays import Array
 from mse.base.settings.base import KeyProblem, Settings
 from mse.base.settings.parameters import Drawn, values
-from mse.science.biology.dimensions import Axes
+from mse.science.biology.dimensions import AmountByMonth, Axes, ByArea
 from mse.science.contracts.economics import Economics
-
-from .settings import AmountByMonth, ByArea
 
 PER_EFFORT = ("cost_per_effort", "fixed_cost_per_effort", "byproduct_per_effort")
 

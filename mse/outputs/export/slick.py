@@ -74,7 +74,7 @@ def _words(codes: Any, labels: Any, descriptions: Any) -> dict[str, tuple[str, .
 def _scenarios(tables: Tables) -> S4:
     """The grid's axes are factors, and so are the scenarios' own names where those do not tell them all apart."""
     table = tables.scenarios()
-    axes = [key for key in table if key not in ("scenario", "label", "description", "set", "weight")]
+    axes = [key for key in table.columns if key not in ("scenario", "label", "description", "set", "weight")]
     design = pd.DataFrame({tables.labels.of_key(key) or key: table[key].map(level_text) for key in axes})
     if not axes or design.duplicated().any():
         design.insert(0, "Scenario", table["label"])

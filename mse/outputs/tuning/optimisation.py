@@ -203,7 +203,7 @@ class _Problem:
 
     def rows(self, point: Point) -> list[dict[str, Any]]:
         """A point's results on the search's seed, and on the next."""
-        seed, rows = self.study.settings.seed, []
+        seed, rows = self.study.settings.seed, list[dict[str, Any]]()
         for stage, cells in (("search", self.runs[point]), ("confirmation", self._simulate(point, seed=seed + 1))):
             row: dict[str, Any] = {"procedure": self.procedure, "stage": stage, "seed": seed + len(rows)}
             row |= dict(zip(self.names, point, strict=True))

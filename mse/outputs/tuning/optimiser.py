@@ -54,7 +54,7 @@ def minimum(
         # The optimiser nears a bound from either side, so it aims just inside.
         inside = NonlinearConstraint(lambda unit: np.nan_to_num(at(unit)[1], nan=-10.0), 1e-3, np.inf)
         for radius in (0.2, 0.1, 0.3):  # a statistic that moves in steps can stop it early
-            minimize(
+            minimize(  # type: ignore[call-overload]
                 lambda unit: np.nan_to_num((at(unit)[0] - min(costs)) / spread, nan=10.0),
                 (np.array(min(seen, key=rank)) - low) / (high - low),
                 method="COBYQA",

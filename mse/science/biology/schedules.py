@@ -198,7 +198,8 @@ def _from_draws(table: Table, column: str, allowed: Range) -> Any:
         else 0 * years
     )
     nested: dict[int, dict[Any, Curve]] = {}
-    for (year, sex), rows in frame.groupby([years, np.asarray(sexes)]).indices.items():  # type: ignore[misc, str-unpack]
+    groups: dict[Any, Any] = frame.groupby([years, np.asarray(sexes)]).indices
+    for (year, sex), rows in groups.items():
         rows = rows[np.lexsort((draws[rows], ages[rows]))]
         first, count = int(ages[rows[0]]), int(draws[rows].max())
         whole = np.array([first, 1]) + np.transpose(np.divmod(np.arange(len(rows)), count))
