@@ -136,7 +136,7 @@ def _trade_off(choice: Choice) -> Markup:
     if 1 < len(choice.contenders) < len(choice.candidates):
         found.append(
             say(
-                "This is among the {} that {} the objectives.",
+                "Of the {} that {} the objectives:",
                 len(choice.contenders),
                 "meet" if choice.passed else "may meet",
             )
