@@ -9,10 +9,12 @@ import numpy as np
 from mse.base.arrays import Array
 from mse.base.errors import InputError
 
-from .r_object import MAX_BYTES, MAX_DEPTH, MAX_ITEMS, NULL, RObject
+from .r_object import MAX_BYTES, MAX_DEPTH, NULL, RObject
 from .source import Source
 from .text import opening, read_text, shown
 
+MAX_ITEMS = 250_000
+"""Fewer than in a binary file, as each takes longer to read."""
 _GAP = re.compile(r"(?:\s++|#[^\n]*+)*+")
 _STRING = r""""(?:[^"\\]++|\\.)*+"|'(?:[^'\\]++|\\.)*+'"""
 _KEY = re.compile(rf"([\w.]++|`[^`]*+`|{_STRING})\s*+=")

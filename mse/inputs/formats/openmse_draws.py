@@ -9,7 +9,7 @@ from .assessed_stock import DRAWS
 from .estimates import consecutive
 from .openmse_slots import Slots
 
-_USUAL_COUNT, _MOST_CELLS = 200, 4_000_000
+_USUAL_COUNT, _MOST_CELLS, _MOST_BINS = 200, 4_000_000, 500
 _IN_CPARS = {"h": "hs", "Perr": "procsd"}
 
 
@@ -91,6 +91,8 @@ class Replicates:
         width = np.ceil(0.03 * (top := max(linf.max(), mean.max()) * (1 + 2 * cv.max())))
         edges = self.cpars.get("CAL_bins", np.arange(0, top + 2 * width, width))
         bins = self.cpars.get("CAL_binsmid", (edges[1:] + edges[:-1]) / 2)
+        if len(bins) > _MOST_BINS:
+            raise InputError(f"it has more than {_MOST_BINS} length classes")
         if (curve := self.array(at_length)) is None:
             relative = self.slots.get("isrel", [1])[0] and not self.cpars.keys() & {"V", "SLarray", "retA", "retL"}
             low, high = (self.yearly(f"{key}_y", key, default) for key in (start, full))

@@ -15,14 +15,15 @@ from mse.base.errors import InputError
 from mse.base.tables.options import ReadOptions
 from mse.base.tables.r_object import RObject
 from mse.base.tables.source import Source
-from mse.base.tables.text import opening, read_text
+from mse.base.tables.text import opening, read_text, shown
 from mse.base.tables.workbook import sheet_text
 
 from .r_files import objects, the_one
 
 Slots = dict[str, Array]
 _SHEETS = ("stock", "fleet", "obs", "imp", "om")
-_SIGNS = ("maxage l50_95", "effyears efflower", "cbiascv iobs", "tacfrac tacsd", "proyears maxf")  # of each part
+_SIGNS = ("maxage msd", "maxage srrel", "effyears efflower", "cbiascv iobs", "tacfrac tacsd", "proyears maxf")
+_TEXTS = ("name", "common_name", "species", "source", "agency", "region", "sponsor", "latitude", "longitude")
 _FLAGS = {"true": "1", "t": "1", "false": "0", "f": "0"}
 _FLEET = {"nyears": [50], "effyears": [0, 1], "efflower": [0, 1], "effupper": [0, 1], "l5": [0.8], "lfs": [1.1]}
 _RANGES = {  # of a coefficient of variation, where the key is `sigma`
@@ -74,14 +75,15 @@ def is_table(source: Source) -> bool:
     return any(names >= set(signs.split()) for signs in _SIGNS)
 
 
-def _numbers(cells: Sequence[str]) -> Array:
-    """Empty for text."""
-    try:
-        return np.array(
-            [float(_FLAGS.get(cell, cell)) for cell in map(str.lower, map(str.strip, cells)) if cell not in ("", "na")]
-        )
-    except ValueError:
+def _numbers(name: str, cells: Sequence[str]) -> Array:
+    """Empty for text. A remark may follow the numbers: of several words, if it follows only one."""
+    cells = [_FLAGS.get(cell, cell) for cell in map(str.lower, map(str.strip, cells)) if cell not in ("", "na")]
+    numeric = [bool(re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", cell)) for cell in cells]
+    if name.lower() in _TEXTS:
         return np.empty(0)
+    if any(numeric) and not all(numeric[: max(sum(numeric), 1 + (" " not in "".join(cells[1:2])))]):
+        raise InputError(f"the slot {shown(name)} has {shown(cells[numeric.index(False)])}, which is not a number")
+    return np.array(cells[: sum(numeric)], dtype=float)
 
 
 def _rows(text: str) -> Iterator[tuple[str, Array]]:
@@ -89,7 +91,10 @@ def _rows(text: str) -> Iterator[tuple[str, Array]]:
     separator = max(",;\t", key=marks.count)
     try:
         for name, *cells in filter(None, csv.reader(io.StringIO(text), delimiter=separator)):
-            yield name.strip(), _numbers(cells if separator == "," else [cell.replace(",", ".") for cell in cells])
+            yield (
+                name.strip(),
+                _numbers(name, cells if separator == "," else [cell.replace(",", ".") for cell in cells]),
+            )
     except csv.Error as error:
         raise InputError(f"it is not a table of slots ({error})") from None
 
@@ -100,7 +105,7 @@ def read_slots(sources: Sequence[Source], options: ReadOptions, notes: list[str]
     whole = [the_one(sources, is_model, "operating model", options)] if any(objects(sources, is_model)) else []
     for saved in whole or objects(sources, is_part):
         found += [
-            (name, _numbers(slot.texts()) if slot.texts() else slot.array())
+            (name, _numbers(name, slot.texts()) if slot.texts() else slot.array())
             for name, slot in saved.item.attributes.items()
         ]
     for source in sources[: 1 if whole else None]:

@@ -113,6 +113,8 @@ def test_openmse_ranges_are_filled_in_either_order_and_separator():
     assert any("no Fleet was given" in note for note in read(files.STOCK).notes)
     with pytest.raises(InputError, match="no Stock"):
         read(files.FLEET)
+    with pytest.raises(InputError, match=r"'Vmaxlen' has 'o\.6'"):
+        read(files.STOCK + files.FLEET.replace("Vmaxlen,1,1", "Vmaxlen,0.5,o.6"))
 
 
 def test_a_bend_that_the_data_do_not_place_is_at_a_fifth_of_unfished_ssb():
