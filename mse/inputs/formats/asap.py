@@ -95,7 +95,7 @@ def read_output(sources: Sequence[Source], options: ReadOptions) -> AssessedStoc
         region="us_northeast",
         **own,
     )
-    predicted = np.atleast_2d(output["catch.pred"].array())
+    predicted = output["catch.pred"].array().reshape(-1, len(stock.years))
     landings = {f"fleet{number}": series for number, series in enumerate(predicted, 1)}
     directed = {
         f"fleet{number}": bool(flag)

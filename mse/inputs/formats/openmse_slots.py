@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
@@ -71,17 +72,19 @@ def is_workbook(source: Source) -> bool:
 
 def is_table(source: Source) -> bool:
     """Whether a file is text whose lines start with the slots of some part."""
-    names = set(re.findall(r'^"?(\w+)"?[,;\t]', opening(source).lower(), re.MULTILINE))
+    names = set(re.findall(r'^[,;\t]?"?(\w+)"?[,;\t]', opening(source).lower(), re.MULTILINE))
     return any(names >= set(signs.split()) for signs in _SIGNS)
 
 
 def _numbers(name: str, cells: Sequence[str]) -> Array:
-    """Empty for text. A remark may follow the numbers: of several words, if it follows only one."""
-    cells = [_FLAGS.get(cell, cell) for cell in map(str.lower, map(str.strip, cells)) if cell not in ("", "na")]
+    """Empty for text. Words may follow the numbers, as a remark."""
+    cells = [unicodedata.normalize("NFKC", cell).replace("\N{MINUS SIGN}", "-").strip().lower() for cell in cells]
+    cells = [_FLAGS.get(cell, cell) for cell in cells if cell not in ("", "na")]
     numeric = [bool(re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", cell)) for cell in cells]
     if name.lower() in _TEXTS:
         return np.empty(0)
-    if any(numeric) and not all(numeric[: max(sum(numeric), 1 + (" " not in "".join(cells[1:2])))]):
+    rest = cells[sum(numeric) :]
+    if any(numeric) and (any(numeric[sum(numeric) :]) or (rest and not re.match(r"[^#]*[a-z]{4}", rest[0]))):
         raise InputError(f"the slot {shown(name)} has {shown(cells[numeric.index(False)])}, which is not a number")
     return np.array(cells[: sum(numeric)], dtype=float)
 
@@ -90,7 +93,8 @@ def _rows(text: str) -> Iterator[tuple[str, Array]]:
     marks = re.findall(r'^"?\w+"?([,;\t])', text, re.MULTILINE) or [","]
     separator = max(",;\t", key=marks.count)
     try:
-        for name, *cells in filter(None, csv.reader(io.StringIO(text), delimiter=separator)):
+        rows = ([*filter(str.strip, row)] for row in csv.reader(io.StringIO(text), delimiter=separator))
+        for name, *cells in filter(None, rows):
             yield (
                 name.strip(),
                 _numbers(name, cells if separator == "," else [cell.replace(",", ".") for cell in cells]),
