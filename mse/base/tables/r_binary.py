@@ -51,7 +51,7 @@ def read_r(source: Source) -> dict[str, RObject]:
             content += part
             if len(content) > MAX_BYTES:
                 raise InputError(f"it expands to more than the limit of {MAX_BYTES // 2**20} MB")
-        workspace = content[:5] in (b"RDX2\n", b"RDX3\n")
+        workspace = bytes(content[:5]) in (b"RDX2\n", b"RDX3\n")
         found = _Reader(content, 5 * workspace).whole()
     except _DAMAGE:
         raise InputError(f"{source.name} is a damaged or incomplete R data file; copy it again") from None
@@ -90,7 +90,7 @@ class _Reader:
             raise InputError(f"it has more than {MAX_ITEMS:,} items; save the assessment in a file of its own")
 
     def whole(self) -> RObject:
-        if self.take(2) != b"X\n" or (version := self.word()) not in (2, 3):
+        if bytes(self.take(2)) != b"X\n" or (version := self.word()) not in (2, 3):
             raise InputError("it is not in R's usual binary form; save it again with saveRDS() and its defaults")
         self.take(8)
         if version == 3:

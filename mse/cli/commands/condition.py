@@ -25,7 +25,7 @@ def _held(text: str) -> tuple[str, list[float] | None]:
 @reads_data
 def command(
     files: Annotated[
-        list[str], typer.Argument(metavar="DATA...", help="Tables of catch and indices, or Stock Synthesis reports.")
+        list[str], typer.Argument(metavar="DATA...", help="Tables of catch and indices, or assessments' files.")
     ],
     out: Annotated[Path, typer.Option(metavar="SCENARIO.toml", help="Where to write; tables and a plot go beside it.")],
     reading: Reading,
@@ -49,7 +49,9 @@ def command(
     plugins: PluginOption = None,
     format: FormatOption = Format.table,
 ) -> None:
-    """Build a scenario from catch and indices, or from Stock Synthesis reports.
+    """Build a scenario from catch and indices, or from an assessment.
+
+    It imports Stock Synthesis, SAM, FLStock, ASAP, WHAM, BAM and openMSE files, and folders of them.
 
     The table gives the operating model's medians and 95% intervals (ssb and depletion are for the last year), the
     fit's own values, and the largest relative error between the two.

@@ -69,8 +69,9 @@ def read_output(sources: Sequence[Source], options: ReadOptions) -> AssessedStoc
     """Ages count from 1, as ASAP labels them. Its reference points use the last year, and so does the projection."""
     output, _, name, file = the_one(sources, is_fit, "ASAP output", options)
     parms, settings, curve = output["parms"], output["options"], output["SR.parms"]
-    points = {key: f for key, name in _POINTS.items() if 0 < (f := output.get("Fref").number(name, 0)) < _END_OF_SEARCH}
-    own: dict[str, Any] = {"ssb": output["SSB"].array(), "f": output["F.report"].array(), "points": points}
+    points = {key: x for key, name in _POINTS.items() if 0 < (x := output.get("Fref").number(name, 0)) < _END_OF_SEARCH}
+    ssb, f = (output[key].array().reshape(len(output["N.age"].array())) for key in ("SSB", "F.report"))
+    own: dict[str, Any] = {"ssb": ssb, "f": f, "points": points}
     if settings.number("Freport.wtopt") != 1:
         note = "its reported F is weighted by numbers or biomass; the scenario's F is the plain mean over the same ages"
         own = {"ssb": own["ssb"], "notes": [note]}

@@ -133,7 +133,8 @@ def read_output(sources: Sequence[Source], options: ReadOptions) -> AssessedStoc
         by_age["wgt.mt"].array() + 0 * f if "wgt.mt" in by_age else ratio(output["B.age"].array()[: len(f)], numbers)
     )
     keys: dict[str, Any] = {"name": name, "source": f"BAM output {file}", "region": "us_southeast", "years": years}
-    keys |= {"ages": consecutive(*by_age["age"].array()[[0, -1]], "ages"), "spawn_time": parms.number("spawn.time")}
+    ages = consecutive(by_age.number("age"), by_age["age"].array()[-1], "ages")
+    keys |= {"ages": ages, "spawn_time": parms.number("spawn.time")}
     keys |= {"ssb": ssb, "f": full, "recruitment": curve, "points": _points(output, curve is not None)}
     biology = {"natural_mortality": z - f, "weight": weight, "fecundity": scale[:, None] * fecundity}
     stock = from_estimates(numbers=numbers, biology=biology, fishing=[_fishing(output, numbers, f, z)], **keys)

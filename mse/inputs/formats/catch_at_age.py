@@ -118,7 +118,7 @@ def with_surveys(stock: AssessedStock, surveys: Sequence[SurveyAtAge]) -> Assess
 
     A year is left out if the ages that it lacks would have been more than 5% of the sum.
     """
-    found, notes = [], list(stock.notes)
+    found, notes = list[Survey](), list(stock.notes)
     mortality = stock.natural_mortality[:-1] + fishing_mortality(stock.fleets)
     for survey in surveys:
         index, time = in_years(stock.years, survey.years, survey.index), (survey.start + survey.end) / 2

@@ -52,10 +52,11 @@ def filled(values: Array, count: int = 0) -> Array:
 
 def combined(fleets: Sequence[Fishing]) -> Fishing:
     """One fleet that kills, lands and discards what several do."""
-    landed, discarded = (sum(f for one in fleets if (f := one[at]) is not None) for at in (1, 3))
+    landed = sum(one.landed for one in fleets)
     weight = ratio(sum(one.landed * one.weight for one in fleets), landed)
-    released = [one.discarded * one.discard_weight for one in fleets if one.discarded is not None]  # type: ignore[operator]
-    parts = (np.asarray(discarded), ratio(sum(released), discarded)) if released else ()
+    released = [(f, size) for *_, f, size in fleets if f is not None and size is not None]
+    discarded = np.asarray(sum(f for f, _ in released))
+    parts = (discarded, ratio(sum(f * size for f, size in released), discarded)) if released else ()
     return Fishing("fishery", np.asarray(landed), weight, *parts)
 
 

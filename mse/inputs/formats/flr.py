@@ -115,7 +115,7 @@ def read_stock(sources: Sequence[Source], options: ReadOptions) -> AssessedStock
     if not len(known):
         raise NoFit("the FLStock")
     span, ages = slice(known[0], known[-1] + 1), axis_of(item["m"], 0)
-    spawning = (slots["mat"] > 0).any(axis=(0, 1, 3))
+    spawning = np.asarray((slots["mat"] > 0).any(axis=(0, 1, 3)))
     sexed = len(spawning) == 2 and spawning.sum() == 1  # the model's SSB counts females only
     if len(spawning) > 1 and not sexed:
         notes.append(f"its {len(spawning)} units or areas are pooled, as its SSB counts them all")

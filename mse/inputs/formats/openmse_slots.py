@@ -83,8 +83,8 @@ def _numbers(name: str, cells: Sequence[str]) -> Array:
     numeric = [bool(re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", cell)) for cell in cells]
     if name.lower() in _TEXTS:
         return np.empty(0)
-    rest = cells[sum(numeric) :]
-    if any(numeric) and (any(numeric[sum(numeric) :]) or (rest and not re.match(r"[^#]*[a-z]{4}", rest[0]))):
+    rest, remark = cells[sum(numeric) :], r"[^#\d]*[a-z]{4}" + r"\D*$" * (sum(numeric) == 1)
+    if any(numeric) and (any(numeric[sum(numeric) :]) or (rest and not re.match(remark, rest[0]))):
         raise InputError(f"the slot {shown(name)} has {shown(cells[numeric.index(False)])}, which is not a number")
     return np.array(cells[: sum(numeric)], dtype=float)
 

@@ -61,7 +61,7 @@ def _fleets(fit: RObject) -> Iterator[tuple[int, int, str]]:
 
 def _data(saved: Saved) -> CatchAtAge:
     fit, data, conf = saved.item, saved.item["data"], saved.item["conf"]
-    years = consecutive(*data["years"].array()[[0, -1]], "years")
+    years = consecutive(data.number("years"), data["years"].array()[-1], "years")
     ages = consecutive(conf.number("minAge"), conf.number("maxAge"), "ages")
     (year, fleet, age), observed = data["aux"].array().T[:3].astype(int), np.exp(data["logobs"].array())
     plus, treatments = conf.get("maxAgePlusGroup").array(), conf.get("keyBiomassTreat").array()
@@ -90,9 +90,7 @@ def _data(saved: Saved) -> CatchAtAge:
     settings: dict[str, Any] = {key: list(item.texts()) or item.array() for key, item in conf.items()}
     settings |= {f"pl.{key}": item.array() for key, item in fit["pl"].items()}
     if len(given := data.get("weight").array()) == len(year):
-        weights[fleet - 1, np.clip(year - years[0], 0, len(years) - 1), np.clip(age - ages[0], 0, len(ages) - 1)] = (
-            given
-        )
+        weights[fleet - 1, year.clip(*years[[0, -1]]) - years[0], age.clip(*ages[[0, -1]]) - ages[0]] = given
     first, last = conf["fbarRange"].array().astype(int).tolist()
     return CatchAtAge(
         name=saved.name,

@@ -15,7 +15,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 @pytest.fixture(autouse=True)
 def _no_figure(monkeypatch):
-    monkeypatch.setattr("mse.inputs.conditioning.api.ConditionedScenario._png", lambda self: b"")
+    monkeypatch.setattr("mse.api.conditioning._png", lambda figure: b"")
 
 
 def imported(folder, contents, **overrides):
