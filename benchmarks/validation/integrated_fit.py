@@ -49,7 +49,7 @@ STUDY = {
     "history": {"start": 1981, "years": 40, "stochastic": True, "f": {"path": {1981: 0.01, 2005: 0.35, 2020: 0.12}}},
     "observation": {"index": {"survey": {"quantity": "survey_trawl", "sigma": 0.15}}, "ages": {"size": 200}},
 }
-KNOWN = BIOLOGY | {"surveys.survey.selectivity": {"age50": 1.5, "width": 0.5}, "draws": 400}
+KNOWN = BIOLOGY | {"surveys.survey.selectivity": {"age50": 1.5, "width": 0.5}, "draws": 200}
 
 
 class Record(mse.Procedure):

@@ -20,7 +20,7 @@ from mse.inputs.formats.raw_data.description import Guess, StockData
 from mse.science.contracts.assessment import Fit
 
 from .configured import configured, with_biology
-from .fitting import Solved, like, posterior_of, solve
+from .fitting import Solved, like, posterior_of, solve, with_their_catches
 from .from_tables import LifeHistory, from_tables
 from .keys import AgeKeys
 from .likelihood import Likelihood
@@ -142,7 +142,12 @@ def integrated(keys: AgeKeys, evidence: Evidence, life_history: LifeHistory) -> 
         data, notes = _from_assessment(keys, evidence), list[str]()
     else:
         data, keys, notes = from_tables(keys, evidence, life_history)
-    _check(data := configured(data, keys))
+    try:
+        _check(data := configured(data, keys))
+    except InputError as error:
+        for line in notes:  # how the data were read may be why they cannot be fitted
+            error.add_note(line)
+        raise
     if not isinstance(autocorrelation := keys.recruitment.get("autocorrelation", 0.0), int | float):
         raise KeyProblem("recruitment.autocorrelation", "the integrated fit takes a number here, not a prior")
     posterior = posterior_of(likelihood := Likelihood(replace(data, autocorrelation=autocorrelation)))
@@ -151,7 +156,10 @@ def integrated(keys: AgeKeys, evidence: Evidence, life_history: LifeHistory) -> 
             posterior.position(name)
     solved = solve(likelihood, posterior, keys.reweight, evidence.progress)
     draws = keys.draw(posterior, solved.best, evidence.progress)
-    states = [solved.state(x) for x in draws.x]
+    if keys.uncertainty == "hessian":
+        drawn, states = with_their_catches(solved, draws.x, evidence.progress)
+    else:
+        drawn, states = draws.x, [solved.state(x) for x in draws.x]
     if not all(np.isfinite(state.ssb).all() and state.ssb.all() and state.r0 > 0 for state in states):
         raise InputError(f"{data.source}: the data do not determine the stock. {'; '.join(draws.warnings)}")
     basis = "draws from the fit's Hessian" if keys.uncertainty == "hessian" else "samples of the fit's posterior"
@@ -160,7 +168,7 @@ def integrated(keys: AgeKeys, evidence: Evidence, life_history: LifeHistory) -> 
         sized = ((one.name, own) for one, own in zip(stack.series, stack.sizes, strict=True) if own.any())
         rows |= {f"sample_size_{name}": float(own[own > 0].mean()) for name, own in sized}
 
-    checks: dict[str, Any] = {"assessed": assessment(solved, draws.x, states, partial(_peeled, solved, evidence))}
+    checks: dict[str, Any] = {"assessed": assessment(solved, drawn, states, partial(_peeled, solved, evidence))}
     likelihood.apart = True  # for the profiles
     checks |= {"profile": partial(profile, posterior, solved.best, tell=evidence.progress), "diagnostics": rows}
     found, curves = [], list[str | None](dict.fromkeys(keys.curves)) or [None]

@@ -14,6 +14,7 @@ from .likelihood import Likelihood
 from .population import State, per_recruit
 
 _ROUNDS, _CLOSE = 4, 0.1  # of reweighting, which ends when no ln factor is further than this from 0
+_STEPS = 12  # that bring a draw back to the catches
 _FEW_SAMPLES_SIZE, _LARGEST_SIZE, _SMALLEST_SIZE = 25.0, 1000.0, 2.0
 
 
@@ -124,6 +125,37 @@ def solve(likelihood: Likelihood, posterior: Posterior, reweight: bool | None, t
         if change < _CLOSE:
             break
     return Solved(likelihood, posterior, best if x is best.x else minimise(posterior, replace(best, x=x), tell))
+
+
+def with_their_catches(solved: Solved, draws: Array, tell: Progress) -> tuple[Array, list[State]]:
+    """Normal draws, moved until their log landings are what the linear model gave them; and their histories.
+
+    With J the slopes of those logarithms and S the covariance, each step is S J' (J S J')^-1 times what is left.
+    """
+    likelihood, best = solved.likelihood, solved.best
+    seen = likelihood.landings.seen
+
+    def caught(x: Array) -> tuple[Array, State]:
+        state = solved.state(x)
+        return np.log((state.landed * likelihood.weights).sum(axis=2)[seen] + 1e-200), state
+
+    centre, allowed = caught(best.x)[0], np.maximum(np.sqrt(likelihood.landings.variance[seen]) / 2, 0.01)
+    slopes = np.transpose([caught(best.x + step)[0] - centre for step in 1e-6 * np.eye(len(best.x))]) / 1e-6
+    gain, moved, states = best.root @ np.linalg.pinv(slopes @ best.root), [], []
+    for x in draws:
+        tell(f"draw {len(moved) + 1} of {len(draws)}")
+        goal, (logs, state), stride = centre + slopes @ (x - best.x), caught(x), 1.0
+        for _ in range(_STEPS):
+            if (left := np.abs((goal - logs) / allowed)).max() < 1:
+                break
+            trial = x + stride * gain @ (goal - logs)
+            if np.linalg.norm((goal - (found := caught(trial))[0]) / allowed) < np.linalg.norm(left):
+                x, (logs, state) = trial, found
+            else:
+                stride /= 2
+        moved.append(x)
+        states.append(state)
+    return np.array(moved), states
 
 
 def like(solved: Solved, data: StockData) -> tuple[Likelihood, Posterior]:
