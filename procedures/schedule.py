@@ -16,8 +16,8 @@ Amounts = Amount | Annotated[list[Amount], Field(min_length=1)]
 class Schedule(Procedure):
     """A constant or scheduled TAC, effort limit or fishing mortality; `tac = 0` is no fishing.
 
-    A list starts in the first projected year, and its last value continues. With only `closures`, or size or bag
-    limits, fishing carries on at the last effort of the history.
+    A list starts in the first projected year, and its last value continues. With none of the three, fishing carries on
+    at the last effort of the history, under any `closures`, or size or bag limits.
     """
 
     multi_stock: ClassVar[bool] = True
@@ -34,8 +34,6 @@ class Schedule(Procedure):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.tac is None and self.effort is None and self.f is None and not (self.closures or self.stated_limits()):
-            raise InputError("a schedule needs `tac` or `effort`, or `f`, or `closures`, or a size or bag limit")
         if self.relative and self.f is not None:
             raise InputError(
                 "`relative` is for a TAC or effort; give `f` as a number, or a multiple of a reference point"

@@ -115,8 +115,8 @@ class Age(AgeSettings, Model):
         gears = [getattr(gear, key) for gear in (drawn, *drawn.fleets.values()) for key in Gear.model_fields]
         return is_drawn([drawn.growth, drawn.weight, drawn.changes.growth, *gears])
 
-    def scrutinise(self, layout: Layout, years: int) -> None:
-        scrutinise(self, layout, years)
+    def scrutinise(self, layout: Layout, years: int) -> float | None:
+        return scrutinise(self, layout, years)
 
     def start(self, case: Case, layout: Layout, streams: Streams) -> Fishery:
         recruitment = self.recruitment

@@ -42,8 +42,8 @@ def _schedules(model: AgeSettings) -> Iterator[tuple[str, Any]]:
     yield from ((f"model.surveys.{name}.selectivity", survey.selectivity) for name, survey in model.surveys.items())
 
 
-def scrutinise(model: AgeSettings, layout: Layout, years: int) -> None:
-    """The schedules against the fish, and the calendar."""
+def scrutinise(model: AgeSettings, layout: Layout, years: int) -> float | None:
+    """The schedules against the fish, and the calendar. Returns the greatest mean length."""
     first, last = int(layout.history_years[0]), int(layout.projected_years(years)[-1])
     if (
         model.reference_year is not None
@@ -74,6 +74,7 @@ def scrutinise(model: AgeSettings, layout: Layout, years: int) -> None:
             caught, stock = (np.median(values(w.a) * largest ** values(w.b)) for w in (schedule, model.weight))
             if not stock / 20 < caught < stock * 20:
                 doubt(f"{key}: it is over 20 times model.weight, or under a twentieth; are both in the same unit?")
+    return largest
 
 
 def doubt_points(model: AgeSettings, points: Mapping[str, Array]) -> None:

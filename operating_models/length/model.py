@@ -75,8 +75,8 @@ class Length(LengthSettings, Model, Retraceable):
             axes=axes,
         )
 
-    def scrutinise(self, layout: Layout, years: int) -> None:
-        scrutinise(self, cast(LengthLayout, layout).axes)
+    def scrutinise(self, layout: Layout, years: int) -> float:
+        return scrutinise(self, cast(LengthLayout, layout).axes)
 
     def start(self, case: Case, layout: Layout, streams: Streams) -> Fishery:
         return LengthFishery(self, cast(LengthLayout, layout).axes, case, layout, streams)

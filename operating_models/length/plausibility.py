@@ -10,7 +10,7 @@ from .growth import growth_curves, spread_of_oldest
 from .settings import LengthSettings
 
 
-def scrutinise(model: LengthSettings, axes: Axes) -> None:
+def scrutinise(model: LengthSettings, axes: Axes) -> float:
     """The largest animal is two standard deviations above `linf`, or in the last class."""
     curves = growth_curves(model, axes)
     largest = float(np.median(curves.linf.max(axis=2) + 2 * spread_of_oldest(curves, model.steps), axis=-1).max())
@@ -20,3 +20,4 @@ def scrutinise(model: LengthSettings, axes: Axes) -> None:
     check_weight("model.weight", model.weight, largest, getattr(model, "weight_unit", ""))
     if np.median(axes.by_group(model.minimum_size, "model.minimum_size"), axis=-1).min() > largest:
         doubt(f"model.minimum_size is beyond the largest animal, of about {largest:.3g}; check the units")
+    return float(largest)

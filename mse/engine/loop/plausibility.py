@@ -1,6 +1,7 @@
 """Doubts about a case that can run, from its one-replicate trial. Each model adds its own: see `Model.scrutinise`."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from mse.base.settings.parameters import draw_parameters
 from mse.engine.study.statistics_settings import StatisticsSettings
 from mse.science.contracts.assessment import Assessment, Rule
 from mse.science.contracts.model import Case, Layout
-from mse.science.contracts.procedure import Procedure
+from mse.science.contracts.procedure import Procedure, shared_keys
 from mse.science.contracts.variables import Output
 
 from .block import Block
@@ -25,8 +26,23 @@ HUGE_TAC = 10.0  # times the unfished stock
 def checked_layout(case: Case) -> Layout:
     """The layout of a case, after the model has looked over its settings."""
     layout = case.model.layout(case)
-    draw_parameters(case.model, Streams(0, 0, SAMPLE), "model", {}).scrutinise(layout, case.years)
+    largest = draw_parameters(case.model, Streams(0, 0, SAMPLE), "model", {}).scrutinise(layout, case.years)
+    if not largest:
+        return layout
+    for name, strategy in case.strategies.items():
+        for key, given in strategy.procedure.stated_limits().items():
+            for size in _numbers(given) if key != "bag_limit" else ():
+                if size > 1.5 * largest or 0 < size < 0.07 * largest:
+                    doubt(
+                        f"procedure '{_plain(name)}': {key} = {size:g}, and the fish reach about {largest:.3g}; "
+                        "check the units"
+                    )
     return layout
+
+
+def _numbers(given: Any) -> list[float]:
+    items = given.values() if isinstance(given, dict) else given if isinstance(given, list) else None
+    return [given] if items is None else [number for item in items for number in _numbers(item)]
 
 
 def doubt_stock(shared: Mapping[str, Output]) -> None:
@@ -82,7 +98,8 @@ def doubt_lags(block: Block) -> None:
     """A lag on a procedure that never looks at what the lag hides."""
     for name, strategy in block.case.strategies.items():
         one = strategy.procedure
-        provisions = one.limits_above or one.combined_index or one.exceptional_circumstances
+        keys = shared_keys(one)
+        provisions = keys.limits_above or keys.combined_index or keys.exceptional_circumstances
         if not one.lag or provisions or one.needs_numbers() or any(part.reads_series for part in _parts(one)):
             continue
         if "managed_catch" not in block.layout.variables:  # rules deduct the other fleets' last known catch

@@ -34,7 +34,8 @@ def draw(figure: Figure, found: Diagnostics) -> None:
 
 def _errors(axes: Axes, found: Diagnostics) -> None:
     values = {row.quantity: row.value for row in found.fit.quantities}
-    rows = [(name[:26], f"{values.get(name, np.nan):.5g}", f"{error:.3g}") for name, error in found.fit.errors.items()]
+    errors = sorted(found.fit.errors.items(), key=lambda item: item[0] not in found.fit.trajectories)
+    rows = [(name[:26], _number(values.get(name, np.nan), 4), _number(error, 3)) for name, error in errors]
     shown = [("", "value", "s.e."), *rows[:_MOST_ERRORS]]
     for column, across, side in zip(zip(*shown, strict=True), (0, 0.72, 1), ("left", "right", "right"), strict=True):
         for line, text in enumerate(column):
@@ -43,17 +44,25 @@ def _errors(axes: Axes, found: Diagnostics) -> None:
     axes.set_axis_off()
 
 
+def _number(value: float, digits: int) -> str:
+    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e9 else f"{value:.{digits}g}"
+
+
 def _trajectory(axes: Axes, found: Diagnostics, name: str) -> None:
     full = found.fit.trajectories[name]
     axes.plot(full.years, full.value, ".-" if len(full.years) < 12 else "-", color=INK, zorder=3)
     for peel, fit in found.peels.items():
         cut, colour = fit.trajectories[name], colormaps["plasma"](0.85 * peel / max(found.peels))
         axes.plot(cut.years, cut.value, "o-", color=colour, linewidth=1, markersize=4, markevery=[-1], zorder=4)
+    if found.peels and name == next(iter(found.fit.trajectories)):
+        axes.set_xlabel("Coloured: refits to the data up to each dot", size="small")
     highest = axes.get_ylim()[1]
+    if name.endswith("_over_msy"):
+        axes.axhline(1, color=INK, linewidth=0.8, linestyle=":")
     if full.lower is not None and full.upper is not None:
         axes.fill_between(full.years, full.lower, full.upper, color=GREY, alpha=0.25, linewidth=0)
     axes.set_ylim(0, min(1.05 * axes.get_ylim()[1], 3 * highest))
-    _finish(axes, name, "Mohn's rho", found.mohns_rho.get(name))
+    _finish(axes, _short(name), "Mohn's rho", found.mohns_rho.get(name))
 
 
 def _series(axes: Axes, found: Diagnostics, name: str) -> None:
@@ -68,7 +77,7 @@ def _series(axes: Axes, found: Diagnostics, name: str) -> None:
         axes.plot(ahead["year"], ahead["predicted"], "x", color=_BELOW, markersize=5, label="predicted a year before")
         axes.legend(frameon=False, fontsize="small")
     axes.set_ylabel(series.scale, parse_math=False)
-    _finish(axes, f"{name} and the fit", "MASE", found.mase.get(name))
+    _finish(axes, f"{_short(name)}: fit", "MASE", found.mase.get(name))
 
 
 def _residuals(axes: Axes, found: Diagnostics, name: str) -> None:
@@ -87,12 +96,16 @@ def _residuals(axes: Axes, found: Diagnostics, name: str) -> None:
         axes.set_ylabel(series.classes, parse_math=False)
         axes.locator_params(axis="y", integer=True)
         axes.set_xlabel(f"Blue: above the fit. Largest: {largest:.2g}", size="small")
-    _finish(axes, f"{name}: residuals", "runs test p", found.runs[name])
+    _finish(axes, f"{_short(name)}: residuals", "runs test p", found.runs[name])
+
+
+def _short(name: str) -> str:
+    return name if len(name) < 22 else f"{name[:13]}…{name[-7:]}"
 
 
 def _finish(axes: Axes, title: str, check: str, value: float | None) -> None:
-    axes.set_title(title if len(title) < 32 else f"{title[:14]}…{title[-16:]}", loc="left", size=10, parse_math=False)
+    axes.set_title(title, loc="left", size=10, parse_math=False)
     if value is not None and not np.isnan(value):
-        axes.set_title(f"{check} {value:.2f}", loc="right", size=9)
+        axes.set_title(f"{check} {value:z.2f}", loc="right", size=9)
     axes.spines[["top", "right"]].set_visible(False)
     axes.locator_params(axis="x", integer=True, nbins=6, steps=[1, 2, 5, 10])

@@ -263,8 +263,12 @@ class Model(Settings):
         """Check the tables against one another, raising InputError, and describe the case. Quick; nothing is drawn."""
         raise NotImplementedError
 
-    def scrutinise(self, layout: Layout, years: int) -> None:
-        """Refuse settings that are impossible, and `doubt` those that are unlikely. Distributions hold a sample."""
+    def scrutinise(self, layout: Layout, years: int) -> float | None:
+        """Refuse settings that are impossible, and `doubt` those that are unlikely. Distributions hold a sample.
+
+        Returns the length of the largest fish, if it is known.
+        """
+        return None
 
     def start(self, case: Case, layout: Layout, streams: Streams) -> Fishery:
         """Simulate the history of a block. In `self` and `case`, distributions have been replaced by their draws."""

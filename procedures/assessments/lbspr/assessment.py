@@ -162,9 +162,15 @@ class Lbspr(Assessment):
         paths = {
             name: Trajectory(span, *_interval(name, current[q], spread[q])) for q, name in enumerate(QUANTITIES[:3])
         }
+        doubts = list(_doubts(years, sizes, fits, np.append(left_out, years[~settled]), beyond))
+        if abs(current[0, -1] - yearly[0, -1]) > max(0.25 * yearly[0, -1], _Z * np.nan_to_num(errors[0, -1])):
+            doubts.append(
+                f"spr = {current[0, -1]:.2f} is smoothed over the years, and so lags behind a change: {span[-1]}'s own "
+                f"sample gives {yearly[0, -1]:.2f}. `smooth = false` reports that"
+            )
         return Fit(
             rows,
-            list(_doubts(years, sizes, fits, np.append(left_out, years[~settled]), beyond)),
+            doubts,
             partial(_draw, series=series._replace(observed=seen), spr=paths["spr"], yearly=yearly[0]),
             errors={label: float(parts[2]) for label, parts in found.items() if np.isfinite(parts[2])},
             trajectories=paths,

@@ -86,6 +86,7 @@ def test_the_impossible_is_refused(scenario, changes, message):
         (AGE, {"model.selectivity.age50": 13}, "settles above it"),
         (SMALL, {"statistics.target": 0.99}, "statistics.target = 0.99 cannot"),
         (AGE, {"procedures.p.lag": 2}, "lag = 2 changes nothing"),
+        (AGE, {"procedures.p": {"kind": "schedule", "min_size": [30, 320]}}, "min_size = 320, and the fish reach"),
         (BIOMASS, {"procedures.p": {"kind": "harvest_rate", "lag": 1}}, "lag = 1 changes nothing"),
         (AGE, {"model.catchability": 1, "history.catch": 0, "observation.index.i.quantity": "cpue"}, "q = 1"),
     ],

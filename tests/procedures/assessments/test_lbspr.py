@@ -163,6 +163,12 @@ def test_an_unfished_sample_is_fitted_with_a_warning():
     assert found.table.value[0] > 0.99 and "no fishing" in found.warnings[0]
 
 
+def test_a_fall_that_the_smoother_hides_is_warned_of():
+    counts = np.vstack([sampled(4, theta=np.log([0.5, 0.15, 0.5])), sampled(1, theta=np.log([0.5, 0.15, 3]))])
+    assert any("is smoothed" in one for one in mse.assess("lbspr", table(counts), overrides=KEYS).warnings)
+    assert not mse.assess("lbspr", table(counts[:4]), overrides=KEYS).warnings
+
+
 def study(rule, f=0.35, years=40, **lengths):
     model = AGE_MODEL | {"max_age": 30, "catchability": 1e-4, "maturity": {"length50": 34, "length95": 40}}
     model |= {"selectivity": {"length50": 30, "length95": 38}, "recruitment": AGE_MODEL["recruitment"] | {"sigma": 0.3}}
