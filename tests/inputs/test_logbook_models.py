@@ -37,6 +37,13 @@ def test_the_cube_root_model_recovers_the_trend_and_the_variances():
     assert table["fishing_power"].to_numpy() == pytest.approx(power / power[0], rel=0.05)
 
 
+def test_it_warns_of_many_zeros():
+    frame = roots(1, 200)[0]
+    frame.loc[::4, "catch"] = 0
+    with pytest.warns(UserWarning, match="25% of catches are zero"):
+        mse.standardise(frame, model="cube-root")
+
+
 def test_its_standard_errors_match_the_scatter():
     scores = []
     for seed in range(12):

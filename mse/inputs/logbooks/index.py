@@ -144,6 +144,11 @@ def _describe(book: Logbook, parts: Sequence[Part]) -> Iterator[str]:
     yield ", ".join(f"{name} variance {value:.3g}" for name, value in (variances | parts[0].random_variances()).items())
     if book.dispersion:
         yield f"the residual variance differs by {' and '.join(term.name for term in book.dispersion)}"
+    if parts[0].cubed and caught.mean() < 0.9:
+        yield Caution(
+            f"{1 - caught.mean():.0%} of catches are zero, so their cube roots are far from normal and the trend may "
+            "be biased; compare --model delta-lognormal"
+        )
     if causes := [term.name for term in (book.vessel, *book.terms) if term and term.gear]:
         yield f"fishing power from {', '.join(causes + ['offset'] * bool(book.offset.any()))}"
     years, counts = np.unique(book.year[caught], return_counts=True)

@@ -35,13 +35,14 @@ class Predictors(Settings):
         return 4.118 * self.k**0.73 * self.linf**-0.33
 
 
-def _estimate(given: Any) -> Any:
+def as_mortality(given: Any) -> Any:
+    """The estimate that a table of `Predictors` stands for; anything else as it is."""
     if isinstance(given, Mapping) and given.keys() & Predictors.model_fields.keys():
         return validate(Predictors, given).value
     return given
 
 
-Estimable = BeforeValidator(_estimate)
+Estimable = BeforeValidator(as_mortality)
 """Lets a key for M be `{ longevity }` or `{ linf, k }`."""
 
 

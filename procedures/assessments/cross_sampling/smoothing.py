@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from .shots import Shots
 
 _KNOTS = {"place": 50, "depth": 10, "year": 25}
+_FAILED = "the smoothing of density did not converge; leave out `smooth`"
 
 
 class _Spline:
@@ -60,26 +61,29 @@ def _fit(catch: Array, fished: Array, x: Array, groups: Array, unit: Array) -> t
     from statsmodels.genmod.families import Poisson
     from statsmodels.genmod.generalized_linear_model import GLM
 
+    catch = catch * (1 + 1e-6 * (-1) ** np.arange(len(catch)))  # statsmodels refuses a perfect fit
     terms, offset = [groups == group for group in np.unique(groups[groups > 0])], np.log(fished)
     smoothers = [UnivariateGenericSmoother(offset, x[:, own], None, None, np.eye(own.sum())) for own in terms]
     penalties, b, mean = np.full(len(terms), 1e-3 * catch.sum()), None, np.zeros(len(catch))
-    for _ in range(30):
+    for _ in range(60):
         if terms:
             splines = GenericSmoothers(np.tile(offset[:, None], len(terms)), smoothers)
             model = GLMGam(catch, x[:, groups == 0], splines, list(penalties / 2), Poisson(), offset=offset)
         else:
             model = GLM(catch, x, Poisson(), offset=offset)
-        found, before = model.fit(start_params=b), mean
+        found, before = model.fit(start_params=b, maxiter=3 if b is None else 1), mean
         b, inverse = np.asarray(found.params), np.asarray(found.normalized_cov_params)
         mean = fished * np.exp(x @ b)
         freedom = (inverse * ((x.T * mean) @ x)).sum(axis=1)
         scale = ratio((catch - mean) ** 2, mean).sum() / max(len(catch) - freedom.sum(), 1.0)
         if not np.isfinite(scale):
-            raise InputError("the smoothing of density did not converge; leave out `smooth`")
+            raise InputError(_FAILED)
         if np.abs(mean - before).sum() < 1e-3 * mean.sum():
             break
         wanted = np.array([scale * freedom[own].sum() / (b[own] @ b[own] + 1e-300) for own in terms])
         penalties = wanted.clip(1e-9 * catch.sum(), 1e6 * catch.sum())
+    else:
+        raise InputError(_FAILED)
     if len(catch) < freedom.sum() + 3:
         raise InputError(f"{len(catch)} places and years are too few to smooth; leave out `smooth`")
     if (spare := len(np.unique(unit)) - freedom.sum()) >= 10:
@@ -119,9 +123,13 @@ def smoothed(shots: "Shots", used: Array, logs: Array, weights: Array, caught: b
     with warnings.catch_warnings(action="ignore"):  # of catches that are not whole numbers
         b, covariance = _fit(catch / unit, fished, x, groups, year * len(weights) + cell)
 
-    draws = np.r_[[b], rng.multivariate_normal(b, covariance, len(logs) - 1, check_valid="ignore", method="eigh")]
-    over_sites = np.concatenate([np.exp(some @ by_site.T) @ share for some in np.array_split(draws, 10)])
-    density = unit * over_sites[:, None] * np.exp(draws @ (by_year - by_year[0]).T)
+    # Errors are carried on the log scale to first order, which stays sound where part of the range has no fish.
+    errors = rng.multivariate_normal(0 * b, covariance, len(logs) - 1, check_valid="ignore", method="eigh")
+    each, by_year = np.exp(by_site @ b) * share, by_year - by_year[0]
+    slopes = np.where(
+        np.bincount(year, catch, len(by_year))[:, None] > 0, by_year + each @ by_site / each.sum(), np.nan
+    )
+    density = unit * each.sum() * np.exp(by_year @ b + np.vstack([np.zeros(len(by_year)), errors @ slopes.T]))
     # An error in a gear's efficiency moves a year's density by that gear's share of the year's catch.
     by_gear = np.zeros((len(shots.years), len(used)))
     np.add.at(by_gear, (year, gear), fished * np.exp(x @ b))

@@ -18,6 +18,7 @@ from mse.inputs.columns.observations import Observations
 from mse.inputs.conditioning.contract import Attached, Conditioned, Evidence
 from mse.science.biology.age_equilibrium import Equilibrium
 from mse.science.biology.life_history import LifeHistory
+from mse.science.biology.natural_mortality import as_mortality, offer
 from mse.science.biology.recruitment import Recruitment
 from mse.science.biology.schedules import branches
 
@@ -87,7 +88,10 @@ def _life_history(settings: AgeKeys, data: Observations, assumed: dict[tuple[str
     if model["maturity"] is None and "maturity_length50" in known:
         model["maturity"] = {"length50": known["maturity_length50"], "length95": 1.2 * known["maturity_length50"]}
         assumed["maturity",] = "95% of fish are mature at 1.2 times the length at which half are"
-    for key, example in (("natural_mortality", "=0.2"), ("maturity", ".age50=3 --set maturity.age95=5")):
+    model["natural_mortality"] = as_mortality(model["natural_mortality"])
+    growth = model["growth"] if isinstance(model["growth"], Mapping) else {}
+    estimates = offer({"max_age": settings.max_age or known.get("max_age"), **growth})
+    for key, example in (("natural_mortality", f"=0.2; {estimates}"), ("maturity", ".age50=3 --set maturity.age95=5")):
         if model[key] is None:
             raise KeyProblem(key, f"an age model needs this: --set {key}{example}; or use --method biomass")
     if model["weight"] is None:

@@ -135,6 +135,16 @@ def test_the_hierarchy_recovers_the_ratio_and_the_aggregation_in_any_unit():
     assert low["efficiency_trawl"].value < 0.25
 
 
+def test_smoothing_copes_with_exact_catches_and_with_empty_ground():
+    pytest.importorskip("statsmodels")
+    frame = shots(side=2, years=2)[0]
+    exact = frame.assign(catch=np.where(frame["gear"] == "trawl", 70, 20) * frame["swept_area"])
+    assert assess("cross_sampling", exact, smooth=True, **ANCHOR)[0]["biomass"].value == pytest.approx(1e5, rel=1e-4)
+    frame.loc[frame["longitude"] < 146, "catch"] = 0
+    biomass = assess("cross_sampling", frame, smooth=True, **ANCHOR)[0]["biomass"]
+    assert biomass.upper < 2 * biomass.lower
+
+
 def test_smoothing_recovers_biomass_when_the_last_year_is_fished_where_it_is_dense():
     pytest.importorskip("statsmodels")
     rng = np.random.default_rng(1)
