@@ -69,3 +69,11 @@ def test_sampling_without_data_returns_the_priors():
     assert draws.diagnostics["r_hat"] < 1.01 and not draws.warnings
     for name, values in problem.values(draws.x).items():
         assert stats.kstest(values, PRIORS[name][1].cdf).statistic < 0.07
+
+
+def test_the_standard_error_along_a_narrow_curved_ridge():
+    def ridge(v):
+        return {"ridge": ((v["b"] - np.exp(v["a"])) / 1e-3) ** 2 / 2 + v["a"] ** 2 / 2}
+
+    best = minimise(posterior([Unknown("a", 0.0), Unknown("b", 1.0)], ridge))
+    assert best.converged and best.errors() == pytest.approx([1, 1], rel=0.01)

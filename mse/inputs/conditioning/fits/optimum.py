@@ -17,7 +17,7 @@ Objective = Callable[[Array], tuple[float, Array]]
 
 _LEAST_CURVATURE = 1e-2  # that of a standard error of 10 on the unbounded scale
 _LEFT_TO_GAIN = 1e-4
-_STEP = 1e-5
+_STEP = 1e-4  # of a standard error
 
 
 @dataclass(frozen=True)
@@ -57,14 +57,18 @@ def descend(objective: Objective, x: Array, root: Array, iterations: int, tell: 
     return x + root @ found.x
 
 
-def _curvature(posterior: Posterior, x: Array, tell: Progress) -> Optimum:
-    """The Hessian, from differences of the exact gradient."""
+def _curvature(posterior: Posterior, x: Array, along: Array, tell: Progress) -> Optimum:
+    """The Hessian, from differences of the exact gradient along the columns of an earlier root.
+
+    Along the elements themselves, the error of a difference in the steep directions can swamp a ridge's curvature.
+    """
     value, gradient = posterior(x)
     rows = []
-    for at, step in enumerate(_STEP * np.eye(len(x))):
+    for at, step in enumerate(_STEP * along.T):
         tell(f"curvature: parameter {at + 1} of {len(x)}")
         rows.append((posterior(x + step)[1] - gradient) / _STEP)
-    curvatures, axes = np.linalg.eigh((np.array(rows) + np.array(rows).T) / 2)
+    scaled, back = np.array(rows) @ along, np.linalg.inv(along)
+    curvatures, axes = np.linalg.eigh(back.T @ (scaled + scaled.T) @ back / 2)
     root = axes / np.sqrt(np.maximum(np.abs(curvatures), _LEAST_CURVATURE))
     flat = [posterior.names[np.abs(axis).argmax()] for axis in axes.T[curvatures < _LEAST_CURVATURE]]
     settled = bool(((gradient @ root) ** 2).sum() / 2 < _LEFT_TO_GAIN)
@@ -74,15 +78,15 @@ def _curvature(posterior: Posterior, x: Array, tell: Progress) -> Optimum:
 def minimise(posterior: Posterior, near: Optimum | Array | None = None, tell: Progress = silent) -> Optimum:
     """Search from the unknowns' starts, from an x, or from the optimum of a like problem with the same unknowns.
 
-    Each round of L-BFGS is scaled by the Hessian at the end of the last.
+    Each round of L-BFGS is scaled by the Hessian at the end of the last, and so is the measuring of its own.
     """
     x = near.x if isinstance(near, Optimum) else posterior.start if near is None else near
     root = near.root if isinstance(near, Optimum) else 0.1 * np.eye(len(x))
     if (before := posterior(x)[0]) == np.inf:
         raise InputError("the model cannot give these data at its starting values")
-    for _ in range(12):
-        found = _curvature(posterior, descend(posterior, x, root, max(len(x), 100), tell), tell)
-        if found.settled or found.objective > before - 1e-7:
+    for turn in range(12):
+        found = _curvature(posterior, descend(posterior, x, root, max(len(x), 100), tell), root, tell)
+        if (found.settled or found.objective > before - 1e-7) and (turn or isinstance(near, Optimum)):
             break
         x, root, before = found.x, found.root, found.objective
     return found
