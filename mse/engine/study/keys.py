@@ -76,6 +76,8 @@ def _of_another_form(base: Mapping[str, Any], keys: Iterable[str]) -> bool:
     names = set(map(str, keys))
     if _by_year(base):
         return is_value(base) and not any(name.isdecimal() for name in names)
+    if isinstance(base.get("draws"), int | float):  # a method's number of draws, and no table of them
+        return False
     return any(base.keys() & marks and base.keys() <= form and not names & form for marks, form in _FORMS)
 
 

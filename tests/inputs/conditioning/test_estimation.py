@@ -8,6 +8,7 @@ from scipy.special import expit, ndtr
 from mse.base.errors import InputError
 from mse.base.gradients import joined, with_gradient
 from mse.base.settings.parameters import Distribution
+from mse.engine.study.keys import nested
 from mse.inputs.conditioning.fits.estimated import Estimated
 from mse.inputs.conditioning.fits.optimum import minimise, profile
 from mse.inputs.conditioning.fits.unknowns import Posterior, Unknown
@@ -77,3 +78,7 @@ def test_the_standard_error_along_a_narrow_curved_ridge():
 
     best = minimise(posterior([Unknown("a", 0.0), Unknown("b", 1.0)], ridge))
     assert best.converged and best.errors() == pytest.approx([1, 1], rel=0.01)
+
+
+def test_a_number_of_draws_survives_the_keys_after_it():
+    assert nested({"draws": 50, "seed": 2}) == {"draws": 50, "seed": 2}
