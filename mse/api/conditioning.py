@@ -27,7 +27,7 @@ from mse.inputs.conditioning.choose import conditioner_for
 from mse.inputs.conditioning.contract import Conditioned, Evidence
 from mse.inputs.conditioning.grid import FILE_NAME
 from mse.inputs.conditioning.replay import Replay, replay
-from mse.inputs.conditioning.scenario import check_destination, plot_name, scenario_files, write_files
+from mse.inputs.conditioning.scenario import check_destination, labelled, plot_name, scenario_files, write_files
 from mse.inputs.formats.catalogue import files_in
 from mse.outputs.fit_diagnostics import Diagnostics
 
@@ -185,7 +185,7 @@ def condition(
             )
             first, *others = conditioner_for(method, evidence, keys, Registry(plugins)).condition(evidence)
             first, checks, profiles = _checked(first, diagnostics, retrospective, profiled)
-        fits = [first, *others]
+        fits = [labelled(fit, out) for fit in (first, *others)]
         contents = scenario_files(fits, out)
         replays = replay(fits, contents, out.name, plugins)
     except InputError as error:
@@ -194,7 +194,7 @@ def condition(
         raise
     table = pd.concat({one.fit.name: one.table() for one in replays}, names=["scenario", None]).reset_index(0)
     labels = {f"{one.fit.name}: " * (len(replays) > 1): one for one in replays}
-    notes += [label + line for label, one in labels.items() for line in (one.summary(), *one.fit.notes)]
+    notes += [label + line for label, one in labels.items() for line in (one.summary(), *one.fit.notes, *one.remarks())]
     doubts = [label + warning for label, one in labels.items() for warning in one.warnings()]
     result = ConditionedScenario(out, table.reset_index(drop=True), notes, doubts, replays, checks, profiles)
     if doubts:  # so that the study's report has them too

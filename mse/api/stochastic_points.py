@@ -37,12 +37,13 @@ class StochasticPoints(Result):
     by_f: pd.DataFrame = field(default_factory=pd.DataFrame)
     """A row for each scenario and target `f`: `risk`, and the median, 5% and 95% points of `catch` and `ssb`."""
     weight_unit: str = "t"
+    ssb_unit: str | None = None
 
     def plot(self, figure: "Figure | None" = None) -> "Figure":
         """Draw catch, SSB and risk against F on `figure`, or on a new one of pyplot's."""
         from mse.outputs.plot.yield_and_risk import yield_and_risk
 
-        return yield_and_risk(self.table, self.by_f, self.weight_unit, figure)
+        return yield_and_risk(self.table, self.by_f, self.weight_unit, figure, self.ssb_unit)
 
 
 def stochastic_reference_points(
@@ -70,7 +71,8 @@ def stochastic_reference_points(
     table = pd.DataFrame(rows)
     table = table[[*FIRST, *(name for name in table if name not in FIRST)]]
     by_f = pd.concat(curves, ignore_index=True)
-    return StochasticPoints(table, notes, warnings, by_f, study.cases[0].model.weight_unit)
+    model = study.cases[0].model
+    return StochasticPoints(table, notes, warnings, by_f, model.weight_unit, model.ssb_unit)
 
 
 def _level(block: Block, given: float | str, key: str) -> Array:

@@ -32,6 +32,9 @@ def labelled(layout: Layout, model: Model) -> Layout:
     }
     words |= {"effort units": model.effort_unit} if model.effort_unit else {}
     variables = {name: replace(one, units=words.get(one.units, one.units)) for name, one in layout.variables.items()}
+    for name, one in variables.items():
+        if model.ssb_unit and name.partition("_by_")[0] in ("ssb", "dynamic_ssb0"):
+            variables[name] = replace(one, units=model.ssb_unit)
     return replace(layout, variables=variables)
 
 

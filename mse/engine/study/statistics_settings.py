@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
@@ -13,18 +13,29 @@ from .label_settings import Labelled
 
 
 class LastYears(tuple[int, int]):
-    """The window "last" in some results: the earliest and the latest of the scenarios' last years."""
+    """The window "last" or "last N" in some results: the earliest and the latest year of it in any scenario."""
+
+    length = 1
+
+    @classmethod
+    def of(cls, text: str, start: int, earliest_end: int, latest_end: int) -> Self:
+        """From the text that `as_window` gives, and the scenarios' first and last years."""
+        length = int(text.removeprefix("last") or 1)
+        found = cls((max(start, earliest_end - length + 1), latest_end))
+        found.length = length
+        return found
 
 
-def as_window(given: Any) -> tuple[int, int] | Literal["last"]:
-    """The first and last year of 2035, [2011, 2050] or "2011-2050"; or "last", each scenario's last year."""
-    if isinstance(given, LastYears) or (isinstance(given, str) and given.strip().lower() == "last"):
-        return "last"
+def as_window(given: Any) -> tuple[int, int] | str:
+    """The first and last year of 2035, [2011, 2050] or "2011-2050"; or "last" or "last 20", of each scenario."""
+    given = f"last {given.length}" if isinstance(given, LastYears) else given
+    if isinstance(given, str) and (end := re.fullmatch(r"last\s*([1-9]\d{0,3})?", given.strip().lower())):
+        return "last" if end[1] in (None, "1") else f"last {end[1]}"
     parts = list(given) if isinstance(given, list | tuple) else [given]
     text = ":".join(str(part) for part in parts)
     found = re.fullmatch(r"\s*(-?\d{1,4})\s*(?:[-:,\u2013]\s*(-?\d{1,4})\s*)?", text)
     if not found:
-        raise InputError("should be one year, 'last', or a first and a last year such as 2011-2050")
+        raise InputError("should be one year, 'last', or a first and a last year such as 2011-2050; or 'last 20'")
     first, last = int(found[1]), int(found[2] or found[1])
     if first > last:
         raise InputError("the first year is after the last")
@@ -37,7 +48,7 @@ def as_windows(given: Any) -> list[Any]:
     return list(given) if several else [given]
 
 
-Years = Annotated[tuple[int, int] | Literal["last"], BeforeValidator(as_window)]
+Years = Annotated[tuple[int, int] | str, BeforeValidator(as_window)]
 Depletion = Annotated[float, Field(gt=0, le=1)]
 
 
@@ -70,7 +81,7 @@ class StatisticsSettings(Settings):
     names: list[str] = []
     """The statistics to report. Default: the usual ones that the model allows."""
     years: Annotated[list[Years], BeforeValidator(as_windows)] = []
-    """A window ([first, last], one year or "last"), or a list of windows. Default: the whole projection."""
+    """A window ([first, last], one year, "last" or "last 20"), or a list of windows. Default: the whole projection."""
     limit: Limit = 0.2
     """The depletion below which the stock is counted as at risk, or the name of an SSB, such as `b_lim`."""
     target: Depletion | None = None
@@ -91,7 +102,7 @@ class Objective(Labelled):
     max: float | None = None
     """The highest acceptable value."""
     years: Years | None = None
-    """One year, [first, last], or "last" for each scenario's last year. Default: the whole projection."""
+    """One year, [first, last], or each scenario's "last" year or "last 20". Default: the whole projection."""
     stock: str | None = None
     """Default: each stock in turn."""
     area: str | None = None

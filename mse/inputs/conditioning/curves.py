@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mse.base.arrays import Array
+from mse.base.arrays import Array, ratio
 from mse.base.errors import InputError
 from mse.inputs.formats.assessed_stock import AssessedStock, Recruitment
 from mse.science.biology.recruitment import relative_recruitment
@@ -54,13 +54,23 @@ def _with_error(stock: AssessedStock, curve: Recruitment) -> Recruitment:
     return replace(curve, sigma=round(float(sigma), 4), autocorrelation=round(float(correlation), 3))
 
 
+def per_recruit(stock: AssessedStock, f: Array) -> tuple[Array, Array]:
+    """SSB and landings at each continuous F, with the biology of the reference points."""
+    weights = np.array([fleet.reference_f for fleet in stock.fleets])
+    weights = ratio(weights, weights.sum(), 1 / len(weights))
+    rows = [(fleet.dead[-1], fleet.landed[-1]) for fleet in stock.fleets]
+    dead, landed = (f[:, None, None] * part for part in np.tensordot(weights, np.array(rows), 1))
+    natural, shares = stock.natural_mortality[-1], stock.spawning_shares
+    of_f, of_m = (shares[f"{rate}_before_spawning"][-1] if shares else stock.spawn_time for rate in "fm")
+    z = np.maximum(natural + dead, 1e-9)
+    alive = np.exp(z - z.cumsum(axis=2)) * np.array([[stock.female_share], [1 - stock.female_share]])[: len(natural)]
+    alive[..., -1] /= -np.expm1(-z[..., -1])
+    spawners = alive * np.exp(-of_f * dead - of_m * natural) * stock.fecundity[-1]
+    return spawners.sum(axis=(1, 2)), (alive * landed * -np.expm1(-z) / z).sum(axis=(1, 2))
+
+
 def _unfished_per_recruit(stock: AssessedStock) -> float:
-    """SSB, with the biology of the reference points."""
-    mortality, shares = stock.natural_mortality[-1, 0], stock.spawning_shares
-    before = shares["m_before_spawning"][-1, 0] if shares else stock.spawn_time
-    alive = np.exp((1 - before) * mortality - mortality.cumsum())
-    alive[-1] /= -np.expm1(-max(mortality[-1], 1e-9))
-    return float(stock.female_share * alive @ stock.fecundity[-1, 0])
+    return float(per_recruit(stock, np.zeros(1))[0][0])
 
 
 def fitted(stocks: list[AssessedStock], curve: str) -> list[Recruitment]:

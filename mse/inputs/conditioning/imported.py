@@ -26,7 +26,6 @@ from .curves import with_curve
 from .grid import labels_and_weights
 from .imported_keys import indices, model_and_history
 from .imported_tables import Tables
-from .procedures import YEARS
 
 _COMMENTS = regions.COMMENTS | {
     ("model",): "Schedules are the assessment's, by year; the projection keeps those of its benchmarks.",
@@ -115,11 +114,13 @@ def scenario_of(
     why = "its uncertainty is switched off" if stock.draws else "it has no uncertainty that can be used"
     stock, stock_recruit = with_curve(stock if uncertainty else replace(stock, draws=None), curve)
     years, tables = stock.years, Tables(stock)
-    versions, customs = tables.versions, regions.customs(stock, int(years[-1]) + YEARS)
+    versions, customs = tables.versions, regions.customs(stock)
     model, history = model_and_history(stock, tables)
     observation, fits = indices(stock, model, tables)
     points = [key for key in stock.points if all(key in one.points for one in versions)]
     model |= customs.model if customs else {}
+    model |= {"weight_unit": stock.weight_unit} if stock.weight_unit else {}
+    model |= {"ssb_unit": stock.ssb_unit} if stock.ssb_unit not in (None, stock.weight_unit) else {}
     rates = {*model.get("reference_points", ()), *(key for key in points if key.startswith("f_") and key != "f_msy")}
     model |= {"reference_points": sorted(rates)} if rates else {}
     varies = "These are point estimates, so only future recruitment and observation errors vary between replicates."

@@ -37,6 +37,7 @@ def _panel(axes: Axes, one: Replay, what: str, index: str) -> None:
             color, width, style = (_MODEL, 2, "-") if position == 0 else ("#888888", 1, ("--", ":", "-.")[position - 1])
             axes.plot(pairs.span, curve, style, color=color, linewidth=width, label=name + " (used)" * (position == 0))
         axes.set_xlim(left=0)
+        axes.set_ylim(top=1.45 * max(pairs.recruits.max(), *map(np.max, pairs.curves.values())))  # room for the legend
         return
     if what == "f" and fit.f is not None:
         _band(axes, years, fit.f, "fit")
@@ -68,6 +69,11 @@ def plot_fit(results: Sequence[Replay]) -> Figure:
         _panel(axes, one, what, index)
         title = f"{index} (sigma {one.fit.indices[index].sigma:.2f})" if index else titles[what]
         title = "Biomass" if what == "ssb" and one.fit.tables["model"]["kind"] == "biomass" else title
+        model = one.fit.tables["model"]
+        weight = model.get("weight_unit", "t")
+        ssb = model.get("ssb_unit", weight)
+        if unit := {"ssb": ssb, "recruits": ssb, "catch": weight, "f": "1/year"}.get(what):
+            title += f" ({unit})"
         axes.set_title(
             title if len(results) == 1 else f"{one.fit.name}: {title}", loc="left", size=10, parse_math=False
         )
@@ -76,7 +82,7 @@ def plot_fit(results: Sequence[Replay]) -> Figure:
         axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
         axes.spines[["top", "right"]].set_visible(False)
         if position in (0, 2, len(titles) * len(results)) or what == "recruits":
-            axes.legend(frameon=False, fontsize=8)
+            axes.legend(frameon=False, fontsize=8, loc="upper left" if what == "recruits" else "best")
     if len(results) == 1:
         figure.suptitle(results[0].fit.name, y=1 - 0.08 / height, parse_math=False)
     return figure

@@ -23,7 +23,7 @@ COMMENTS = {
     ("procedures", "target", "rule"): "the index at about 1.2 SSB_MSY, and 85% of MSY",
     ("procedures", "production"): "Refit a production model every third year, and cut the rate below 40% of unfished.",
     ("procedures", "yardstick"): "What a manager who knew the truth could do; it cannot give real advice.",
-    ("objectives",): "Placeholders for the fishery's own. Add years = [FIRST, LAST] to leave time for rebuilding.",
+    ("objectives",): 'Placeholders for the fishery\'s own. Add years = "last 10" to leave time for rebuilding.',
     ("objectives", "safe"): "At most a 5% risk of ending below 20% of the unfished stock.",
     ("objectives", "green"): "Above SSB_MSY and below F_MSY at least 60% of the time.",
     ("objectives", "stable"): "The catch changes by at most 15% a year on average.",

@@ -2,18 +2,21 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from mse.base.arrays import ratio
 from mse.inputs.formats.assessed_stock import AssessedStock
 
-from .curves import fitted
+from .curves import expected_recruits, fitted, per_recruit
 
 Tables = dict[str, Any]
 _ASSESSED = {"assessment": {"kind": "shortcut", "sigma": 0.2, "autocorrelation": 0.5}, "lag": 1}
 _ASSESSED |= {"observation": {"perfect": True}}
 _STABLE = {"label": "Stable catch", "statistic": "aav", "max": 0.2}
 COMMENTS = {
-    ("model", "stated_points"): "placeholders: a segmented curve's bend (or the lowest SSB), and 1.4 times it",
-    ("procedures", "ices_msy"): "ICES' advice rule. f_msy is the deterministic one: put in the stock's official value.",
-    ("procedures", "ices_spr40"): "The same rule at a lower F. The error of `shortcut` stands in for an assessment's.",
+    ("model", "stated_points"): "placeholders: the curve's bend or the lowest SSB; 1.4 times it; F_MSY capped at Fpa",
+    ("procedures", "ices_msy"): "ICES' advice rule. Put the stock's official reference points in model.stated_points.",
+    ("procedures", "ices_spr40"): "The same rule at F40%. The error of `shortcut` stands in for an assessment's.",
     ("procedures", "abc"): "75% of the overfishing rate. The error of `shortcut` stands in for an assessment's.",
     ("procedures", "abc_ramp"): "The same, with F falling once SSB is under its target.",
     ("procedures", "AvC"): "Three of openMSE's procedures, at its usual interval.",
@@ -31,14 +34,27 @@ class Customs(NamedTuple):
     objectives: Tables
 
 
-def customs(stock: AssessedStock, last_year: int) -> Customs | None:
-    """None where the region is not known. `last_year` is that of the projection."""
-    later = {"years": [last_year - 19, last_year]}
+def _capped_f_msy(stock: AssessedStock, b_lim: float) -> float:
+    """The deterministic F_MSY, or Fpa = Flim / 1.4 if that is lower. Flim leaves an SSB of `b_lim` at equilibrium."""
+    rates = np.linspace(3.0, 0.0, 1501)
+    spawners, landings = per_recruit(stock, rates)
+    ssb = np.append(np.geomspace(1e-3, 1e2, 2000) * stock.ssb.max(), b_lim)
+    recruits = expected_recruits(stock, ssb)
+    f = np.interp(ratio(ssb, recruits, np.inf), spawners, rates)
+    f_msy = f[np.argmax(recruits * np.interp(f, rates[::-1], landings[::-1]))]
+    return float(min(f_msy, f[-1] / 1.4 or np.inf))  # no F at all may reach b_lim
+
+
+def customs(stock: AssessedStock) -> Customs | None:
+    """None where the region is not known."""
+    later = {"years": "last 20"}
     if stock.region == "ices":
         bend = max(fitted([stock], "segmented")[0].b or 0.0, stock.ssb.min())
         limit = bend if bend < 0.8 * stock.ssb.max() else stock.ssb.min()  # a bend beyond the data says nothing
         points = {"b_lim": float(f"{limit:.3g}"), "b_trigger": float(f"{1.4 * limit:.3g}")}
-        rules: Tables = {f"ices_{point}": {"rule": {"kind": "ices", "f": f"f_{point}"}} for point in ("msy", "spr40")}
+        points["f_target"] = float(f"{_capped_f_msy(stock, limit):.3g}")
+        rates = {"ices_msy": "f_target", "ices_spr40": "f_spr40"}
+        rules: Tables = {name: {"rule": {"kind": "ices", "f": f}} for name, f in rates.items()}
         safe = {"label": "Precautionary", "statistic": "prob3_ssb/b_lim_below_1", "max": 0.05, **later}
         return Customs(
             {"stated_points": points, "reference_points": ["f_spr40"]},

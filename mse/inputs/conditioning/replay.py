@@ -84,6 +84,32 @@ class Replay:
             f"{abs(errors['ssb_history']):.2%}{areas}{f} and the catch to within {abs(errors['catch_history']):.2%}."
         )
 
+    def remarks(self) -> list[str]:
+        """Why a row's `value` and `fitted` differ by more than its `error`, if any do."""
+        rows = self.table().dropna(subset="fitted")
+        apart = rows["quantity"][(rows["value"] / rows["fitted"] - 1).abs() > rows["error"].abs() + 1e-3]
+        said = (
+            f"For {', '.join(apart)}, `value` is the median of the draws and `fitted` is the point estimate; "
+            "`error` compares each draw with its own replay."
+        )
+        return [said] * bool(len(apart))
+
+    def _placeholders(self) -> list[str]:
+        """Doubts about the reference points that the region's procedures and objectives rest on."""
+        fit, found = self.fit, []
+        middle = {name: float(np.median(self.engine[name])) for name in ("b_lim", "ssb_msy") if name in self.engine}
+        if fit.procedures and middle.get("b_lim", 0.0) > middle["ssb_msy"]:
+            found.append(
+                f"the placeholder b_lim ({middle['b_lim']:.3g}) is above ssb_msy ({middle['ssb_msy']:.3g}), so the "
+                "model's f_msy is not precautionary, and `yardstick` and the Kobe statistics flatter high F. ices_msy "
+                "uses f_target, which is capped at Fpa; put the official points in model.stated_points"
+            )
+        highest = np.inf if fit.f is None else np.median(fit.f, axis=1).max()
+        for name, rule in ((name, keys["rule"]) for name, keys in fit.procedures.items() if "rule" in keys):
+            if (f := rule.get("multiplier", 1.0) * np.median(self.engine[rule["f"]])) > highest:
+                found.append(f"{name} aims at F = {f:.2f}, above the history's highest of {highest:.2f}; check it")
+        return found
+
     def warnings(self) -> list[str]:
         """What was simplified, with its measured cost; any other large error; and the fit's own warnings."""
         errors = {noun: error for name, noun in _NOUNS.items() if (error := self.errors().get(name)) is not None}
@@ -96,7 +122,7 @@ class Replay:
             )
         if large:
             found.append(f"the operating model does not reproduce the fit to {TOLERANCE:.0%}: {_listed(large)}")
-        return [*found, *self.fit.warnings]
+        return [*found, *self.fit.warnings, *self._placeholders()]
 
 
 def _listed(errors: Mapping[str, float]) -> str:

@@ -4,6 +4,7 @@ import os
 import re
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,24 @@ from .contract import Attached, Conditioned
 from .procedures import COMMENTS, YEARS, starting_objectives, starting_procedures
 from .toml import commented_toml
 
-_UNNAMED = re.compile(r"the DataFrame|DataFrame \d+")  # what `Source` calls a table that has no name
+_UNNAMED = re.compile(r"(?:the DataFrame|DataFrame \d+)(?:(?:, | and )DataFrame \d+)*")  # as `Source` calls them
+_UNSTATED = "weight units"
+
+
+def labelled(fit: Conditioned, out: Path) -> Conditioned:
+    """The fit, named after `out` if its tables have no name, and with its units or the word that it has none."""
+    description = _UNNAMED.sub("the data given", fit.description)
+    fit = replace(fit, name=_UNNAMED.sub(lambda _: out.stem, fit.name), description=description)
+    if fit.document:  # the user's own scenario has its units
+        return fit
+    model = {"kind": fit.tables["model"]["kind"], "weight_unit": _UNSTATED, **fit.tables["model"]}
+    unit = model["weight_unit"]
+    note = f"Catch and biomass are in {unit}" + (f", and SSB in {model['ssb_unit']}." if "ssb_unit" in model else ".")
+    if unit == _UNSTATED:
+        note = f"No unit of weight is stated, so results are labelled '{unit}'. Name it in model.weight_unit."
+    elif unit.startswith("assumed"):
+        note += " That is the program's convention, and is not in the file: confirm it in model.weight_unit."
+    return replace(fit, tables={**fit.tables, "model": model}, notes=[*fit.notes, note])
 
 
 def plot_name(out: Path) -> str:
@@ -35,9 +53,7 @@ def scenario_files(fits: Sequence[Conditioned], out: Path, with_tables: bool = T
     """The content of each table by its file's name, and last that of the scenario itself."""
     files, single = {}, len(fits) == 1
     document: dict[str, Any] = {
-        "title": (out.stem if _UNNAMED.fullmatch(fits[0].name) else fits[0].name)
-        if single
-        else f"{len(fits)} conditioned models",
+        "title": fits[0].name if single else f"{len(fits)} conditioned models",
         "description": " ".join(fit.description for fit in fits),
         "seed": 1,
         "replicates": 1000,

@@ -11,6 +11,8 @@ import numpy as np
 
 from mse.base.arrays import Array
 
+SPAWNING_OUTPUT = "units of spawning output"
+"""The label of an SSB that is not known to be a weight."""
 DRAWS = 500
 """The most draws that an import keeps."""
 
@@ -140,6 +142,10 @@ class AssessedStock:
     name: str
     source: str
     """The program, its version and the file, as words that can follow "From the"."""
+    weight_unit: str | None = None
+    """Of catch and biomass; None if the source does not state it."""
+    ssb_unit: str | None = None
+    """Where SSB has another."""
     years: Array
     ages: Array
     """Consecutive, from the age of recruits to the plus group."""

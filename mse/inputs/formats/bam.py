@@ -13,8 +13,9 @@ from mse.base.errors import InputError
 from mse.base.tables.options import ReadOptions
 from mse.base.tables.r_object import RObject
 from mse.base.tables.source import Source
+from mse.base.tables.units import measure
 
-from .assessed_stock import AssessedStock, Fleet, Recruitment, Survey, fishing_mortality
+from .assessed_stock import SPAWNING_OUTPUT, AssessedStock, Fleet, Recruitment, Survey, fishing_mortality
 from .catch_at_age import positive
 from .estimates import Fishing, consecutive, from_estimates, in_years
 from .r_files import holds, the_one
@@ -114,8 +115,18 @@ def _surveys(output: RObject, stock: AssessedStock, notes: list[str]) -> Iterato
         yield Survey(name=name, follows=unit, observed=seen, sigma=np.nan * seen, **keys)
 
 
+def _units(output: RObject) -> tuple[str | None, str]:
+    """That of landings is in their tables' names, and that of SSB is free text in `info`."""
+    said = {key: " ".join(output.get("info").get(f"units.{key}").texts())[:40].strip() for key in ("landings", "ssb")}
+    ssb = "t" if said["ssb"].lower() in ("mt", "metric tons", "tonnes") else said["ssb"]
+    names = " ".join([*output.names, *output["t.series"].names])
+    found = re.search(r"(?i)\b(?:L\.age\.pred|total\.L)\.(klb|mt)", names)
+    landings = found and {"klb": "1000 lb", "mt": "t"}[found[1].lower()] + " gutted" * ("gutted" in said["landings"])
+    return landings or None, SPAWNING_OUTPUT if ssb in ("", "NA") else ssb
+
+
 def read_output(sources: Sequence[Source], options: ReadOptions) -> AssessedStock:
-    """Landings and biomass keep their units, which are usually thousands of pounds and tonnes."""
+    """Landings and SSB keep their units, usually thousands of pounds and tonnes. Biomass takes that of landings."""
     output, _, name, file = the_one(sources, is_fit, "BAM output", options)
     parms, by_age, by_year = output["parms"], output["a.series"], output["t.series"]
     years = consecutive(parms.number("styr"), parms.number("endyr"), "years")
@@ -136,6 +147,9 @@ def read_output(sources: Sequence[Source], options: ReadOptions) -> AssessedStoc
     ages = consecutive(by_age.number("age"), by_age["age"].array()[-1], "ages")
     keys |= {"ages": ages, "spawn_time": parms.number("spawn.time")}
     keys |= {"ssb": ssb, "f": full, "recruitment": curve, "points": _points(output, curve is not None)}
+    keys["weight_unit"], keys["ssb_unit"] = _units(output)
+    if "wgt.mt" in by_age and (unit := measure(keys["weight_unit"] or "")):
+        weight = weight / unit.size
     biology = {"natural_mortality": z - f, "weight": weight, "fecundity": scale[:, None] * fecundity}
     stock = from_estimates(numbers=numbers, biology=biology, fishing=[_fishing(output, numbers, f, z)], **keys)
     _at_benchmarks(fleet := stock.fleets[0], output)

@@ -11,6 +11,7 @@ from mse.base.errors import InputError
 from mse.base.tables.options import ReadOptions
 from mse.base.tables.r_object import RObject
 from mse.base.tables.source import Source
+from mse.base.tables.units import Measure, measure
 
 from .assessed_stock import DRAWS, AssessedStock, Draws
 from .catch_at_age import CatchAtAge, positive, recent_years, with_surveys
@@ -80,6 +81,17 @@ def _f_ages(stock: RObject, ages: Array) -> tuple[int, int]:
     return int(first), int(last)
 
 
+def _weight_unit(stock: RObject) -> str | None:
+    """That of numbers times weights, if it states both and its weights agree."""
+    numbers, *weights = ("".join(stock[key].texts("units")).strip() for key in ("stock.n", "stock.wt", "landings.wt"))
+    count = Measure("numbers", 1.0) if numbers == "1" else measure(numbers)
+    each, *others = {measure(text) for text in weights if text not in ("", "NA")} or {None}
+    if others or count is None or each is None or count.kind == "weight" or each.kind != "weight":
+        return None
+    size = f"{count.size * each.size:.6g}"
+    return {"1": "t", "0.001": "kg", "1e-06": "g"}.get(size, f"{size} t")
+
+
 def read_data(sources: Sequence[Source], options: ReadOptions) -> CatchAtAge:
     """The inputs of a stock of one unit and area; of its first iteration, if it has several."""
     saved = the_one(sources, is_stock, "FLStock", options)
@@ -121,6 +133,7 @@ def read_stock(sources: Sequence[Source], options: ReadOptions) -> AssessedStock
         notes.append(f"its {len(spawning)} units or areas are pooled, as its SSB counts them all")
     common: dict[str, Any] = {"name": saved.name, "source": f"FLStock {saved.file}", "region": "ices", "ages": ages}
     common |= {"years": axis_of(item["m"], 1)[span], "f_ages": _f_ages(item, ages), "survival_deviations": True}
+    common["weight_unit"] = _weight_unit(item)
     common["recent"], stocks = recent_years(slots["catch.n"][0, span]), []
     for at in range(max(map(len, slots.values()))):
         own = {name: values[at % len(values), span][:, np.argsort(~spawning)] for name, values in slots.items()}

@@ -11,13 +11,15 @@ _GUIDES = (("f_msy_median", "FMSY", Style(INK)), ("f_p05", "Fp05", Style(style_a
 _LONGEST_LEGEND = 12
 
 
-def yield_and_risk(points: pd.DataFrame, by_f: pd.DataFrame, unit: str, figure: Figure | None = None) -> Figure:
+def yield_and_risk(
+    points: pd.DataFrame, by_f: pd.DataFrame, unit: str, figure: Figure | None = None, ssb_unit: str | None = None
+) -> Figure:
     """Three panels, with a line for each scenario. A lone scenario also has its 90% bands and its points."""
     if figure is None:
         from matplotlib import pyplot
 
         figure = pyplot.figure(figsize=(8, 9), layout="constrained")
-    panels = {"catch": with_units("median catch", unit), "ssb": with_units("median SSB", unit)}
+    panels = {"catch": with_units("median catch", unit), "ssb": with_units("median SSB", ssb_unit or unit)}
     panels["risk"] = "Share of years below the limit"
     scenarios = list(by_f.groupby("scenario", sort=False))
     for row, (name, words) in enumerate(panels.items()):

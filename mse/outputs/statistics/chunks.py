@@ -121,7 +121,7 @@ class Reader:
         """The part of a window that a scenario's projection covers, if any."""
         first, last = self._ends[scenario]
         if isinstance(years, LastYears):
-            return last, last
+            return max(first, last - years.length + 1), last
         if years is not None:
             first, last = max(first, years[0]), min(last, years[1])
         return (first, last) if first <= last else None

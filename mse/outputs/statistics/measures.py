@@ -119,11 +119,14 @@ def plan(
 ) -> list[Measure]:
     """The measures of a request, each tried on made-up values. Defaults come from the study's `[statistics]`."""
     settings, catalogue = settings_of(reader, years=years, limit=limit), Catalogue(reader, plugins)
-    ends = LastYears((int(reader.last_years.min()), int(reader.last_years.max())))
-    windows = [ends if window == "last" else window for window in dict.fromkeys(settings.years)]
+    ends = int(reader.years[0]), int(reader.last_years.min()), int(reader.last_years.max())
+    windows = [LastYears.of(one, *ends) if isinstance(one, str) else one for one in dict.fromkeys(settings.years)]
     for first, last in windows:
         if first < reader.years[0] or last > reader.years[-1]:
-            raise InputError(f"years {first}-{last}: the projection covers {reader.years[0]}-{reader.years[-1]}")
+            raise InputError(
+                f"years {first}-{last}: the projection covers {reader.years[0]}-{reader.years[-1]}; give years within "
+                'it, or a window that follows its length, such as "last 10"'
+            )
     places: list[dict[str, str]] = [{}]
     for dim, given in (("stock", stock), ("area", area), ("fleet", fleet)):
         if labels := check_labels(reader, dim, given):

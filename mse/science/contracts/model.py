@@ -256,6 +256,8 @@ class Model(Settings):
 
     weight_unit: str = "t"
     """The unit of biomass and catch, for labels; nothing is converted."""
+    ssb_unit: str | None = None
+    """The unit of spawning biomass, for labels, where it is another: `eggs`, say."""
     effort_unit: str | None = None
     """The unit of effort, for labels: `days`, say."""
 

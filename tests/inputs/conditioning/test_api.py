@@ -24,6 +24,8 @@ def test_a_dataframe_gives_the_commands_rows_and_a_scenario_that_runs(cli):
     assert os.fspath(result) == "b.toml"
     results = mse.run(result, replicates=2, only=["status_quo"])
     assert (results.sizes["replicate"], results.attrs["title"]) == (2, "b")
+    assert "DataFrame" not in Path("b.toml").read_text() + result.plot().get_suptitle()
+    assert results["catch"].attrs["units"] == "weight units"
 
 
 def test_an_import_warns_and_shows_itself_with_names_as_text(cli):
@@ -34,7 +36,7 @@ def test_an_import_warns_and_shows_itself_with_names_as_text(cli):
     assert "2 areas" in result.warnings[0]
     assert "warning: the assessment has 2 areas" in repr(result)
     assert "Wrote a&amp;b.toml" in result._repr_html_()
-    assert result.plot().axes[0].get_title("left") == "Spawning biomass"
+    assert result.plot().axes[0].get_title("left") == "Spawning biomass (units of spawning output)"
 
 
 @pytest.mark.parametrize(

@@ -59,6 +59,8 @@ def binary(value):
 def dput(value):
     if isinstance(value, dict):
         return "structure(list(" + ",\n".join(f"{key} = {dput(one)}" for key, one in value.items()) + "))"
+    if isinstance(value, str):
+        return f'"{value}"'
     values = np.asarray(value, dtype=float)
     text = "c(" + ", ".join(f"{x:.12g}" for x in values.ravel("F")) + ")"
     return f"structure({text}, .Dim = c{values.shape})" if values.ndim > 1 else text

@@ -6,6 +6,11 @@ import numpy as np
 import pytest
 
 import mse
+from mse.base.tables.options import ReadOptions
+from mse.base.tables.source import Source
+from mse.inputs.conditioning.curves import with_curve
+from mse.inputs.conditioning.regions import _capped_f_msy
+from mse.inputs.formats import flr, sam
 
 from . import files
 from .files import FBAR, WANDERING, binary
@@ -47,7 +52,7 @@ def test_uncertainty_and_its_switch(tmp_path):
     assert len(result.plot().axes) == 6
     result, _ = imported(tmp_path, {}, uncertainty=False)
     assert "switched off" in " ".join(result.notes)
-    data = mse.run(result.path, replicates=2, overrides={"years": 2, "objectives": "unset"})
+    data = mse.run(result.path, replicates=2, overrides={"years": 2})
     np.testing.assert_allclose(data["history_ssb"].squeeze().transpose(..., "history_year"), [known] * 2, rtol=1e-5)
     np.testing.assert_allclose(data["history_f"].squeeze().transpose(..., "history_year"), [FBAR] * 2, rtol=1e-5)
 
@@ -69,3 +74,39 @@ def test_openmse_keeps_its_errors_of_observation_and_implementation(tmp_path):
     assert scenario["implementation"] == {"bias": {"uniform": [1, 1.1]}}
     assert scenario["observation"]["catch"]["sigma"] == {"uniform": [0.0998, 0.198]}
     assert scenario["observation"]["index"]["abundance"]["sigma"] == 0.2462
+
+
+def test_results_carry_the_units_of_the_source_at_any_length_of_projection(tmp_path):
+    info = {"units.ssb": "gonad wgt (mt)", "units.landings": "1000 lb gutted"}
+    result, scenario = imported(tmp_path, {"bam.rdat": files.dput(files.bam() | {"info": info})})
+    assert "Catch and biomass are in 1000 lb gutted, and SSB in gonad wgt (mt)." in result.notes
+    assert result.plot().axes[2].get_title("left") == "Catch (1000 lb gutted)"
+    data = mse.run(result.path, replicates=2, overrides={"years": 3})
+    assert {data[name].attrs["units"] for name in ("catch", "tac", "msy", "history_catch")} == {"1000 lb gutted"}
+    assert {data[name].attrs["units"] for name in ("ssb", "ssb0", "ssb_msy", "history_ssb")} == {"gonad wgt (mt)"}
+    statistic = scenario["objectives"]["not_overfished"]["statistic"]
+    assert set(mse.summarise(data, statistic, years=["last 20"])["years"]) == {"2013-2015"}
+    two, same = (mse.summarise(data, "mean_catch", years=years) for years in ("last 2", (2014, 2015)))
+    assert two.equals(same)
+
+
+@pytest.mark.parametrize(
+    ("numbers", "weights", "unit"),
+    [("10^3", "kg", "t"), ("thousands", "g", "kg"), ("1e6", "kg", "1000 t"), ("NA", "kg", None), ("1000", "NA", None)],
+)
+def test_an_flstock_has_a_unit_only_if_it_states_one(numbers, weights, unit):
+    stock = files.flstock()
+    stock.slots["stock.n"] = files.quant(WANDERING, numbers)
+    stock.slots["stock.wt"] = stock.slots["landings.wt"] = files.quant(files.WEIGHT, weights)
+    assert flr.read_stock([Source("stk.rds", binary(stock))], ReadOptions()).weight_unit == unit
+
+
+def test_the_ices_target_is_f_msy_capped_at_fpa(tmp_path):
+    result, scenario = imported(tmp_path, {"fit.rds": binary(files.sam())}, uncertainty=False)
+    assert scenario["model"]["weight_unit"] == "weight units"
+    points, ours = scenario["model"]["stated_points"], result.table.set_index("quantity")["value"]
+    stock = with_curve(sam.read_fit([Source("fit.rds", binary(files.sam()))], ReadOptions()), None)[0]
+    assert _capped_f_msy(stock, 10 * ours["ssb0"]) == pytest.approx(ours["f_msy"], rel=0.01)  # so there is no Flim
+    assert _capped_f_msy(stock, ours["ssb_msy"]) == pytest.approx(ours["f_msy"] / 1.4, rel=0.01)
+    assert points["f_target"] < 1.01 * ours["f_msy"]
+    assert ("is above ssb_msy" in " ".join(result.warnings)) == (points["b_lim"] > ours["ssb_msy"])

@@ -11,7 +11,7 @@ from mse.base.arrays import Array, ratio
 from mse.base.tables.source import Source
 from mse.base.tables.text import read_text
 
-from ..assessed_stock import AssessedStock, Fleet, Survey, fishing_mortality
+from ..assessed_stock import SPAWNING_OUTPUT, AssessedStock, Fleet, Survey, fishing_mortality
 from .benchmarks import compared, landings_per_f, with_shares
 from .cells import Cells
 from .curves import read_curve
@@ -56,6 +56,8 @@ def read_report(source: Source, encoding: str | None = None) -> AssessedStock:
     stock = AssessedStock(
         name=path.parent.name if stem.lower() == "report" and path.parent.name.strip(". ") else stem,
         source=f"Stock Synthesis {text.version} report {path.name}",
+        weight_unit="assumed t",  # the program's convention, which no report confirms
+        ssb_unit=None if _spawns_by_weight(text, fecundity, schedules.weight()) else SPAWNING_OUTPUT,
         years=cells.years,
         ages=np.arange(cells.ages),
         numbers=cells.opening_numbers(),
@@ -128,6 +130,14 @@ def _fleets(text: ReportText) -> tuple[dict[int, str], ...]:
     # A scenario's dotted keys cannot hold a double quote, and its fleets need names of their own.
     names = [name.replace('"', "'") + f"_{n}" * (names.count(name) > 1) for n, name in enumerate(names, 1)]
     return tuple(dict(enumerate(column, 1)) for column in (names, kinds, units, areas))
+
+
+def _spawns_by_weight(text: ReportText, fecundity: Array, weight: Array) -> bool:
+    """Whether spawning output is mature biomass. A file of weights at age can override the parameters that say so."""
+    eggs = {label.lower(): text.parameter(label) for label in text.parameters if label.startswith("Eggs")}
+    plain = [1.0, 1.0] if any("exp_wt" in label for label in eggs) else [1.0, 0.0]
+    by_length = any("len" in label for label in eggs)
+    return not by_length and [*eggs.values()][:2] == plain and bool(0.2 < fecundity.max() / weight[:, 0].max() < 1.5)
 
 
 def _fecundity(schedules: Schedules, mortality: Array, spawn_time: float, ssb0: float, notes: list[str]) -> Array:
