@@ -29,6 +29,8 @@ def conditioner_for(
 
 
 def _method(evidence: Evidence, keys: Mapping[str, Any], registry: Registry) -> str:
+    if "scenario" in keys or any(source.name.lower().endswith(".toml") for source in evidence.sources):
+        return "length"
     formats = [format_of(source) for source in evidence.sources]
     if all(formats) or "assessment" in keys:
         return "assessment"

@@ -141,7 +141,7 @@ def with_their_catches(solved: Solved, draws: Array, tell: Progress) -> tuple[Ar
 
     centre, allowed = caught(best.x)[0], np.maximum(np.sqrt(likelihood.landings.variance[seen]) / 2, 0.01)
     slopes = np.transpose([caught(best.x + step)[0] - centre for step in 1e-6 * np.eye(len(best.x))]) / 1e-6
-    gain, moved, states = best.root @ np.linalg.pinv(slopes @ best.root), [], []
+    gain, moved, states = best.root @ np.linalg.pinv(slopes @ best.root), list[Array](), []
     for x in draws:
         tell(f"draw {len(moved) + 1} of {len(draws)}")
         goal, (logs, state), stride = centre + slopes @ (x - best.x), caught(x), 1.0
