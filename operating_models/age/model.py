@@ -85,7 +85,7 @@ class Age(AgeSettings, Model):
             variables |= described(self, variables)
             coords |= {"area": tuple(self.areas), "month": tuple(range(1, self.steps + 1))}
             controls |= {"closed", "tac_by_area"}
-            size = max(size * len(self.areas) * self.steps // 2, 101)
+            size = max(size * len(self.areas) * self.steps // 2, 41)
         size = max(size, (len(years) + case.years) // 3)
         if (limits - {"bag_limit"} or self.selection_by_length == "integrated") and self._lengths_drawn():
             size *= POINTS

@@ -1,11 +1,16 @@
 """One year of an age-structured stock in areas and steps: in each step fish die, and then the survivors move."""
 
+from functools import cached_property, lru_cache
+from typing import Self
+
 import numpy as np
 
 from mse.base.arrays import Array, ratio, spread
 
 from .age_biology import AgeBiology, Probe, rows
 from .age_kernels import baranov_state, weighted_sums
+from .age_space import Space
+from .age_space_kernels import pass_year, share_pulses
 
 _ALL = slice(None)
 
@@ -26,10 +31,10 @@ class Step:
     def __init__(self, biology: AgeBiology, steps: int) -> None:
         self.biology, self.natural = biology, biology.natural_mortality / steps
         self._rows: dict[str, Array] = {}
-        if biology.pulse:
-            self._halfway = np.exp(-self.natural / 2)
-        else:
-            self._mortality = rows(self.natural, biology.dead)
+
+    @cached_property
+    def _mortality(self) -> Array:
+        return rows(self.natural, self.biology.dead)
 
     def rows(self, schedule: str) -> Array:
         """One of the biology's schedules by fleet, as a kernel takes it."""
@@ -44,15 +49,18 @@ class Step:
             total += local[:, f, None] * self.biology.dead[f]
         return total
 
-    def take(self, numbers: Array, local: Array, part: float = 1.0) -> tuple[Array, Array]:
-        """The survivors, and the numbers that fishing meets; with continuous fishing, over a `part` of the step."""
-        if self.biology.pulse:
-            met = numbers * self._halfway
-            return met * self._halfway * (1 - self.fishing(local)), met
+    def alive(self, numbers: Array, local: Array, part: float) -> Array:
+        """The survivors of a `part` of the step, under continuous fishing."""
         alive, met = np.empty(numbers.shape), np.empty(numbers.shape)
         for area in range(len(numbers)):
             baranov_state(numbers[area], self._mortality, local[area], part, alive[area], met[area])
-        return alive, met
+        return alive
+
+
+@lru_cache(maxsize=1)  # a biology may change every year in the same space
+def _moves(space: Space, classes: int) -> tuple[Array, Array]:
+    routes, chances = space.moves(classes)
+    return routes, rows(chances)
 
 
 class Year:
@@ -62,37 +70,43 @@ class Year:
         assert biology.space is not None
         self.biology, self.space, count = biology, biology.space, biology.space.steps
         self.steps = [Step(month, count) for month in biology.months] or [Step(biology, count)] * count
-
-    def local_rates(self, rate: Array, pattern: Array) -> tuple[Array, Array]:
-        """Each fleet's F, or harvest rate, [step, area, fleet, replicate]; and the same for a unit of its `rate`.
-
-        Pulses are shared out as F = -ln(1 - H), and the fleets in one step and area compete.
-        """
-        per_rate = (pattern * self.space.crowding).transpose(1, 2, 0, 3)
-        if self.biology.pulse:
-            per_rate = per_rate * mortality_per_rate(rate.sum(axis=0))
-            per_rate = per_rate * rate_per_mortality((per_rate * rate).sum(axis=2, keepdims=True))
-        return np.ascontiguousarray(per_rate * rate), per_rate
+        parts = []
+        for step in self.steps if biology.months else self.steps[:1]:
+            natural = np.exp(-step.natural / 2) if biology.pulse else step.natural
+            parts += [natural, step.biology.dead, step.biology.landed]
+        self.terms = (rows(*parts), biology.pulse, *_moves(self.space, len(biology.weight)))
+        """The first arguments of `pass_year`."""
 
 
 class Passage:
-    """A year from opening `numbers`, at each fleet's `rate` [fleet, replicate], spread by a `pattern` of effort."""
+    """A year from opening `numbers` [area, class, replicate]. Each `run` overwrites the results of the last."""
 
-    def __init__(self, year: Year, numbers: Array, rate: Array, pattern: Array) -> None:
-        self.steps, self.rate, self.pattern = year.steps, rate, pattern
-        self.local, self._per_rate = year.local_rates(rate, pattern)
-        self.opening, self._met = [], []
-        for position, (step, local) in enumerate(zip(self.steps, self.local, strict=True)):
-            self.opening.append(numbers)
-            alive, met = step.take(numbers, local)
-            self._met.append(met)
-            numbers = year.space.moved(alive, position)
-        self.survivors = numbers
+    def __init__(self, year: Year, numbers: Array) -> None:
+        self._year, self.steps = year, year.steps
+        steps, (areas, _, count) = len(year.steps), numbers.shape
+        self._numbers, self._met = np.empty((steps + 1, *numbers.shape)), np.empty((steps, *numbers.shape))
+        self._numbers[0] = numbers
+        self.opening, self.survivors = self._numbers[:-1], self._numbers[-1]
+        self._per_rate = np.empty((steps, areas, year.biology.fleets, count))
+        self._landed = np.empty(self._per_rate.shape[1:])
+
+    def run(self, rate: Array, pattern: Array) -> Self:
+        """Fish at each fleet's `rate` [fleet, replicate], spread by a `pattern` of effort.
+
+        Pulses are shared out as F = -ln(1 - H), and the fleets in one step and area compete.
+        """
+        year, self.rate, self.pattern = self._year, np.ascontiguousarray(rate), pattern
+        self._per_rate[:] = (pattern * year.space.crowding).transpose(1, 2, 0, 3)
+        if year.biology.pulse:
+            share_pulses(self.rate, self._per_rate.reshape(-1, *rate.shape))
+        pass_year(*year.terms, self.rate, self._per_rate, self._numbers, self._met, self._landed)
+        return self
 
     def caught(self, schedule: str = "landed") -> Array:
         """The weight caught for a unit of each fleet's rate, [area, fleet, replicate], by a schedule of the biology."""
-        total = np.zeros(self.local.shape[1:])
-        found = np.empty_like(total)
+        if schedule == "landed":
+            return self._landed
+        total, found = np.zeros_like(self._landed), np.empty_like(self._landed)
         for step, met, per_rate in zip(self.steps, self._met, self._per_rate, strict=True):
             for area in range(len(met)):
                 weighted_sums(met[area], step.rows(schedule), found[area])
@@ -101,7 +115,7 @@ class Passage:
 
     def kept(self, fleet: int) -> Array:
         """The numbers that a fleet lands, [class, replicate]."""
-        parts = zip(self.steps, self._met, self.local, strict=True)
+        parts = zip(self.steps, self._met, self._per_rate * self.rate, strict=True)
         return np.sum(sum(met * local[:, fleet, None] * step.biology.kept[fleet] for step, met, local in parts), axis=0)
 
     def seen(self, probe: Probe, areas: list[int] | slice = _ALL) -> Array:
@@ -109,9 +123,9 @@ class Passage:
         steps = len(self.steps)
         position = min(int(probe.time * steps + 1e-9), steps - 1)
         step, part = self.steps[position], max(probe.time * steps - position, 0.0)
-        numbers, local = self.opening[position][areas], self.local[position][areas]
+        numbers, local = self.opening[position][areas], self._per_rate[position][areas] * self.rate
         if part and probe.f_share is None and not step.biology.pulse:
-            return step.take(numbers, local, part)[0] * probe.weights
+            return step.alive(numbers, local, part) * probe.weights
         seen = numbers * (probe.weights * np.exp(-part * step.natural) if part else probe.weights)
         if probe.f_share is None and part <= (0.5 if step.biology.pulse else 0.0):
             return seen
@@ -123,10 +137,11 @@ def steady_passage(year: Year, rate: Array) -> Passage:
     """The year that repeats itself at each fleet's `rate` [fleet, 1 or replicate], for one recruit a year."""
     biology, space = year.biology, year.space
     areas, classes, count = len(space.sizes), len(biology.weight), max(biology.width, rate.shape[1])
-    rate, one = spread(rate, len(rate), count), np.ones((areas, classes, count))
-    reaching = spread(np.eye(areas)[..., None, None], areas, areas, classes, count)  # [end, origin, class, replicate]
-    for position, local in enumerate(year.local_rates(rate, space.pattern)[0]):
-        reaching = space.moved(reaching * year.steps[position].take(one, local)[0][:, None], position)
+    rate, passage = spread(rate, len(rate), count), Passage(year, np.zeros((areas, classes, count)))
+    reaching = np.empty((areas, areas, classes, count))  # [end, origin, class, replicate]
+    for origin, one in enumerate(np.eye(areas)):
+        passage.opening[0] = one[:, None, None]
+        reaching[:, origin] = passage.run(rate, space.pattern).survivors
     reaching = reaching.reshape(areas, areas, biology.sexes, biology.ages, count)
     numbers = np.empty((areas, biology.sexes, biology.ages, count))
     numbers[:, :, 0] = space.recruits[:, None] * biology.entry[:, None]
@@ -135,4 +150,5 @@ def steady_passage(year: Year, rate: Array) -> Passage:
     lost = np.eye(areas) - reaching[:, :, :, -1].transpose(2, 3, 0, 1)
     oldest = np.linalg.solve(lost, numbers[:, :, -1].transpose(1, 2, 0)[..., None])
     numbers[:, :, -1] = np.maximum(oldest[..., 0].transpose(2, 0, 1), 0.0)
-    return Passage(year, numbers.reshape(areas, classes, count), rate, space.pattern)
+    passage.opening[0] = numbers.reshape(areas, classes, count)
+    return passage.run(rate, space.pattern)

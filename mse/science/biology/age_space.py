@@ -43,11 +43,9 @@ class Space:
         """[area, ...]: 1 / size."""
         return ratio(1.0, self.sizes)
 
-    def moved(self, numbers: Array, step: int = 0) -> Array:
-        """Numbers [area, ..., class, replicate] after the movement that ends a step."""
-        if not self.routes:
-            return numbers
-        after, flow = np.zeros_like(numbers), np.empty_like(numbers[0])
-        for origin, end, chance in self.routes:
-            after[end] += np.multiply(numbers[origin], chance[step % len(chance)], out=flow)
-        return after
+    def moves(self, classes: int) -> tuple[Array, Array]:
+        """Each route's (origin, end) in the order of the ends, and the chances [1 or step, route, class, ...]."""
+        stay = [(area, area, np.ones((1, classes, 1))) for area in range(len(self.sizes))]
+        routes = sorted(self.routes or stay, key=lambda route: route[1])
+        chances = np.broadcast_arrays(stay[0][2], *(chance for _, _, chance in routes))[1:]
+        return np.array([route[:2] for route in routes]), np.stack(chances, axis=1)

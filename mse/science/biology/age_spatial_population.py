@@ -5,13 +5,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from mse.base.arrays import Array, ratio, spread
+from mse.base.arrays import Array, ratio, some, spread
 
+from .age_biology import rows
+from .age_kernels import grow_older, weighted_sums
 from .age_passage import Passage, Year, mortality_per_rate, rate_per_mortality
 from .age_population import AgePopulation, Prepared
+from .age_space_kernels import improve_rates
 from .dimensions import displace
-
-_UNREACHABLE = 1e9  # stands for the rate that a catch would need where there is nothing to land
 
 
 class SpatialPopulation(AgePopulation):
@@ -22,9 +23,10 @@ class SpatialPopulation(AgePopulation):
 
     def locate(self, numbers: Array) -> None:
         """Share each class among the areas as `numbers` [area, class, 1 or replicate] do."""
-        total, recruits = numbers.sum(axis=0), self._year.space.recruits[:, None]
-        self.location = spread(recruits, len(numbers), *self.numbers.shape)
-        np.divide(numbers, total, out=self.location, where=total > 0)
+        total = numbers.sum(axis=0)
+        if some(empty := total <= 0):
+            numbers, total = np.where(empty, self._year.space.recruits[:, None], numbers), np.where(empty, 1.0, total)
+        self.location = np.divide(numbers, total, out=np.empty((len(numbers), *self.numbers.shape)))
 
     def restrict(self, closed: Array | None, displaced: Any = 1.0, allocation: Array | None = None) -> None:
         """The terms of the fishing to come: `closed` [step, area, ...], and the share of effort shut out that moves.
@@ -50,14 +52,17 @@ class SpatialPopulation(AgePopulation):
         super().open(*args, **given)
 
     def by_area(self, weights: Array) -> Array:
-        """The sum of weights [..., class, 1 or replicate] times opening numbers: [..., area, replicate]."""
-        return (weights[..., None, :, :] * (self.location * self.numbers)).sum(axis=-2)
+        """The sum of weights [fleet, class, 1 or replicate] times opening numbers: [fleet, area, replicate]."""
+        sums, schedules = np.empty((len(self.location), len(weights), self.count)), rows(weights)
+        for numbers, out in zip(self.passage.opening[0], sums, strict=True):
+            weighted_sums(numbers, schedules, out)
+        return sums.swapaxes(0, 1)
 
     @property
     def passage(self) -> Passage:
         """The year at the current rates, which until `fish` are last year's."""
         if self._passage is None:
-            self._passage = Passage(self._year, self.location * self.numbers, self.rate, self.pattern)
+            self._passage = Passage(self._year, self.location * self.numbers).run(self.rate, self.pattern)
         return self._passage
 
     def seen(self, name: str) -> Array:
@@ -71,7 +76,8 @@ class SpatialPopulation(AgePopulation):
         return super().measure(name)
 
     def _find_rates(self, attempt: int, target: Array, ceiling: Array, cap: float, dead_catch: Array | None) -> None:
-        year, numbers = self._year, self.location * self.numbers
+        year = self._year
+        passage = self._passage = Passage(year, self.location * self.numbers)
         by_catch = np.isfinite(target) & (ceiling == cap)  # no limit on effort, so it goes wherever fishing is open
         pattern = year.space.pattern
         if self._closed is not None:
@@ -82,12 +88,9 @@ class SpatialPopulation(AgePopulation):
         ceiling = np.where(by_catch, self._most(cap, reach), ceiling) * in_area.any(axis=1)
 
         def per_rate(rate: Array, pattern: Array = pattern) -> Array:
-            self._passage = Passage(year, numbers, rate, pattern)
-            landed = self._passage.caught()
+            landed = passage.run(rate, pattern).caught()
             return (
-                landed
-                if dead_catch is None
-                else np.where(dead_catch[:, None], self._passage.caught("dead_weight"), landed)
+                landed if dead_catch is None else np.where(dead_catch[:, None], passage.caught("dead_weight"), landed)
             )
 
         if self._allocation is not None:
@@ -95,7 +98,8 @@ class SpatialPopulation(AgePopulation):
         elif np.isfinite(target).any():
             rates_for(lambda rate: per_rate(rate).sum(axis=0), self.exposed, target, ceiling, cap)
         else:
-            self._passage = Passage(year, numbers, _capped(ceiling, cap), pattern)
+            total = ceiling.sum(axis=0)
+            passage.run(ceiling * np.where(total > cap, ratio(cap, total), 1.0), pattern)
 
     def _most(self, cap: float, reach: Array) -> Array:
         """The rate that takes the most allowed from a part of the stock."""
@@ -156,20 +160,15 @@ class SpatialPopulation(AgePopulation):
 
     def advance(self) -> None:
         biology, survivors = self.biology, self.passage.survivors
-        alive = survivors.reshape(len(survivors), biology.sexes, biology.ages, -1)
-        aged = np.zeros_like(alive)
-        aged[:, :, 1:] = alive[:, :, :-1]
+        aged, recruits = np.empty_like(survivors), self._year.space.recruits[:, None]
+        grow_older(survivors.reshape(-1, self.count), len(aged) * biology.sexes, aged.reshape(-1, self.count))
         if biology.min_age:  # those that wait to be recruited were spawned after the year's rates were found
-            aged[:, :, 1] = self._year.space.recruits[:, None] * self.numbers[:: biology.ages]
-        aged[:, :, -1] += alive[:, :, -1]
-        self.numbers[:] = aged.reshape(survivors.shape).sum(axis=0)
-        self.locate(aged.reshape(survivors.shape))
+            waiting = recruits * self.numbers[:: biology.ages]
+            aged[:, 1 :: biology.ages] = waiting + (survivors[:, 1 :: biology.ages] if biology.ages == 2 else 0.0)
+        aged.sum(axis=0, out=self.numbers)
+        aged[:, :: biology.ages] = recruits
+        self.locate(aged)
         self._passage = None
-
-
-def _capped(rate: Array, cap: float) -> Array:
-    total = rate.sum(axis=0)
-    return rate * np.where(total > cap, ratio(cap, total), 1.0)
 
 
 def rates_for(per_rate: Callable[[Array], Array], exposed: Array, target: Array, ceiling: Array, cap: float) -> Array:
@@ -179,37 +178,11 @@ def rates_for(per_rate: Callable[[Array], Array], exposed: Array, target: Array,
     rate that is needed, target / per_rate, is nearly linear in the rates, so Broyden's method finds its fixed point in
     a few calls. A replicate stops moving once it has converged.
     """
-
-    def needed_at(landed: Array) -> Array:
-        with np.errstate(over="ignore"):
-            return np.where(target > 0, np.minimum(ratio(target, landed, np.inf), _UNREACHABLE), 0.0)
-
     fleets, count = target.shape
-    rate = _capped(np.minimum(needed_at(exposed), ceiling), cap)
-    slopes, active, last = np.zeros((fleets, fleets, count)), np.ones(count, dtype=bool), None
+    target, ceiling, found = (spread(values, fleets, count) for values in (target, ceiling, exposed))
+    rate, memory = np.zeros((fleets, count)), np.zeros((count, fleets, fleets + 2))
     for attempt in range(200):
-        needed = needed_at(per_rate(rate))
-        allowed = np.minimum(needed, ceiling)
-        plain = _capped(allowed, cap)
-        active &= (np.abs(plain - rate) > 1e-11 * plain).any(axis=0)
-        if not active.any() or attempt == 199:
+        if not improve_rates(attempt, found, target, ceiling, float(cap), rate, memory) and attempt:
             break
-        if last is not None:
-            change = rate - last[0]
-            miss = needed - last[1] - (slopes * change).sum(axis=1)
-            slopes += miss[:, None] * ratio(change, (change * change).sum(axis=0))
-        last, free = (rate, needed), needed < ceiling
-        faster = rate + _solved(np.eye(fleets)[..., None] - free[:, None] * slopes, allowed - rate)
-        faster = np.where(free, np.clip(faster, plain / 2, np.minimum(2 * plain, ceiling)), allowed)
-        trusted = (allowed.sum(axis=0) <= cap) & (attempt < 40)
-        rate = np.where(active, np.where(trusted, _capped(faster, cap), plain), rate)
+        found[:] = per_rate(rate)
     return rate
-
-
-def _solved(matrix: Array, vector: Array) -> Array:
-    """matrix \\ vector for each replicate; a long stride along the vector where the catch has no more to give."""
-    if len(vector) == 1:
-        return vector / np.maximum(matrix[0], 1e-3)
-    matrix = np.moveaxis(matrix, -1, 0)
-    matrix = np.where(np.linalg.det(matrix)[:, None, None] > 1e-6, matrix, 0.1 * np.eye(len(vector)))
-    return np.linalg.solve(matrix, vector.T[..., None])[..., 0].T

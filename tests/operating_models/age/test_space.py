@@ -1,10 +1,14 @@
 """Areas, steps, closures and allocations in the age model."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 from mse.base.errors import InputError, ProcedureError
+from mse.science.biology.age_passage import Passage, Year
+from mse.science.biology.age_spatial_population import rates_for
 from tests.support import AGE_MODEL, block_of, simulate
 
 LOGISTIC = {"age50": 2, "age95": 4}
@@ -135,6 +139,35 @@ def test_agrees_with_a_plain_twin():
     assert found.closed.sel(area="south", month=2).all()
 
 
+@pytest.mark.parametrize("fishing", ["pulse", "continuous"])
+def test_the_kernels_agree_with_numpy_in_any_block(fishing):
+    biology = block_of(TWO_FLEETS, UNEVEN | SEASONS | {"model.fishing": fishing}, 1).fishery.population.biology
+    space, rng, year = biology.space, np.random.default_rng(2), Year(biology)
+    numbers, rate = rng.random((2, 16, 300)), 0.45 * rng.random((2, 300)) ** 4
+    f = rate * (-np.log1p(-rate.sum(axis=0)) / rate.sum(axis=0) if biology.pulse else 1)
+    n, catch, m = numbers, 0.0, biology.natural_mortality / 3
+    for pattern in space.pattern.swapaxes(0, 1):
+        local = pattern / space.sizes * f[:, None]
+        if biology.pulse:
+            local *= -np.expm1(-local.sum(axis=0)) / np.maximum(local.sum(axis=0), 1e-300)
+        taken = np.einsum("far,fc->acr", local, biology.dead[..., 0])
+        alive = n * (np.exp(-m) * (1 - taken) if biology.pulse else np.exp(-m - taken))
+        met = n * np.exp(-m / 2) if biology.pulse else (n - alive) / (m + taken)
+        catch += np.einsum("far,fc,acr->fr", local, biology.landed[..., 0], met)
+        n = np.array([sum(alive[i] * chance[0] for i, end, chance in space.routes if end == j) for j in range(2)])
+
+    def solved(some):
+        passage, target = Passage(year, numbers[..., some]), catch[:, some]
+        rates_for(lambda rate: passage.run(rate, space.pattern).caught().sum(axis=0), target, target, 0.95, 0.95)
+        return passage
+
+    whole = solved(slice(None))
+    assert_allclose(whole.rate, rate, rtol=1e-9)
+    assert_allclose(whole.survivors, n, rtol=1e-9)
+    for some in (slice(299, 300), slice(3, 20)):
+        assert (solved(some).survivors == whole.survivors[..., some]).all()
+
+
 def test_mortality_gear_and_movement_may_differ_by_month_and_effort_by_year():
     monthly = {"natural_mortality": [0.1, 0.5], "selectivity": [0.2, 1.0], "catch_weight": [0.003, 0.002]}
     model = ONE_FLEET["model"] | {key: {"months": each} for key, each in monthly.items()}
@@ -171,7 +204,8 @@ def test_movement_conserves_fish():
     movement = {"a": {"b": {"uniform": [0.3, 0.9]}, "c": {"length50": 30, "width": 5, "top": 0.6}}, "c": {"a": 1}}
     block = block_of(ONE_FLEET, {"model.areas": ["a", "b", "c"], "model.movement": movement}, 5)
     numbers = np.random.default_rng(1).random((3, 16, 5))
-    moved = block.fishery.population.biology.space.moved(numbers)
+    biology = replace(block.fishery.population.biology, natural_mortality=np.zeros((16, 1)))
+    moved = Passage(Year(biology), numbers).run(np.zeros((1, 5)), biology.space.pattern).survivors
     assert_allclose(moved.sum(axis=0), numbers.sum(axis=0), rtol=1e-14)
     assert moved.min() >= 0
     assert (moved[1] > numbers[1]).all()
