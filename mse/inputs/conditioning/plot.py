@@ -37,7 +37,6 @@ def _panel(axes: Axes, one: Replay, what: str, index: str) -> None:
             color, width, style = (_MODEL, 2, "-") if position == 0 else ("#888888", 1, ("--", ":", "-.")[position - 1])
             axes.plot(pairs.span, curve, style, color=color, linewidth=width, label=name + " (used)" * (position == 0))
         axes.set_xlim(left=0)
-        axes.set_ylim(top=1.45 * max(pairs.recruits.max(), *map(np.max, pairs.curves.values())))  # room for the legend
         return
     if what == "f" and fit.f is not None:
         _band(axes, years, fit.f, "fit")
@@ -82,7 +81,8 @@ def plot_fit(results: Sequence[Replay]) -> Figure:
         axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
         axes.spines[["top", "right"]].set_visible(False)
         if position in (0, 2, len(titles) * len(results)) or what == "recruits":
-            axes.legend(frameon=False, fontsize=8, loc="upper left" if what == "recruits" else "best")
+            legend = axes.legend(frameon=False, fontsize=8, loc="upper left")
+            axes.set_ylim(top=axes.get_ylim()[1] / (0.98 - 0.08 * len(legend.texts)))  # clear of the data
     if len(results) == 1:
         figure.suptitle(results[0].fit.name, y=1 - 0.08 / height, parse_math=False)
     return figure

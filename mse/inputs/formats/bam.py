@@ -121,7 +121,9 @@ def _units(output: RObject) -> tuple[str | None, str]:
     ssb = "t" if said["ssb"].lower() in ("mt", "metric tons", "tonnes") else said["ssb"]
     names = " ".join([*output.names, *output["t.series"].names])
     found = re.search(r"(?i)\b(?:L\.age\.pred|total\.L)\.(klb|mt)", names)
-    landings = found and {"klb": "1000 lb", "mt": "t"}[found[1].lower()] + " gutted" * ("gutted" in said["landings"])
+    landings = found and {"klb": "thousand lb", "mt": "t"}[found[1].lower()] + " gutted" * (
+        "gutted" in said["landings"]
+    )
     return landings or None, SPAWNING_OUTPUT if ssb in ("", "NA") else ssb
 
 

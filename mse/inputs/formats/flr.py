@@ -89,7 +89,7 @@ def _weight_unit(stock: RObject) -> str | None:
     if others or count is None or each is None or count.kind == "weight" or each.kind != "weight":
         return None
     size = f"{count.size * each.size:.6g}"
-    return {"1": "t", "0.001": "kg", "1e-06": "g"}.get(size, f"{size} t")
+    return {"1": "t", "1000": "thousand t", "0.001": "kg", "1e-06": "g"}.get(size, f"{size} t")
 
 
 def read_data(sources: Sequence[Source], options: ReadOptions) -> CatchAtAge:

@@ -72,7 +72,7 @@ def is_workbook(source: Source) -> bool:
 
 def is_table(source: Source) -> bool:
     """Whether a file is text whose lines start with the slots of some part."""
-    names = set(re.findall(r'^[,;\t]?"?(\w+)"?[,;\t]', opening(source).lower(), re.MULTILINE))
+    names = set(re.findall(r'^[,;\t" ]*(\w+)[" ]*[,;\t]', opening(source).lower(), re.MULTILINE))
     return any(names >= set(signs.split()) for signs in _SIGNS)
 
 
@@ -90,7 +90,7 @@ def _numbers(name: str, cells: Sequence[str]) -> Array:
 
 
 def _rows(text: str) -> Iterator[tuple[str, Array]]:
-    marks = re.findall(r'^"?\w+"?([,;\t])', text, re.MULTILINE) or [","]
+    marks = re.findall(r'^[,;\t" ]*\w+[" ]*([,;\t])', text, re.MULTILINE) or [","]
     separator = max(",;\t", key=marks.count)
     try:
         rows = ([*filter(str.strip, row)] for row in csv.reader(io.StringIO(text), delimiter=separator))

@@ -79,10 +79,10 @@ def test_openmse_keeps_its_errors_of_observation_and_implementation(tmp_path):
 def test_results_carry_the_units_of_the_source_at_any_length_of_projection(tmp_path):
     info = {"units.ssb": "gonad wgt (mt)", "units.landings": "1000 lb gutted"}
     result, scenario = imported(tmp_path, {"bam.rdat": files.dput(files.bam() | {"info": info})})
-    assert "Catch and biomass are in 1000 lb gutted, and SSB in gonad wgt (mt)." in result.notes
-    assert result.plot().axes[2].get_title("left") == "Catch (1000 lb gutted)"
+    assert "Catch and biomass are in thousand lb gutted, and SSB in gonad wgt (mt)." in result.notes
+    assert result.plot().axes[2].get_title("left") == "Catch (thousand lb gutted)"
     data = mse.run(result.path, replicates=2, overrides={"years": 3})
-    assert {data[name].attrs["units"] for name in ("catch", "tac", "msy", "history_catch")} == {"1000 lb gutted"}
+    assert {data[name].attrs["units"] for name in ("catch", "tac", "msy", "history_catch")} == {"thousand lb gutted"}
     assert {data[name].attrs["units"] for name in ("ssb", "ssb0", "ssb_msy", "history_ssb")} == {"gonad wgt (mt)"}
     statistic = scenario["objectives"]["not_overfished"]["statistic"]
     assert set(mse.summarise(data, statistic, years=["last 20"])["years"]) == {"2013-2015"}
@@ -92,7 +92,13 @@ def test_results_carry_the_units_of_the_source_at_any_length_of_projection(tmp_p
 
 @pytest.mark.parametrize(
     ("numbers", "weights", "unit"),
-    [("10^3", "kg", "t"), ("thousands", "g", "kg"), ("1e6", "kg", "1000 t"), ("NA", "kg", None), ("1000", "NA", None)],
+    [
+        ("10^3", "kg", "t"),
+        ("thousands", "g", "kg"),
+        ("1e6", "kg", "thousand t"),
+        ("NA", "kg", None),
+        ("1000", "NA", None),
+    ],
 )
 def test_an_flstock_has_a_unit_only_if_it_states_one(numbers, weights, unit):
     stock = files.flstock()

@@ -1,5 +1,6 @@
 """Each format, read back to the stock that was written in it."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -126,3 +127,8 @@ def test_a_bend_that_the_data_do_not_place_is_at_a_fifth_of_unfished_ssb():
     assert (curve.recruitment.a * curve.recruitment.b, curve.recruitment.b) == pytest.approx((1000, 0.2 * ssb0))
     assert "assumed to bend at 20%" in curve.notes[0]
     assert "collapses at any SPR below" in with_curve(replace(level, recruits=level.ssb / 3), None)[0].notes[1]
+
+
+def test_openmse_tables_may_have_empty_columns_and_padded_cells():
+    untidy = [re.sub(r"(?m)^(\w+),", r",, \1 ,,", text).replace(",", ";") for text in (files.STOCK, files.FLEET)]
+    np.testing.assert_array_equal(read(*untidy).ssb, read(files.STOCK, files.FLEET).ssb)
