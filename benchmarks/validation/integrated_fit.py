@@ -25,19 +25,19 @@ TITLE = "The integrated age fit"
 NOTES = """
 Each stock is [refitted](integrated-fit.md) from the data in its assessment's file, with no options.
 
-**ASAP.** The file's own settings are used, and none of its estimates but the shape of an index's selectivity, which tells
-its form. This was not blind. At first `simple` ended 20.4% high, and two parts of ASAP's penalty on recruitment were then
-found in the likelihoods that it prints, and added: its deviations sum to 0, and one of its optional constants is not
-constant.
+**ASAP.** The file's own settings are used, and none of its estimates but the shape of an index's selectivity, which
+tells its form. This was not blind. At first `simple` ended 20.4% high, and two parts of ASAP's penalty on recruitment
+were then found in the likelihoods that it prints, and added: its deviations sum to 0, and one of its optional constants
+is not constant.
 
-**Others.** These models differ more from ours, and our defaults stand in for their weights. The prior that limits a free
-dome was chosen after cod's early SSB had come out ten times too high, and the weak priors on stock size after fits with
-no upper limit. We have not traced the gaps in cobia, which has one index, or in yellowtail.
+**Others.** These models differ more from ours, and our defaults stand in for their weights. The prior that limits a
+free dome was chosen after cod's early SSB had come out ten times too high, and the weak priors on stock size after fits
+with no upper limit. We have not traced the gaps in cobia, which has one index, or in yellowtail.
 
-**Simulation.** 100 histories of 40 years from the `age` model, each with an exact catch, a survey with a log-sd of 0.15,
-and 200 aged fish a year. The fit is told the biology, steepness, recruitment's sd and the survey's selectivity. The design
-was fixed beforehand. The estimate of depletion is nearly unbiased and its intervals are right, but a typical error is
-above 5%.
+**Simulation.** 100 histories of 40 years from the `age` model, each with an exact catch, a survey with a log-sd of
+0.15, and 200 aged fish a year. The fit is told the biology, steepness, recruitment's sd and the survey's selectivity.
+The design was fixed beforehand. The estimate of depletion is nearly unbiased and its intervals are right, but a typical
+error is above 5%.
 """
 
 DATA = Path(__file__).resolve().parents[3] / "shared" / "data" / "assessed"

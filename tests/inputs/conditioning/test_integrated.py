@@ -20,6 +20,7 @@ from mse.inputs.conditioning.fits.integrated.fitting import posterior_of, solve
 from mse.inputs.conditioning.fits.integrated.from_tables import from_tables
 from mse.inputs.conditioning.fits.integrated.likelihood import Likelihood
 from mse.inputs.formats.raw_data.catalogue import read_stock_data
+from mse.outputs.fit_diagnostics import Diagnostics
 from mse.science.likelihoods import multinomial
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -82,14 +83,15 @@ def likelihood_of(tables=TABLES, **keys):
 
 def test_it_recovers_the_stock_and_the_operating_model_retraces_every_draw(tmp_path):
     keys = KEYS | {"draws": 20, "natural_mortality": {"lognormal": [0.3, 0.1]}}
-    checks = {"retrospective": 1, "diagnostics": True, "profile": {"natural_mortality": [0.25, 0.35]}}
+    checks = {"profile": {"natural_mortality": [0.25, 0.35]}}
     found = mse.condition(*TABLES, out=tmp_path / "s.toml", overrides=keys, **checks)
     table = found.table.set_index("quantity")
     np.testing.assert_allclose(found.diagnostics.fit.trajectories["ssb"].value, SSB, rtol=0.04)
     assert table["error"].abs().max() < 1e-4 and table["value"]["converged"] == 1
-    assert abs(table["value"]["mohns_rho_ssb"]) < 0.03 and table["value"]["mase_survey"] < 1.5
+    peeled = Diagnostics.of(found.diagnostics.fit, 1)
+    assert abs(peeled.mohns_rho["ssb"]) < 0.03 and peeled.mase["survey"] < 1.5
     assert (found.profiles["natural_mortality"]["total"] > 1).all()
-    assert {f"s_{end}.png" for end in ("samples", "diagnostics", "profile")} < {one.name for one in tmp_path.iterdir()}
+    assert {f"s_{end}.png" for end in ("samples", "profile")} < {one.name for one in tmp_path.iterdir()}
 
 
 @pytest.mark.parametrize(
@@ -154,6 +156,8 @@ def test_what_cannot_be_fitted_is_refused_by_name(tmp_path, keys, message):
 
 @pytest.mark.skipif(not ASAP.exists(), reason="needs the public files")
 def test_asap_is_matched_from_its_input_and_from_its_output():
-    for name in ("asap_simple.dat.gz", "asap_simple.rdat.gz"):
-        likelihood = Likelihood(read_stock_data([Source.read(ASAP / name)], ReadOptions()))
-        assert solve(likelihood, posterior_of(likelihood), None, silent).state().ssb[-1] == pytest.approx(1786.37, 0.03)
+    files = (Source.read(ASAP / f"asap_simple.{ending}.gz") for ending in ("dat", "rdat"))
+    one, other = (Likelihood(read_stock_data([file], ReadOptions())) for file in files)
+    solved = solve(one, posterior_of(one), None, silent)
+    assert posterior_of(other)(solved.best.x)[0] == pytest.approx(solved.best.objective, abs=0.01)
+    assert solved.state().ssb[-1] == pytest.approx(1786.37, 0.03)
