@@ -59,6 +59,8 @@ class IndexFit:
     """The log-scale sd of the residuals."""
     every: int | None = 1
     """Years between its future values; None if it has ended, or is of young fish only, so no rule should rest on it."""
+    catch_share: float = 1.0
+    """The share of recent landings that comes from the areas that it sees."""
 
 
 class StockRecruit(NamedTuple):

@@ -141,6 +141,7 @@ def indices(stock: AssessedStock, model: Keys, tables: Tables) -> tuple[Keys, di
         if not (vulnerable[survey.observed > 0] > 0).all():
             raise InputError(f"the index {survey.name} selects no fish in the {stock.source} ({stock.name})")
         by_selectivity = survey.follows in ("numbers", "biomass")
+        share = 1.0
         if by_selectivity:
             keys = {"selectivity": tables.schedule(f"index_selectivity_{column}", lambda _: survey.selectivity, peak)}
             if survey.follows == "numbers":
@@ -149,6 +150,8 @@ def indices(stock: AssessedStock, model: Keys, tables: Tables) -> tuple[Keys, di
                 keys["weight"] = tables.schedule(f"index_weight_{column}", lambda _: survey.weight)
             if (space := stock.structure) and len(space.areas) > 1:
                 keys["areas"] = [space.areas[survey.area]]
+                recent = np.array([fleet.landings[-5:].sum() for fleet in stock.fleets])
+                share = float(ratio(recent @ [fleet.area == survey.area for fleet in space.fleets], recent.sum(), 1.0))
             model.setdefault("surveys", {})[name] = keys | {"time": survey.time if space else round(survey.time, 4)}
         found[name] = {"quantity": f"survey_{name}" if by_selectivity else survey.follows}
         q, sigma, correlation, calendar = 1.0, 0.0, 0.0, {}
@@ -163,7 +166,9 @@ def indices(stock: AssessedStock, model: Keys, tables: Tables) -> tuple[Keys, di
             by_selectivity and survey.selectivity[-1][:, stock.ages >= 2].max(initial=0) > 0.1 * peak
         )
         every = calendar.get("every", 1) if of_adults and "last_year" not in calendar else None
-        fits[name] = IndexFit(observed=survey.observed, expected=q * vulnerable, sigma=sigma, every=every)
+        fits[name] = IndexFit(
+            observed=survey.observed, expected=q * vulnerable, sigma=sigma, every=every, catch_share=share
+        )
 
     for survey in stock.surveys:
         add(survey, names[survey.name], columns[survey.name])

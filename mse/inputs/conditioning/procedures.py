@@ -35,13 +35,15 @@ def _round(value: float) -> float:
 
 
 def guiding_index(fits: Sequence[Conditioned]) -> str | None:
-    """Of the indices that carry on in every scenario, the one that says most in a year."""
+    """Of the indices that carry on in every scenario, the one that says most in a year about what is fished."""
     noise = {}
     for name in fits[0].indices:
         found = [fit.indices[name] for fit in fits if name in fit.indices and fit.indices[name].every]
         if len(found) == len(fits):
             # A short series understates its own error.
-            noise[name] = max(i.sigma**2 * (i.every or 1) * (1 + 5 / max((i.observed > 0).sum(), 1)) for i in found)
+            errors = [i.sigma**2 * (i.every or 1) * (1 + 5 / max((i.observed > 0).sum(), 1)) for i in found]
+            # An index of one area answers only to the catch that is taken there.
+            noise[name] = max(errors) / max(min(i.catch_share for i in found), 1e-3) ** 2
     return min(noise, key=lambda name: noise[name], default=None)
 
 

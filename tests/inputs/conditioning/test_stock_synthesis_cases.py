@@ -2,6 +2,7 @@
 
 import gzip
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from mse.base.tables.source import Source
 from mse.inputs.conditioning.contract import Evidence
 from mse.inputs.conditioning.curves import expected_recruits
 from mse.inputs.conditioning.imported import Imported
+from mse.inputs.conditioning.procedures import guiding_index
 from mse.inputs.conditioning.replay import replay
 from mse.inputs.conditioning.scenario import scenario_files
 from mse.inputs.formats.stock_synthesis.report import read_report
@@ -132,6 +134,15 @@ def test_draws_keep_the_areas_and_seasons_and_the_landings():
     assert result.engine["history_ssb_by_area"][-1].std(axis=1).all()
     assert abs(result.errors()["ssb_by_area_history"]) < 2e-4
     assert result.engine["history_catch"][-1] == pytest.approx(np.median(result.fit.catch[-1]), rel=1e-3)
+
+
+def test_the_starting_rules_pass_over_an_index_of_an_area_that_is_hardly_fished():
+    (fit,) = Imported(uncertainty=False).condition(Evidence([Source("Report.sso", text(areas=2).encode())], None))
+    (index,) = fit.indices.values()
+    landings = [fleet.landings[-5:].sum() for fleet in read(text(areas=2)).fleets]
+    assert index.catch_share == pytest.approx(landings[0] / sum(landings))
+    remote = replace(index, sigma=index.sigma / 2, catch_share=index.catch_share / 10)
+    assert guiding_index([replace(fit, indices={"remote": remote, "fished": index})]) == "fished"
 
 
 def test_recent_recruits_vary_by_their_printed_errors_about_the_estimates():
