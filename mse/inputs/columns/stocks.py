@@ -1,7 +1,7 @@
 """Joins files on year, and gives each stock's `Observations`."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -190,12 +190,17 @@ def read_observations(sources: Sequence[Source], options: ReadOptions | None = N
     return stocks.read(stocks.options.stock)
 
 
+@lru_cache(maxsize=1)  # a scenario may take dozens of series from one file
+def _parsed(source: Source) -> Stocks:
+    return read_stocks([source])
+
+
 def read_series(source: Source, quantity: str, column: str | None, stock: str | None) -> tuple[Array, Array]:
     """Years and values of one series. `quantity` (catch, effort, index or value) says which, unless `column` does.
 
     The years are consecutive from the first value to the last, with NaN for those in between that have none.
     """
-    stocks = read_stocks([source])
+    stocks = _parsed(source)
     records = [record for file in stocks.files for record in file.records if not record.empty]
     if stock is None and column is not None and column in stocks and not matching(records, column):
         stock, column = column, None  # the same table, whether it is wide or long

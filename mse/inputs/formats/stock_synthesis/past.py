@@ -59,29 +59,31 @@ class Past:
         """Given multipliers on the years' recruits [draw, year], and on the older fish at their start [draw]."""
         start, opening = len(self.stock.years) - recruits.shape[1], self.own.numbers[:, :, 0]
         numbers, effort, found = opening[:, start] * others[:, None, None, None], np.ones(len(others)), []
+        slope = np.full(len(others), 0.9)
         for t, factor in enumerate(recruits.T, start):
             numbers[..., 0] = opening[:, t, :, 0] * factor[:, None, None]
             goal = 0.0 if landings is None else landings[t - start]
             effort = np.minimum(effort, self.most[t]) if goal > 0 else np.ones(len(others))
-            slope, (alive, caught, ssb) = np.full(len(others), 0.9), self._year(t, numbers, effort)
+            alive, caught, ssb = self._year(t, numbers, effort)
             for _ in range(8 * (goal > 0)):  # the secant method on the logs
                 step = np.log(ratio(goal, whole := caught.sum(axis=1), 1.0)) / slope
                 tried = np.minimum(effort * np.exp(np.minimum(step, 5.0)), self.most[t])
                 if np.abs(change := np.log(tried / effort)).max() < 1e-4:
                     break
                 effort, (alive, caught, ssb) = tried, self._year(t, numbers, tried)
-                slope = np.clip(ratio(np.log(ratio(caught.sum(axis=1), whole, 1.0)), change, 1.0), 0.05, 1.0)
+                rise = ratio(np.log(ratio(caught.sum(axis=1), whole, 1.0)), change)
+                slope = np.where(np.abs(change) > 1e-9, np.clip(rise, 0.05, 1.0), slope)  # kept for the next year
             found.append((numbers.sum(axis=1), effort, ssb.sum(axis=1), caught, ssb))
-            numbers = np.roll(alive, 1, axis=-1)
+            numbers = np.roll(alive := self._moved(alive, -1), 1, axis=-1)
             numbers[..., -1] += alive[..., -1]
         return History(*(np.stack(part, axis=1) for part in zip(*found, strict=True)))
 
     def _year(self, t: int, numbers: Array, effort: Array) -> tuple[Array, Array, Array]:
-        """The survivors, the landings [draw, fleet] and SSB [draw, area]."""
+        """The survivors before the last step's movement, the landings [draw, fleet] and SSB [draw, area]."""
         stock, steps, caught = self.stock, self.own.steps, 0.0
         spawning = min(int(stock.spawn_time * steps + 1e-9), steps - 1)
         for step, (natural, dead, landed) in enumerate(zip(self.natural[t], self.dead[t], self.landed[t], strict=True)):
-            rate = effort[:, None, None, None] * dead
+            numbers, rate = self._moved(numbers, step - 1) if step else numbers, effort[:, None, None, None] * dead
             if step == spawning:
                 time = stock.spawn_time * steps - step
                 spared = 1 - rate * (time > 0.5) if stock.pulse else np.exp(-rate * time) if time else 1.0
@@ -93,8 +95,12 @@ class Past:
                 alive = numbers * np.exp(-total)
                 met, numbers = (numbers - alive) / total, alive
             caught = caught + np.tensordot(met, landed, 3)
-            flows = {(a, b): numbers[:, a] * chance[step] for (a, b), chance in self.own.movement.items()}
-            for (origin, end), flow in flows.items():
-                numbers[:, origin] -= flow
-                numbers[:, end] += flow
         return numbers, effort[:, None] * caught, ssb
+
+    def _moved(self, numbers: Array, step: int) -> Array:
+        """In place."""
+        flows = {(a, b): numbers[:, a] * chance[step] for (a, b), chance in self.own.movement.items()}
+        for (origin, end), flow in flows.items():
+            numbers[:, origin] -= flow
+            numbers[:, end] += flow
+        return numbers
