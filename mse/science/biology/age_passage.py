@@ -86,28 +86,44 @@ class Passage:
         steps, (areas, _, count) = len(year.steps), numbers.shape
         self._numbers, self._met = np.empty((steps + 1, *numbers.shape)), np.empty((steps, *numbers.shape))
         self._numbers[0] = numbers
-        self.opening, self.survivors = self._numbers[:-1], self._numbers[-1]
+        self.first, self.survivors = self._numbers[0], self._numbers[-1]
         self._per_rate = np.empty((steps, areas, year.biology.fleets, count))
         self._landed = np.empty(self._per_rate.shape[1:])
 
-    def run(self, rate: Array, pattern: Array) -> Self:
+    def run(self, rate: Array, pattern: Array, keep: bool = True) -> Self:
         """Fish at each fleet's `rate` [fleet, replicate], spread by a `pattern` of effort.
 
-        Pulses are shared out as F = -ln(1 - H), and the fleets in one step and area compete.
+        Pulses are shared out as F = -ln(1 - H), and the fleets in one step and area compete. Without `keep`, the
+        numbers within the year are found only on request.
         """
         year, self.rate, self.pattern = self._year, np.ascontiguousarray(rate), pattern
         self._per_rate[:] = (pattern * year.space.crowding).transpose(1, 2, 0, 3)
         if year.biology.pulse:
             share_pulses(self.rate, self._per_rate.reshape(-1, *rate.shape))
-        pass_year(*year.terms, self.rate, self._per_rate, self._numbers, self._met, self._landed)
+        self._pass(keep)
         return self
+
+    def _pass(self, keep: bool) -> None:
+        pass_year(*self._year.terms, self.rate, self._per_rate, keep, self._numbers, self._met, self._landed)
+        self._kept = keep
+
+    def _within(self) -> tuple[Array, Array]:
+        """Each step's opening numbers, and those that its fishing meets."""
+        if not self._kept:
+            self._pass(True)
+        return self._numbers[:-1], self._met
+
+    @property
+    def opening(self) -> Array:
+        """[step, area, class, replicate]."""
+        return self._within()[0]
 
     def caught(self, schedule: str = "landed") -> Array:
         """The weight caught for a unit of each fleet's rate, [area, fleet, replicate], by a schedule of the biology."""
         if schedule == "landed":
             return self._landed
         total, found = np.zeros_like(self._landed), np.empty_like(self._landed)
-        for step, met, per_rate in zip(self.steps, self._met, self._per_rate, strict=True):
+        for step, met, per_rate in zip(self.steps, self._within()[1], self._per_rate, strict=True):
             for area in range(len(met)):
                 weighted_sums(met[area], step.rows(schedule), found[area])
             total += found * per_rate
@@ -115,7 +131,7 @@ class Passage:
 
     def kept(self, fleet: int) -> Array:
         """The numbers that a fleet lands, [class, replicate]."""
-        parts = zip(self.steps, self._met, self._per_rate * self.rate, strict=True)
+        parts = zip(self.steps, self._within()[1], self._per_rate * self.rate, strict=True)
         return np.sum(sum(met * local[:, fleet, None] * step.biology.kept[fleet] for step, met, local in parts), axis=0)
 
     def seen(self, probe: Probe, areas: list[int] | slice = _ALL) -> Array:
@@ -123,7 +139,8 @@ class Passage:
         steps = len(self.steps)
         position = min(int(probe.time * steps + 1e-9), steps - 1)
         step, part = self.steps[position], max(probe.time * steps - position, 0.0)
-        numbers, local = self.opening[position][areas], self._per_rate[position][areas] * self.rate
+        numbers = (self.opening[position] if position else self.first)[areas]
+        local = self._per_rate[position][areas] * self.rate
         if part and probe.f_share is None and not step.biology.pulse:
             return step.alive(numbers, local, part) * probe.weights
         seen = numbers * (probe.weights * np.exp(-part * step.natural) if part else probe.weights)
@@ -140,8 +157,8 @@ def steady_passage(year: Year, rate: Array) -> Passage:
     rate, passage = spread(rate, len(rate), count), Passage(year, np.zeros((areas, classes, count)))
     reaching = np.empty((areas, areas, classes, count))  # [end, origin, class, replicate]
     for origin, one in enumerate(np.eye(areas)):
-        passage.opening[0] = one[:, None, None]
-        reaching[:, origin] = passage.run(rate, space.pattern).survivors
+        passage.first[:] = one[:, None, None]
+        reaching[:, origin] = passage.run(rate, space.pattern, keep=False).survivors
     reaching = reaching.reshape(areas, areas, biology.sexes, biology.ages, count)
     numbers = np.empty((areas, biology.sexes, biology.ages, count))
     numbers[:, :, 0] = space.recruits[:, None] * biology.entry[:, None]
@@ -150,5 +167,5 @@ def steady_passage(year: Year, rate: Array) -> Passage:
     lost = np.eye(areas) - reaching[:, :, :, -1].transpose(2, 3, 0, 1)
     oldest = np.linalg.solve(lost, numbers[:, :, -1].transpose(1, 2, 0)[..., None])
     numbers[:, :, -1] = np.maximum(oldest[..., 0].transpose(2, 0, 1), 0.0)
-    passage.opening[0] = numbers.reshape(areas, classes, count)
+    passage.first[:] = numbers.reshape(areas, classes, count)
     return passage.run(rate, space.pattern)

@@ -43,58 +43,64 @@ def pass_year(
     chances: Array,
     rate: Array,
     per_rate: Array,
+    keep: bool,
     n: Array,
     met: Array,
     landed: Array,
 ) -> None:
-    """From n[0], fill n [step + 1, area, class, replicate], the numbers `met` by fishing, and `landed` over `rate`.
+    """From n[0], fill the survivors n[-1] and `landed` over `rate`; if `keep`, the rest of n and the numbers `met` too.
 
     `schedules` holds, for one step or for each, M (exp(-M / 2) for a pulse), each fleet's `dead`, then each fleet's
     `landed`. `chances` holds, likewise, those of each route; `routes` is (origin, end), in the order of the ends.
-    `per_rate` is [step, area, fleet, replicate], and `landed` is [area, fleet, replicate].
+    `n` and `met` are [step, area, class, replicate], `per_rate` is [step, area, fleet, replicate], and `landed` is
+    [area, fleet, replicate]. One tile of one class goes through all the steps while it is in the first-level cache.
     """
     steps, areas, classes, count = met.shape
-    fleets, alive, fishing = len(rate), np.zeros((areas, TILE)), np.zeros(TILE)
+    fleets, now, alive, meeting = len(rate), np.zeros((areas, TILE)), np.zeros((areas, TILE)), np.zeros(TILE)
+    fishing = np.zeros(TILE)
     landed.fill(0.0)
     for first in range(0, count, TILE):
         start, lanes = np.uint64(first), np.uint64(min(TILE, count - first))
-        for step in range(steps):
-            gear = step * (1 + 2 * fleets) * classes % len(schedules)
-            moves = step * len(routes) * classes % len(chances)
-            for c in range(classes):
-                natural = schedules[gear + c]
+        for c in range(classes):
+            for step in range(steps):
+                gear = (step * (1 + 2 * fleets) * classes if len(schedules) > (1 + 2 * fleets) * classes else 0) + c
+                moves = (step * len(routes) * classes if len(chances) > len(routes) * classes else 0) + c
+                natural = schedules[gear]
                 for area in range(areas):
-                    for f in range(fleets):
-                        dead = schedules[gear + (1 + f) * classes + c]
+                    if not step:
                         for i in range(lanes):
-                            r = start + i
-                            own = rate[f, r] * per_rate[step, area, f, r] * lane(dead, r)
+                            now[area, i] = n[0, area, c, start + i]
+                    for f in range(fleets):
+                        dead = schedules[gear + (1 + f) * classes]
+                        for i in range(lanes):
+                            own = rate[f, start + i] * per_rate[step, area, f, start + i] * lane(dead, start + i)
                             fishing[i] = fishing[i] + own if f else own
                     if pulse:
                         for i in range(lanes):
-                            r = start + i
-                            halfway = n[step, area, c, r] * lane(natural, r)
-                            met[step, area, c, r] = halfway
-                            alive[area, i] = halfway * lane(natural, r) * (1.0 - fishing[i])
+                            meeting[i] = now[area, i] * lane(natural, start + i)
+                            alive[area, i] = meeting[i] * lane(natural, start + i) * (1.0 - fishing[i])
                     else:
                         for i in range(lanes):
-                            r = start + i
-                            z, opening = lane(natural, r) + fishing[i], n[step, area, c, r]
+                            z, opening = lane(natural, start + i) + fishing[i], now[area, i]
                             survival = decay(z)
-                            met[step, area, c, r] = opening * mean_survival(z, survival)
-                            alive[area, i] = opening * survival
+                            meeting[i], alive[area, i] = opening * mean_survival(z, survival), opening * survival
                     for f in range(fleets):
-                        weight = schedules[gear + (1 + fleets + f) * classes + c]
+                        weight = schedules[gear + (1 + fleets + f) * classes]
                         for i in range(lanes):
                             r = start + i
-                            landed[area, f, r] += lane(weight, r) * met[step, area, c, r] * per_rate[step, area, f, r]
+                            landed[area, f, r] += lane(weight, r) * meeting[i] * per_rate[step, area, f, r]
+                    if keep:
+                        for i in range(lanes):
+                            met[step, area, c, start + i] = meeting[i]
                 for k in range(len(routes)):
-                    origin, end, chance = routes[k, 0], routes[k, 1], chances[moves + k * classes + c]
+                    origin, end, chance = routes[k, 0], routes[k, 1], chances[moves + k * classes]
                     begun = k > 0 and routes[k - 1, 1] == end
                     for i in range(lanes):
-                        r = start + i
-                        flow = alive[origin, i] * lane(chance, r)
-                        n[step + 1, end, c, r] = n[step + 1, end, c, r] + flow if begun else flow
+                        flow = alive[origin, i] * lane(chance, start + i)
+                        now[end, i] = now[end, i] + flow if begun else flow
+                for area in range(areas if keep or step == steps - 1 else 0):
+                    for i in range(lanes):
+                        n[step + 1, area, c, start + i] = now[area, i]
 
 
 @inline

@@ -54,7 +54,7 @@ class SpatialPopulation(AgePopulation):
     def by_area(self, weights: Array) -> Array:
         """The sum of weights [fleet, class, 1 or replicate] times opening numbers: [fleet, area, replicate]."""
         sums, schedules = np.empty((len(self.location), len(weights), self.count)), rows(weights)
-        for numbers, out in zip(self.passage.opening[0], sums, strict=True):
+        for numbers, out in zip(self.passage.first, sums, strict=True):
             weighted_sums(numbers, schedules, out)
         return sums.swapaxes(0, 1)
 
@@ -88,7 +88,7 @@ class SpatialPopulation(AgePopulation):
         ceiling = np.where(by_catch, self._most(cap, reach), ceiling) * in_area.any(axis=1)
 
         def per_rate(rate: Array, pattern: Array = pattern) -> Array:
-            landed = passage.run(rate, pattern).caught()
+            landed = passage.run(rate, pattern, keep=dead_catch is not None).caught()
             return (
                 landed if dead_catch is None else np.where(dead_catch[:, None], passage.caught("dead_weight"), landed)
             )
