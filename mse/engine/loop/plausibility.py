@@ -132,6 +132,29 @@ def doubt_targets(block: Block, statistics: StatisticsSettings) -> None:
             doubt(f"{what} cannot be reached: the stock settles above it even at the highest rate of fishing")
 
 
+def doubt_catches(cases: Iterable[Case], histories: Iterable[Mapping[str, Output]]) -> None:
+    """Scenarios that show the same real index, and yet did not take the same catches."""
+    totals: dict[bytes, dict[str, float]] = {}
+    for case, shared in zip(cases, histories, strict=True):
+        real = [
+            shared.get(f"history_index_{name}")
+            for name, one in case.observation.index.items()
+            if one.observed is not None
+        ]
+        if real and real[0] is not None:
+            seen = np.asarray(real[0].values)[..., 0].tobytes()
+            totals.setdefault(seen, {})[case.name] = float(np.sum(shared["history_catch"].values))
+    for own in totals.values():
+        least, most = min(own, key=own.__getitem__), max(own, key=own.__getitem__)
+        if own[most] > 1.05 * own[least] > 0:
+            doubt(
+                f"past catches are {own[most] / own[least] - 1:.0%} higher in scenario '{most}' than in '{least}', "
+                "for the same real index. A history of F gives other catches when M, growth or recruitment is "
+                "changed; fit each scenario to the data, or use model.changes for the future"
+            )
+            return
+
+
 def say_once(doubts: Mapping[str, Iterable[str]]) -> None:
     """Pass on the doubts about each scenario: each once, naming the scenarios unless it holds for them all."""
     where: dict[str, list[str]] = {}

@@ -47,6 +47,7 @@ def preflight(study: Study) -> Sequence[Trial]:
             plausibility.doubt_targets(block, study.settings.statistics)
         trials.append(Trial(block.layout, shared, projected, tuple(doubts)))
     plausibility.say_once({case.name: trial.doubts for case, trial in zip(study.cases, trials, strict=True)})
+    plausibility.doubt_catches(study.cases, [trial.shared for trial in trials])
     return trials
 
 

@@ -210,7 +210,7 @@ class _Reader:
         if "zero" in names:
             self.notes.append(Caution("--variance zero gives empty catches less weight, so it hides a trend in them"))
         found = [None if name == "none" else own.get(name) or self.factor(name) for name in names]
-        return [term for term in found or [vessel] if term is not None]
+        return [term for term in found or [vessel, own["year"]] if term is not None]
 
     def stratum(self) -> Term | None:
         crossed = [parts for text in self.choices.factors if "year" in (parts := list(map(key, text.split(":"))))]

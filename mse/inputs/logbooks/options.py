@@ -34,7 +34,7 @@ class LogbookOptions(Settings):
     random: Names = []
     """Further columns whose levels are random effects, such as grid cells; `square` for those of the positions."""
     variance: Names = []
-    """For the cube-root model, the factors of the log variance: columns, `zero` or `none`. Default: the vessel."""
+    """For the cube-root model, the factors of the log variance: columns, `zero` or `none`. Default: vessel, year."""
     min_records: Annotated[int, Field(ge=1)] | None = None
     """A stratum's year with fewer records is filled from the years around it."""
     area_weights: Annotated[dict[str, Annotated[float, Field(ge=0)]] | str | None, BeforeValidator(_weights)] = None

@@ -93,7 +93,7 @@ def describe(procedure: Procedure, labels: Labels) -> str:
         if procedure.assessment and (words := _summary(type(procedure.assessment))):
             parts.append(f"Assessment: {words if words[1:2].isupper() else words[0].lower() + words[1:]}")
     elif _is_built_in(procedure) and all(getattr(procedure, key, 0) is None for key in ("tac", "effort", "f")):
-        parts = ["No limit is set on catch or effort."]
+        parts = ["Effort stays as in the last year of the history."]
     else:
         parts = [_summary(type(procedure))]
     own = procedure.rule if isinstance(procedure, Composed) else procedure
@@ -103,7 +103,8 @@ def describe(procedure: Procedure, labels: Labels) -> str:
         fields = type(own).model_fields
         changed = any(not fields[key].is_required() and value != fields[key].default for key, value in given)
         lead = "Its settings" + ", in place of the usual" * (changed and "%" in parts[0])  # which the sentence quotes
-        parts.insert(1, f"{lead}: {', '.join(numbers).replace('tac ', 'TAC ')}.")
+        times = " times the last" * (getattr(own, "relative", None) is True)
+        parts.insert(1, f"{lead}: {', '.join(number + times for number in numbers).replace('tac ', 'TAC ')}.")
     limits = "; ".join(_limits(shared_keys(procedure), labels))
     return " ".join(filter(None, [*parts, capital(limits) + "." * bool(limits)]))
 

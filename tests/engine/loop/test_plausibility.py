@@ -123,6 +123,13 @@ def test_a_grid_hears_each_thing_once():
         assert some.startswith("scenarios 'catch=3000', 'catch=3001', 'catch=3002' and 1 more: history")
 
 
+def test_a_grid_that_rewrites_the_catches_of_a_real_stock_is_warned_of():
+    changes = {"grid": {"model.natural_mortality": [0.15, 0.3]}, "observation.index.i.observed": [1.0, 0.9] * 15}
+    assert checked(AGE, changes) == []
+    (message,) = checked(AGE, changes | {"history.catch": "unset", "history.f": 0.15})
+    assert message.startswith("past catches are")
+
+
 def test_a_target_out_of_reach_is_warned_of_and_closes_the_fishery():
     changes = {"years": 30, "model.max_age": 20, "model.fishing": "pulse", "model.recruitment.ssb0": 20000}
     changes["model.changes.natural_mortality"] = {"multiplier": 1.4, "start": 2000, "end": 2010}

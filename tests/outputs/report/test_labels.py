@@ -103,7 +103,8 @@ def test_a_procedure_s_sentence_gives_its_limits_and_closures(tmp_path):
     study = {"procedures": {"a": own}, "labels": STUDY["labels"]}
     data = with_places(fishery("a", ["s"], 2, study=study), ["ar_n", "South"])
     assert (
-        "No limit is set on catch or effort. The minimum size is 35 from 2025 and 40 from 2030; the bag limit for "
+        "Effort stays as in the last year of the history. "
+        "The minimum size is 35 from 2025 and 40 from 2030; the bag limit for "
         "anglers is 5 and 2 in successive years; fishing is closed in North all year; fishing is closed during "
         "December and January."
     ) in page_of(data, tmp_path).summary
