@@ -86,6 +86,10 @@ def _setting(key: str, value: object) -> str:
     return f"{value:,g}" if type(value) in (int, float) else ""
 
 
+def _key_words(key: str) -> str:
+    return "F at" if key == "f" else " ".join("TAC" if word == "tac" else word for word in key.split("_"))
+
+
 def describe(procedure: Procedure, labels: Labels) -> str:
     """A procedure in plain words."""
     if isinstance(procedure, Composed):
@@ -99,12 +103,12 @@ def describe(procedure: Procedure, labels: Labels) -> str:
     own = procedure.rule if isinstance(procedure, Composed) else procedure
     shown = own.model_fields_set - Procedure.model_fields.keys()
     given = [(key, value) for key, value in own if key in shown or (key == "f" and own is not procedure)]
-    if numbers := [f"{key.replace('_', ' ')} {text}" for key, value in given if (text := _setting(key, value))]:
+    if numbers := [f"{_key_words(key)} {text}" for key, value in given if (text := _setting(key, value))]:
         fields = type(own).model_fields
         changed = any(not fields[key].is_required() and value != fields[key].default for key, value in given)
         lead = "Its settings" + ", in place of the usual" * (changed and "%" in parts[0])  # which the sentence quotes
         times = " times the last" * (getattr(own, "relative", None) is True)
-        parts.insert(1, f"{lead}: {', '.join(number + times for number in numbers).replace('tac ', 'TAC ')}.")
+        parts.insert(1, f"{lead}: {', '.join(number + times for number in numbers)}.")
     limits = "; ".join(_limits(shared_keys(procedure), labels))
     return " ".join(filter(None, [*parts, capital(limits) + "." * bool(limits)]))
 

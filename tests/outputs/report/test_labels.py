@@ -113,8 +113,8 @@ def test_a_procedure_s_sentence_gives_its_limits_and_closures(tmp_path):
 @pytest.mark.parametrize(
     ("rule", "words"),
     [
-        ({"kind": "ices"}, "Its settings: f f_msy."),
-        ({"kind": "ices", "f": [0.3, 0.2]}, "Its settings: f 0.3 then 0.2."),
+        ({"kind": "ices"}, "Its settings: F at f_msy."),
+        ({"kind": "ices", "f": [0.3, 0.2]}, "Its settings: F at 0.3 then 0.2."),
         ({"kind": "tier1", "target": 0.4}, "Its settings, in place of the usual: target 0.4."),
     ],
 )
