@@ -73,6 +73,7 @@ class AgeProjection(Projection):
         self.population = last.copy(fishery.streams.count)
         self.last_rate, self.last_effort = last.rate, self.fleets.effort(np.minimum(last.rate, fishery.model.cap))
         self.target, self.ceiling = np.empty((2, *self.population.rate.shape))
+        self._cap, self._all_managed = fishery.model.cap, bool(self.fleets.managed.all())
         self._lag = strategy.procedure.lag if strategy.procedure.needs_numbers() else 0
         self._numbers = dict(fishery.past_numbers)
         self._displaced = values(cast(AgeImplementation, strategy.implementation).displaced)
@@ -112,12 +113,14 @@ class AgeProjection(Projection):
             self._releases.fish(self.population, self.year, control.keep, self.power, partial(self._fish, control))
 
     def _fish(self, control: Control) -> None:
-        fishery, cap = self.fishery, self.fishery.model.cap
+        fishery, cap = self.fishery, self._cap
         idle, dead_catch = fishery.idle(self.year), self.fleets.managed if control.dead_catch else None
         if dead_catch is not None:  # the TAC can measure a fleet that only discards
             idle = idle & ~(dead_catch[:, None] & self.population.biology.dead_weight.any(axis=1))
         if control.tac is None:
             self.target.fill(np.inf)
+        elif len(self.target) == 1 and control.tac_shares is None and control.tac_exempt is None:
+            self.target[0] = control.tac
         else:
             np.multiply(control.tac, self._tac_shares(control, idle), self.target)
             if control.tac_exempt is not None:
@@ -134,9 +137,9 @@ class AgeProjection(Projection):
         else:
             free = control.tac is None and control.f is None
             self.ceiling[:] = self.fleets.rate(self.last_effort, self.power) if free else cap
-        if control.f is not None and self.fleets.managed.all():
+        if control.f is not None and self._all_managed:
             np.minimum(self.ceiling, control.f * fishery.shares, out=self.ceiling)
-        for f, fleet in enumerate(self.fleets.each):
+        for f, fleet in () if self._all_managed else enumerate(self.fleets.each):
             if fleet.catch is not None:
                 luck = self.fishery.streams.lognormal(f"unmanaged/{f}", self.year, values(fleet.catch_sigma))
                 self.target[f], self.ceiling[f] = values(fleet.catch) * luck, cap
@@ -147,7 +150,7 @@ class AgeProjection(Projection):
             self._closed = control.closed
         if some(idle):
             self._keep_rates(control, idle)
-        if control.f is None or self.fleets.managed.all():
+        if control.f is None or self._all_managed:
             self.population.fish(self.target, self.ceiling, cap, dead_catch)
         else:
             self._fish_beside_others(control.f, dead_catch)

@@ -116,12 +116,12 @@ class YearlyBiology:
         if (era := self._eras.get(year)) is None:
             progress = (change.progress(year, self.first_projected) for change in self._changes.values())
             era = self._eras[year] = (max(sum(start <= year for start in self._breaks), 1), *progress)
-        if era not in self._known:
+        if (biology := self._known.get(era)) is None:
             biology = self._in_space(self._build(year, {}, {}, {}), year)
             if biology.width > 1:  # one for each year and replicate would not fit in memory
                 self._known.clear()
             self._known[era] = biology
-        return self._known[era]
+        return biology
 
     def _in_space(self, biology: AgeBiology, year: int) -> AgeBiology:
         if (space := self._space) is None:

@@ -207,7 +207,8 @@ class Block:
         self._accept({"in_season"} if procedure.acts_in_season() else set())
 
     def _accept(self, controls: set[str]) -> None:
-        for control in sorted(controls - self.layout.controls):
+        if not controls <= self.layout.controls:
+            control = min(controls - self.layout.controls)
             reason = f"; {self.layout.reasons[control]}" if control in self.layout.reasons else ""
             raise InputError(f"sets {CONTROLS[control]}, which this model does not take{reason}")
 

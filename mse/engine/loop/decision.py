@@ -12,6 +12,7 @@ import numpy as np
 
 from mse.base.arrays import Array, ratio, some, spread
 from mse.base.errors import InputError, suggest
+from mse.base.kernels.compiler import kernel
 from mse.base.size_limits import MAX_MAGNITUDE
 from mse.science.contracts.advice import Advice
 from mse.science.contracts.data import Data
@@ -85,22 +86,23 @@ def decide(
 
 def _with_standing_terms(procedure: Procedure, data: Data, decision: Decision) -> Decision:
     """Add the procedure's `closures` and `allocation`, which hold even where its advice fails."""
-    if (closed := announced(procedure, data.labels)) is not None:
+    keys = shared_keys(procedure)
+    if keys.closures and (closed := announced(procedure, data.labels)) is not None:
         decision.closed = closed if decision.closed is None else decision.closed | closed
-    if shared_keys(procedure).allocation and (shares := allocated(procedure, data, decision.controls())) is not None:
+    if keys.allocation and (shares := allocated(procedure, data, decision.controls())) is not None:
         setattr(decision, *shares)
     return decision
 
 
+@np.errstate(all="ignore")  # 0 / 0 after a collapse is a failure to record, not a warning to print
 def _decide(procedure: Procedure, data: Data, previous: Decision | None) -> Decision:
-    with np.errstate(all="ignore"):  # 0 / 0 after a collapse is a failure to record, not a warning to print
-        if not data.stocks:
-            return _conclude(procedure, data, previous)
-        managed = list(data.stocks) if procedure.stocks is None else procedure.stocks
-        _check_names("stock", managed, list(data.stocks))
-        if procedure.multi_stock:
-            return _settle_jointly(procedure, data, managed, previous)
-        return _settle_by_stock(procedure, data, managed)
+    if not data.stocks:
+        return _conclude(procedure, data, previous)
+    managed = list(data.stocks) if procedure.stocks is None else procedure.stocks
+    _check_names("stock", managed, list(data.stocks))
+    if procedure.multi_stock:
+        return _settle_jointly(procedure, data, managed, previous)
+    return _settle_by_stock(procedure, data, managed)
 
 
 def _managed(data: Data) -> Array:
@@ -178,6 +180,13 @@ def _usable(value: Array, top: float = MAX_MAGNITUDE) -> Array:
     return (value >= 0) & (value <= top)
 
 
+@kernel
+def _flag_unusable(value: Array, top: float, failed: Array) -> None:
+    """`failed |= ~_usable(value, top)` in one call; both are [replicate]."""
+    for r in range(value.size):
+        failed[r] |= not (value[r] >= 0.0) & (value[r] <= top)
+
+
 def _by_fleet(
     advice: Advice, name: str, data: Data, previous: Decision | None
 ) -> tuple[Array | None, Array | None, Array | None]:
@@ -247,7 +256,7 @@ def _settle(procedure: Procedure, data: Data, advice: Advice, previous: Decision
     failed = np.zeros(count, dtype=bool) if advice.failed is False else _vector(advice.failed, "failed", count) != 0
     for value, top in ((tac, MAX_MAGNITUDE), (effort, MAX_MAGNITUDE), (f, MAX_MAGNITUDE), (royalty, 1.0)):
         if value is not None:
-            failed |= ~_usable(value, top)
+            _flag_unusable(value, top, failed)
     keep = _keep_limits(advice, data)
     for value in keep.values():
         failed |= ~_usable(value, np.inf).all(axis=0)

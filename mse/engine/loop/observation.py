@@ -25,7 +25,7 @@ class Instrument:
     quantity: str
     history: Array
     observe: Callable[[int, Array], Array]
-    """From the position of a projected year and the true value to the observation."""
+    """From the position of a projected year and the true value to the observation, which may be that very array."""
     expected: Callable[[Array], Array] | None = None
     """For an index: its error-free value at a given true value, at the end of the history."""
     fitted: Array | None = None
@@ -132,7 +132,10 @@ class ObservationModel:
     def _reported(self, name: str, before: Error, after: Error) -> Instrument:
         truth = self.history[quantity := self._reports.get(name, name)]
         past, future = self._errors(name.removeprefix("total_"), before, after, truth)
-        return Instrument(quantity, truth if (past == 1).all() else truth * past, lambda t, true: true * future[t])
+        history = truth if (past == 1).all() else truth * past
+        if (future == 1).all():
+            return Instrument(quantity, history, lambda t, true: true)
+        return Instrument(quantity, history, lambda t, true: true * future[t])
 
     def _real(self, settings: Index | Biomass, key: str, years: Array, like: Array) -> Array | None:
         if settings.observed is None:

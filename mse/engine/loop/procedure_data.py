@@ -1,7 +1,7 @@
 """What one procedure knows: its observed series, cut at the data lag, and what it assumes."""
 
 from collections.abc import Callable, Mapping
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,9 @@ from mse.science.contracts.model import Fishery, Layout, Projection, Strategy
 
 from .observation import Instrument
 from .quota import counted_discards
+
+_ASK_FOR_TRUTH = "ask for perfect knowledge with observation.perfect = true"
+_NO_TRUTH = Lookup("true value", {}, _ASK_FOR_TRUTH)
 
 
 def labels_of(layout: Layout) -> dict[str, tuple[Any, ...]]:
@@ -43,7 +46,7 @@ class ProcedureData:
         self.start, self._first = len(layout.history_years), int(years[0])
         # An observation waits in `pending` until the lag has passed, so not even an array's base holds it early.
         self.pending: dict[int, dict[str, Array]] = {}
-        self.released = 0
+        self.released, self._lag = 0, strategy.procedure.lag
         self.series = {
             name: np.zeros((len(years), *instrument.history.shape[1:-1], streams.count))
             for name, instrument in instruments.items()
@@ -58,17 +61,20 @@ class ProcedureData:
 
     def record(self, position: int, outcome: Mapping[str, Array]) -> None:
         """Observe one projected year."""
-        self.pending[self.start + position] = {
-            name: instrument.observe(position, outcome[instrument.quantity])
-            for name, instrument in self.instruments.items()
-        }
+        row = self.start + position
+        for name, instrument in self.instruments.items():
+            observed = instrument.observe(position, true := outcome[instrument.quantity])
+            if self._lag:
+                self.pending.setdefault(row, {})[name] = observed.copy() if observed is true else observed
+            else:
+                self.series[name][row] = observed
 
     def release(self, count: int) -> None:
         """Make the first `count` years visible."""
         if self.released < (end := min(count, self.start)):
             for name, instrument in self.instruments.items():
                 self.series[name][self.released : end] = instrument.history[self.released : end]
-        for position in range(max(self.released, self.start), count):
+        for position in range(max(self.released, self.start), count) if self._lag else ():
             for name, observed in self.pending.pop(position).items():
                 self.series[name][position] = observed
         if self.layout.stocks:
@@ -127,7 +133,7 @@ class ProcedureData:
 
     def data(self, position: int, last_tac: Array, last_effort: Array) -> Data:
         """The data for the decision in a projected year."""
-        visible = self.start + position - self.strategy.procedure.lag
+        visible = self.start + position - self._lag
         self.release(visible)
         year, last_year = self._first + self.start + position, self._first + visible - 1
         detail = Lookup(
@@ -135,7 +141,8 @@ class ProcedureData:
         )
         perfect = self.strategy.observation.perfect
         truth = {name: np.array(value) for name, value in self.projection.truth().items()} if perfect else {}
-        indices = Lookup("index", lambda: self.projection.indices(last_year))
+        indices: Callable[[], Mapping[str, Array]] = partial(self.projection.indices, last_year)
+        indices = cache(indices) if self.layout.stocks else indices
         shared = {"year": year, "years": self.years[:visible], "last_effort": read_only(last_effort), "detail": detail}
         stocks = {name: self._view(name).data(shared, last_tac, indices, truth, {}) for name in self.layout.stocks}
         return self._view(None).data(shared, last_tac, indices, truth, stocks)
@@ -204,7 +211,9 @@ class _View:
 
     def _scalar(self, value: Array) -> Array:
         """To [replicate]; in the joint view of several stocks, to [replicate, stock] where it has that axis."""
-        own, count = self._pick(value) if value.ndim == 2 else value, self.streams.count
+        if value.shape == (count := self.streams.count,):
+            return read_only(value)
+        own = self._pick(value) if value.ndim == 2 else value
         return (read_only(own) if own.shape[-1] == count else np.broadcast_to(own, (*own.shape[:-1], count))).T
 
     def _scalars(self, what: str, source: Callable[[], Mapping[str, Array]], remedy: str) -> Lookup:
@@ -218,7 +227,7 @@ class _View:
         self,
         shared: Mapping[str, Any],
         last_tac: Array,
-        indices: Lookup,
+        indices: Callable[[], Mapping[str, Array]],
         truth: Mapping[str, Array],
         stocks: Mapping[str, Data],
     ) -> Data:
@@ -226,24 +235,28 @@ class _View:
         visible, tac = len(shared["years"]), self._scalar(last_tac)
 
         def index() -> dict[str, Array]:
-            found = {name: self._series(indices[name][:visible]) for name in indices}
-            return found | {name: value[:, :visible] for name, value in self.indices.items()}
+            found = {}
+            for name, value in indices().items():
+                found[name] = self._series(value[:visible])
+            for name, value in self.indices.items():
+                found[name] = value[:, :visible]
+            return found
 
         def others() -> dict[str, Array]:
             found = {name: value[:, :visible] for name, value in self.others.items()}
             return found | {name: value.copy() for name, value in self.classes.items()}
 
-        return Data(
+        data = object.__new__(Data)  # a frozen class's own constructor takes several times as long
+        vars(data).update(
+            self.fixed,
             catch=self.catch[:, :visible],
             effort=self.effort[:, :visible],
             index=Lookup("index", index, "add [observation.index.{name}] to the scenario"),
             last_tac=read_only(tac.sum(axis=1)) if stocks else tac,
             series=Lookup("observation", others, "add [observation.{name}] to the scenario"),
-            truth=self._scalars(
-                "true value", lambda: truth, "ask for perfect knowledge with observation.perfect = true"
-            ),
+            truth=self._scalars("true value", lambda: truth, _ASK_FOR_TRUTH) if truth else _NO_TRUTH,
             stocks=stocks,
             rng=Rng(self.streams, shared["year"], self.purpose),
             **shared,
-            **self.fixed,
         )
+        return data

@@ -30,11 +30,11 @@ class Lookup(Mapping[str, Any]):
         return self._source
 
     def __getitem__(self, name: str) -> Any:
-        if name not in self._entries:
-            hint = f" ({suggest(name, self._entries)})" if self._entries else ""
+        if name not in (entries := self._entries):
+            hint = f" ({suggest(name, entries)})" if entries else ""
             remedy = f"; {self._remedy.replace('{name}', str(name))}" if self._remedy else ""
             raise MissingData(f"needs the {self._what} '{name}', which is not provided{hint}{remedy}")
-        return self._entries[name]
+        return entries[name]
 
     def __contains__(self, name: object) -> bool:
         return name in self._entries

@@ -74,6 +74,7 @@ def test_a_procedure_sees_nothing_past_its_lag(lag):
         assert data.years[-1] == data.year - 1 - lag and cpue.shape == data.catch.shape == (4, len(data.years))
         assert not cpue.flags.writeable and not data.catch.flags.writeable and not data.last_tac.flags.writeable
         assert not data.truth and "depletion" not in data.reference
+        assert vars(data).keys() == mse.Data.__dataclass_fields__.keys()
         seen.append((np.array(cpue), np.array(cpue.base)))
         return mse.Advice(tac=1000)
 
