@@ -8,7 +8,7 @@ from itertools import islice, pairwise
 from mse.base.settings.registry import Plugin
 from mse.engine.loop.block import block_size
 from mse.engine.store.checkpoints import Writer
-from mse.engine.store.chunking import Cell, Chunking, Extent, Span
+from mse.engine.store.chunking import LIGHT, Cell, Chunking, Extent, Span
 from mse.engine.store.ledger import Ledger, Receipt
 from mse.engine.store.schema import Schema
 
@@ -126,7 +126,8 @@ class Plan:
         for name in sorted((name for name in cells if name not in self.errors), key=smallest.__getitem__):  # slow first
             if not (spans := self._lacking(cells[name], {number: own[name] for number, own in sizes.items()})):
                 continue
-            quick = smallest[name] >= max(smallest[None], sum(span.stop - span.first for span in spans))
+            work = LIGHT if smallest[None] >= LIGHT else sum(span.stop - span.first for span in spans)
+            quick = smallest[name] >= max(smallest[None], work)
             if len(spans) == 1 or (bundled and quick and self._parts.isdisjoint(spans)):
                 together[tuple(span._replace(procedure=None) for span in spans), True][name] = spans
                 continue

@@ -1,11 +1,15 @@
 """How results are cut into chunks: one procedure, a run of replicates and, if those are few, several scenarios."""
 
+import math
 from collections.abc import Iterator
 from types import EllipsisType
 from typing import NamedTuple
 
 MOST_SCENARIOS = 32
 """In one chunk. Reading one scenario decompresses them all."""
+LIGHT = 1000
+"""A model whose block has this many replicates is light enough for one task to run several blocks."""
+_FULL = 8000, 1_600_000  # the most replicates and bytes with which such a model's scenarios fill a chunk
 
 
 class Span(NamedTuple):
@@ -43,17 +47,23 @@ class Chunking(NamedTuple):
     replicates: int
 
     @classmethod
-    def fitted(cls, extent: Extent, block: int, before: "Chunking | None" = None) -> "Chunking":
-        """Chunks of up to `block` replicates in all. A store keeps those it had `before`, unless they fit badly."""
-        length = min(extent.replicates, block)
-        groups = -(-extent.scenarios // min(max((block - 1) // length, 1), MOST_SCENARIOS))
+    def fitted(cls, extent: Extent, block: int, each: int, before: "Chunking | None" = None) -> "Chunking":
+        """A block of one scenario, or several scenarios that have less. A replicate takes up to `each` bytes.
+
+        A store keeps the chunks that it had `before`, unless they fit badly.
+        """
+        length, room = min(extent.replicates, block), block
+        if length < block and block >= LIGHT:
+            room = max(block, min(_FULL[0], _FULL[1] // each))
+        groups = -(-extent.scenarios // min(max((room - 1) // length, 1), MOST_SCENARIOS))
         width = -(-extent.scenarios // groups)
-        if before is None:
-            return cls(width, length)
-        if before.replicates == block or (before.replicates >= length and 2 * before.scenarios > width):
+        if before and (before.replicates == block or (before.replicates >= length and 2 * before.scenarios > width)):
             return before
-        # In a chunk of the old size, a program that still has the old metadata would find other numbers, and no error.
-        return cls(width, length + (width * length == before.scenarios * before.replicates))
+        # A new shape needs a new size, or a program that still had the old metadata would find other numbers, and no
+        # error. The size of a block is kept for the last shape, (1, block).
+        while length < block and width * length in (block * (width > 1), before and math.prod(before)):
+            length += 1
+        return cls(width, length)
 
     def cell(self, span: Span) -> Cell:
         """The cell in which a span starts."""

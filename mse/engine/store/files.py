@@ -37,18 +37,31 @@ def _patiently(action: Callable[..., Answer], *arguments: Any) -> Answer:
     return action(*arguments)
 
 
-def _is_link(path: Path) -> bool:
+def _is_link(path: str | Path) -> bool:
     try:
-        found = path.lstat()
+        found = os.lstat(path)
     except (FileNotFoundError, NotADirectoryError):
         return False
     return stat.S_ISLNK(found.st_mode) or getattr(found, "st_reparse_tag", 0) == _JUNCTION
 
 
-def _delete(path: Path) -> None:
+def _is_file(path: str) -> bool:
+    """Unlike `os.path.isfile`, this does not take a file that may not be read for a missing one."""
+    try:
+        return stat.S_ISREG(os.stat(path).st_mode)
+    except OSError:
+        return Path(path).is_file()
+
+
+def _content(path: str) -> bytes:
+    with open(path, "rb", buffering=0) as file:
+        return file.readall()
+
+
+def _delete(path: str | Path) -> None:
     """Delete a file, a folder, or a link but not what it leads to."""
     with suppress(FileNotFoundError, NotADirectoryError):
-        _patiently(shutil.rmtree if path.is_dir() and not _is_link(path) else os.unlink, path)
+        _patiently(shutil.rmtree if os.path.isdir(path) and not _is_link(path) else os.unlink, path)
 
 
 class Folder:
@@ -66,13 +79,13 @@ class Folder:
             raise InputError(f"{self.name}: {key!r} is not a name inside the store")
         return parts
 
-    def _inside(self, key: str) -> Path:
+    def _inside(self, key: str) -> str:
         """The path of a key that is to be changed, which must be reached through no link."""
-        path, parts = Path(self.address), self._parts(key)
+        path, parts = self.address, self._parts(key)
         for part in parts[:-1]:
-            if _is_link(path := path / part):
+            if _is_link(path := os.path.join(path, part)):
                 raise InputError(f"{path} is a link, and nothing is changed through one")
-        return path / parts[-1]
+        return os.path.join(path, parts[-1])
 
     def is_link(self, key: str) -> bool:
         """Whether a key is a link, and so may lead anywhere."""
@@ -80,9 +93,9 @@ class Folder:
 
     def read(self, key: str) -> bytes | None:
         """A file's content, or None if there is no such file."""
-        path = Path(self.address, *self._parts(key))
+        path = os.path.join(self.address, *self._parts(key))
         try:
-            return _patiently(path.read_bytes) if path.is_file() else None  # a pipe or a device would never end
+            return _patiently(_content, path) if _is_file(path) else None  # a pipe or a device would never end
         except FileNotFoundError:
             return None
 
@@ -92,17 +105,17 @@ class Folder:
         try:
             with open(draft, "xb") as file:
                 file.write(content)
-            if target.is_dir():
+            if os.path.isdir(target):
                 _delete(target)
             try:
                 _patiently(os.replace, draft, target)
             except (FileNotFoundError, NotADirectoryError):
-                self._make_room(target)
+                self._make_room(Path(target))
                 _patiently(os.replace, draft, target)
         except OSError as error:
             with suppress(OSError):
                 os.remove(draft)
-            raise OSError(error.errno, error.strerror, str(target)) from None
+            raise OSError(error.errno, error.strerror, target) from None
 
     def _make_room(self, path: Path) -> None:
         """Make the folder for a file, in place of any file that has its name."""
@@ -112,7 +125,7 @@ class Folder:
 
     def create(self, key: str, content: bytes) -> bool:
         """Write a file, and any folders above it, unless it exists. Returns whether it was written."""
-        self._make_room(path := self._inside(key))
+        self._make_room(path := Path(self._inside(key)))
         try:
             with path.open("xb") as file:
                 file.write(content)

@@ -1,6 +1,7 @@
 """Starting, resuming, extending and mending a store. After any step, the same command can carry on."""
 
 import json
+import math
 import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -127,7 +128,8 @@ class Store:
         sizes = dict(zip(("scenario", "procedure", "replicate"), extent, strict=True))
         sizes |= {dim: len(labels) for dim, labels in schema.axes.items()}
         places = placed(schema.fields, placed(self._coordinates, before.places if before else {}))
-        chunking = Chunking.fitted(extent, schema.block, before.chunking if before else None)
+        each = 4 * max((math.prod(sizes[dim] for dim in field.inner) for field in schema.fields.values()), default=1)
+        chunking = Chunking.fitted(extent, schema.block, max(each, 1), before.chunking if before else None)
         return Arrays(chunking, sizes, dict(schema.fields), places)
 
     @property

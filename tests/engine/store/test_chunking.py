@@ -35,7 +35,40 @@ def grid(count, replicates):
     ],
 )
 def test_the_shape_of_a_chunk(scenarios, replicates, before, expected):
-    assert Chunking.fitted(Extent(scenarios, 5, replicates), 8000, before and Chunking(*before)) == expected
+    assert Chunking.fitted(Extent(scenarios, 5, replicates), 8000, 200, before and Chunking(*before)) == expected
+
+
+@pytest.mark.parametrize(
+    ("scenarios", "replicates", "block", "each", "expected"),
+    [
+        (58, 500, 1000, 200, (15, 500)),
+        (58, 500, 1000, 400, (7, 500)),
+        (58, 500, 1000, 10**6, (1, 500)),
+        (58, 1000, 1000, 400, (1, 1000)),
+        (58, 100, 250, 400, (2, 100)),
+        (2, 500, 1000, 400, (2, 501)),
+    ],
+)
+def test_a_light_models_scenarios_fill_more_than_a_block(scenarios, replicates, block, each, expected):
+    assert (first := Chunking.fitted(Extent(scenarios, 5, replicates), block, each)) == expected
+    assert Chunking.fitted(Extent(scenarios, 5, 5000), block, each, first) == (1, block)
+
+
+def test_chunks_of_several_blocks_are_resumed_and_extended(computed):
+    def study(count, replicates):
+        own = grid(count, replicates)
+        return own | {"overrides": own["overrides"] | {"model.block": 1000, "procedures.slow.size": 250}}
+
+    assert mse.run(**TINY, **study(3, 600), out="a.zarr", workers=1).attrs["chunk_shape"] == [3, 600]
+    for after in range(1, 600, 60):
+        if with_full_disk(after, **study(3, 600), out="b.zarr"):
+            break
+    mse.run(**TINY, **study(3, 600), out="c.zarr", scheduler="threads", workers=4)
+    assert files_of("a.zarr") == files_of("b.zarr") == files_of("c.zarr")
+    computed()
+    assert mse.run(**TINY, **study(4, 1100), out="a.zarr").attrs["chunk_shape"] == [1, 1000]
+    assert computed() == dict.fromkeys((0.5, 1.0), 4 * 1100 - 3 * 600)
+    assert_same_bits(xr.open_zarr("a.zarr"), mse.run(**TINY, **study(4, 1100)))
 
 
 def test_scenarios_share_chunks_with_the_same_bytes_for_any_workers():
