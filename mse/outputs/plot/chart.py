@@ -33,6 +33,11 @@ class Style:
     marker: str = "o"
     dash: tuple[float, ...] = ()
 
+    @property
+    def solid(self) -> "Style":
+        """The same without dashes."""
+        return Style(self.colour, self.marker) if self.dash else self
+
 
 def style_at(position: int) -> Style:
     """The style of the procedure at this position in the results."""

@@ -24,7 +24,7 @@ def boxes(view: View, measure: Measure) -> Chart:
         sample = measured(view.sample, measure, POOL, procedure)
         low, lower, median, upper, high = levels = score.factor * sample.quantiles(LEVELS)
         if np.isfinite(levels).all():
-            style = replace(view.style(procedure), dash=())
+            style = view.style(procedure).solid
             tip = f"{procedure}: median {brief(median)}; 90% from {brief(low)} to {brief(high)}"
             box = [lower, upper, upper, lower], row + np.array([-0.3, -0.3, 0.3, 0.3])
             marks += [
@@ -80,7 +80,7 @@ def trade_off(view: View, x: Score, y: Score, among: Sequence[str] | None = None
         marks.append(Mark("line", *path, label="Pareto front", alpha=0.6, size=1.2))
     marks += _thresholds(view, x, True) + _thresholds(view, y, False)
     for name in view.procedures:
-        across, up, style = x.value(name), y.value(name), replace(view.style(name), dash=())
+        across, up, style = x.value(name), y.value(name), view.style(name).solid
         if math.isfinite(across + up):
             tip, hollow = f"{name}: {x.text(name)}; {y.text(name)}", bool(front) and name not in front
             marks += [
@@ -156,7 +156,7 @@ def sensitivity(view: View, like: Score, levels: Mapping[str, Sequence[Score]], 
         at = np.arange(len(found)) + (position - (count - 1) / 2) * min(0.04 if key else 0.12, 0.6 / count)
         values, low, high = np.array([(score.value(name), *score.interval(name)) for score in found]).T
         ends, style = np.column_stack([low, high, values * np.nan]).ravel(), view.style(name)
-        marks.append(Mark("line", np.repeat(at, 3), ends, (), replace(style, dash=()), name, size=1))
+        marks.append(Mark("line", np.repeat(at, 3), ends, (), style.solid, name, size=1))
         marks += [Mark("line", at, values, (), style, name, name, size=1.2)] * bool(key)
         marks.append(Mark("points", at, values, (), style, name, name, name, size=6))
     if key:

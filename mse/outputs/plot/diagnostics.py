@@ -22,7 +22,7 @@ def _band(sample: Sample, style: Style, label: str) -> list[Mark]:
         return []
     years, wild = sample.years[known], bool(high[known].max() > 3 * median[known].max())
     return [
-        Mark("band", years, low[known], high[known], replace(style, dash=()), alpha=0.15, backdrop=wild),
+        Mark("band", years, low[known], high[known], style.solid, alpha=0.15, backdrop=wild),
         Mark("line" if known.sum() > 1 else "points", years, median[known], (), style, label=label, size=2),
     ]
 

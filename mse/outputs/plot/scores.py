@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from mse.engine.study.statistics_settings import limit_words
 from mse.outputs.statistics.base import Better
@@ -43,7 +44,7 @@ class Score:
         """Which way is good."""
         return self.measure.definition.better
 
-    @property
+    @cached_property
     def factor(self) -> float:
         """Probabilities and relative changes are shown as percentages."""
         definition = self.measure.definition

@@ -29,7 +29,9 @@ _QUADRANTS = {
 
 
 def _years(sample: Sample, kept: Array) -> Sample:
-    return Sample(sample.values[:, kept], sample.weights, sample.years[kept], sample.long_name, sample.units)
+    at = kept.nonzero()[0]
+    cut = slice(at[0], at[-1] + 1) if len(at) and at[-1] - at[0] < len(at) else at  # a slice copies nothing
+    return Sample(sample.values[:, cut], sample.weights, sample.years[cut], sample.long_name, sample.units)
 
 
 def _spread(rows: Array, count: int) -> Array:
@@ -47,11 +49,11 @@ def _worms(view: View, sample: Sample, count: int) -> Array:
 
 def _fan(sample: Sample, style: Style, procedure: str | None, worms: Array, inner: bool) -> list[Mark]:
     low, lower, median, upper, high = sample.quantiles(LEVELS)
-    years, plain = sample.years, replace(style, dash=())
+    years, plain = sample.years, style.solid
     marks = [Mark("band", years, low, high, plain, procedure, alpha=0.16 if inner else 0.1)]
     marks += [Mark("band", years, lower, upper, plain, procedure, alpha=0.26)] * inner
     thin = Style(INK) if inner else plain
-    marks += [Mark("line", years, sample.values[row], (), thin, procedure, alpha=0.5, size=0.6) for row in worms]
+    marks += [Mark("line", years, sample.values[row].copy(), (), thin, procedure, alpha=0.5, size=0.6) for row in worms]
     marks.append(
         Mark(
             "line",
@@ -132,7 +134,8 @@ def kobe_phase(view: View) -> Chart:
     first = True
     for procedure in view.procedures:
         stock, fishing = (view.trajectories(name, procedure, first) for name in ("ssb/ssb_msy", "f/f_msy"))
-        known = ~np.isnan(stock.values + fishing.values).all(axis=0)
+        if not (known := ~np.isnan(stock.values[0] + fishing.values[0])).all():  # else the first replicate has said it
+            known = ~np.isnan(stock.values + fishing.values).all(axis=0)
         ahead, style = known & (stock.years >= start), view.style(procedure)
         if not ahead.any():
             continue
@@ -146,7 +149,7 @@ def kobe_phase(view: View) -> Chart:
         if len(view.procedures) == 1:
             rows = _spread(np.arange(len(stock.values)), 300)
             marks.append(Mark("dots", stock.values[rows, -1], fishing.values[rows, -1], (), style, alpha=0.35, size=3))
-        solid, tip = replace(style, dash=()), f"{procedure}, {stock.years[-1]}: {x[1, -1]:.2f}, {y[1, -1]:.2f}"
+        solid, tip = style.solid, f"{procedure}, {stock.years[-1]}: {x[1, -1]:.2f}, {y[1, -1]:.2f}"
         marks += [
             Mark("line", x[1], y[1], (), style, procedure, size=1.3),
             Mark("line", *bars(x[1, -1], y[0, -1], y[2, -1]), (), solid, procedure, alpha=0.6, size=0.9, backdrop=True),

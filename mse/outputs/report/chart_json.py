@@ -75,7 +75,7 @@ class ChartEncoder:
             own.pop("style", None)
             look = self._looks[values] = self._put(own | {"kind": mark.kind, **vars(mark.style)})
         found = [look, self._numbers(mark.x), self._numbers(mark.y)]
-        return [*found, self._numbers(mark.z)] if np.asarray(mark.z).size else found
+        return [*found, self._numbers(mark.z)] if mark.z is not Mark.z and np.size(mark.z) else found
 
     def _figure(self, figure: Chart | Grid) -> int:
         if isinstance(figure, Grid):

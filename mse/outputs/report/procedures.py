@@ -130,7 +130,7 @@ def shapes(view: View, procedures: dict[str, Procedure]) -> list[Section]:
             # Made-up data cannot serve every rule, and one that they do not serve goes without a figure.
             with suppress(Exception), warnings.catch_warnings(action="ignore"):
                 chart = shape(procedure.model_copy(update={"exceptional_circumstances": None}), view)
-                marks = [replace(mark, style=replace(view.style(label), dash=())) for mark in chart.marks]
+                marks = [replace(mark, style=view.style(label).solid) for mark in chart.marks]
                 if np.isfinite(marks[0].y).any():
                     charts.append(replace(chart, marks=marks, title=label, procedure=label))
     levels = [np.asarray(chart.marks[0].y) for chart in charts]

@@ -3,6 +3,7 @@
 Each function takes one procedure, and one scenario or the name of a set to pool. Labels (`stock="cod"`) are keywords.
 """
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -46,6 +47,8 @@ class Sample:
             ordered = np.array(columns, order="C")
             ordered.sort()  # NaN goes last
             found = even_quantiles(ordered, levels)
+            if math.isfinite(sum(ordered[:, 0].tolist()) + sum(ordered[:, -1].tolist())):
+                return found.reshape(len(levels), *self.values.shape[1:])
             left = ~(np.isfinite(ordered[:, 0]) & np.isfinite(ordered[:, -1]) | np.isnan(ordered[:, 0]))
         else:
             found, left = np.full((len(levels), len(columns)), np.nan), np.ones(len(columns), dtype=bool)
