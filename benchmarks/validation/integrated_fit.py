@@ -32,7 +32,15 @@ is not constant.
 
 **Others.** These models differ more from ours, and our defaults stand in for their weights. The prior that limits a
 free dome was chosen after cod's early SSB had come out ten times too high, and the weak priors on stock size after fits
-with no upper limit. We have not traced the gaps in cobia, which has one index, or in yellowtail.
+with no upper limit. None of these was blind.
+
+- Yellowtail's selectivity in WHAM falls to a sixth in the plus group. With ours level there, the last SSB is 0.30 of
+  WHAM's, so a curve may fall sharply where its source's does. With WHAM's selectivity and weights it is 0.98.
+- Cobia ends at 1.83 times BAM's SSB, with 95% of draws from 0.74 to 4.33: it is lightly fished, and only its old fish
+  tell its size. BAM's predicted ages leave out those over 12, and sum to as little as 0.95, which favours a stock with
+  few old fish. We count them in the last class; leaving them out likewise gives 1.41. The rest is not traced, though
+  BAM's likelihood of samples is Dirichlet-multinomial and ours is not.
+- Tilefish's gap of 22% is not traced.
 
 **Simulation.** 100 histories of 40 years from the `age` model, each with an exact catch, a survey with a log-sd of
 0.15, and 200 aged fish a year. The fit is told the biology, steepness, recruitment's sd and the survey's selectivity.

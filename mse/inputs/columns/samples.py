@@ -12,7 +12,7 @@ from mse.base.errors import InputError
 from mse.base.settings.inputs import Table
 from mse.base.size_limits import MAX_AGE
 from mse.base.tables.dataframe import notes_of, read_table
-from mse.base.tables.headers import is_year_name, phrase, words
+from mse.base.tables.headers import is_year_name, key, phrase, words
 from mse.base.tables.options import ReadOptions
 from mse.base.tables.source import Source
 from mse.base.tables.text import Caution
@@ -26,6 +26,7 @@ _ROLES = {
     "count": ("count", "counts", "number", "numbers", "fish", "freq", "frequency", "proportion", "n"),
     "age": ("age", "ages"),
 }
+_REMARKS = re.compile(r"(note|remark|comment)s?")
 _CLASS = re.compile(r"(age|a|length|len|l|x|)[ _.]?(\d+(?:[.,]\d+)?) ?(?:\+|plus|cm)?")
 _PARTS = {"landings": False, "landed": False, "retained": False, "catch": False, "": False}
 _PARTS |= {"discards": True, "discard": True, "discarded": True, "released": True}
@@ -49,7 +50,7 @@ class Sampled(NamedTuple):
 def _layout(frame: pd.DataFrame, name: str) -> tuple[dict[str, str], dict[str, float], bool] | None:
     """The columns by role, those of classes, and whether they are of length. None for any other table."""
     roles, classes, prefixes = {}, {}, set()
-    for column in map(str, frame.columns):
+    for column in (column for column in map(str, frame.columns) if not _REMARKS.fullmatch(phrase(column))):
         role = next((role for role, names in _ROLES.items() if phrase(column) in names), None)
         role = "year" if is_year_name(column) else role or ("length" if is_length(column) else None)
         if (found := _CLASS.fullmatch(column.strip())) and float(found[2].replace(",", ".")) < 1700:
@@ -99,15 +100,22 @@ def read_samples(source: Source, options: ReadOptions, notes: list[str]) -> list
     def texts(role: str) -> Array:
         return np.array(frame[roles[role]].fillna("").astype(str).str.strip() if role in roles else [""] * len(frame))
 
-    years, gears, parts = table.numbers(roles["year"], low=0), texts("gear"), np.char.lower(texts("part").astype(str))
+    spellings: dict[str, str] = {}
+    gears = np.array([spellings.setdefault(key(gear).rstrip("."), gear) for gear in texts("gear")], dtype=object)
+    years, parts = table.numbers(roles["year"], low=0), np.array([key(part).rstrip(".") for part in texts("part")])
     if (unknown := ~np.isin(parts, [*_PARTS])).any():
         raise InputError(f"{table.place(row := int(unknown.argmax()))}: '{parts[row]}' should be landings or discards")
     if wide:
         rows, values = np.repeat(np.arange(len(frame)), len(wide)), np.tile([*wide.values()], len(frame))
         counts = np.transpose([table.numbers(column, low=0, default=0.0) for column in wide]).ravel()
     else:
-        rows, values = np.arange(len(frame)), table.numbers(roles["length" if by_length else "age"], low=0)
+        values = table.numbers(column := roles["length" if by_length else "age"], low=0, default=np.nan)
         counts = table.numbers(roles["count"], low=0, default=0.0) if "count" in roles else np.ones(len(frame))
+        if not len(rows := np.flatnonzero(~np.isnan(values))):
+            raise InputError(f"{source.name}: the column '{column}' is empty")
+        if blank := len(frame) - len(rows):
+            notes.append(Caution(f"{source.name}: rows with no {column} are left out ({blank} of {len(frame)})"))
+        values, counts = values[rows], counts[rows]
     if (
         wrong := (years[rows] % 1 > 0)
         | (years[rows] > 9999)
@@ -119,7 +127,7 @@ def read_samples(source: Source, options: ReadOptions, notes: list[str]) -> list
         notes.append(Caution(f"{source.name}: lengths were changed from mm to cm"))
     sizes = table.numbers(roles["size"], low=0, default=0.0)[rows] if "size" in roles else None
     found, thrown = [], np.array([_PARTS[part] for part in parts])
-    for gear, of_discards in dict.fromkeys(zip(gears.tolist(), thrown.tolist(), strict=True)):
+    for gear, of_discards in dict.fromkeys(zip(gears[rows].tolist(), thrown[rows].tolist(), strict=True)):
         own = ((gears == gear) & (thrown == of_discards))[rows]
         classes, at = np.arange(values[own].min(), values[own].max() + 1), (values[own] - values[own].min()).astype(int)
         if by_length:

@@ -46,6 +46,10 @@ def plot_samples(samples: Mapping[str, FittedSeries]) -> Figure:
         bubbles.set(ylabel=series.classes, xlabel=f"Blue: above the fit. Largest: {largest:.2g}")
         bubbles.locator_params(integer=True, nbins=6)
         pooled.locator_params(axis="x", integer=True, nbins=8)
+        if count := len(series.labels):
+            shown = np.unique(np.r_[np.arange(0, count - (step := -(-count // 10)), step), count - 1])
+            for axis in (pooled.xaxis, bubbles.yaxis):
+                axis.set_ticks(series.ages[shown], [series.labels[at] for at in shown])
     panels[0].legend(frameon=False, fontsize=8)
     return figure
 

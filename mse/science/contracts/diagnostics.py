@@ -1,5 +1,6 @@
 """What a fit of real data hands over so that it can be diagnosed."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -35,6 +36,8 @@ class FittedSeries(NamedTuple):
     """What the values are, for the label of an axis."""
     classes: str = "Age"
     """What `ages` are, likewise."""
+    labels: Sequence[str] = ()
+    """A name for each of `ages`, where some are pooled."""
 
 
 def without_last(data: Data, years: int) -> Data:

@@ -58,6 +58,14 @@ def test_a_regression_has_its_textbook_estimates_draws_and_profile():
         profile(problem, best, "b_slop")
 
 
+@pytest.mark.parametrize("uncertainty", ["hessian", "sampling"])
+def test_draws_do_not_depend_on_the_signs_or_order_of_eigenvectors(monkeypatch, uncertainty):
+    keys, eigh = Estimated(draws=20, uncertainty=uncertainty, max_iterations=200), np.linalg.eigh
+    before = keys.draw(problem := line(), minimise(problem)).x
+    monkeypatch.setattr(np.linalg, "eigh", lambda matrix: (eigh(matrix)[0][::-1], -eigh(matrix)[1][:, ::-1]))
+    np.testing.assert_allclose(keys.draw(problem, minimise(problem)).x, before, atol=1e-4)
+
+
 def test_a_parameter_that_nothing_determines_is_named():
     problem = line(Unknown("idle", 1.0))
     draws = Estimated(draws=10).draw(problem, minimise(problem))

@@ -1,5 +1,6 @@
 """The integrated age fit, on a stock that plain NumPy simulates without error, and on ASAP's own example."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,11 +16,15 @@ from mse.base.tables.source import Source
 from mse.inputs.columns.samples import read_samples
 from mse.inputs.conditioning.contract import Evidence, silent
 from mse.inputs.conditioning.fits.age import Age, _life_history
+from mse.inputs.conditioning.fits.integrated.conditioning import _judged
 from mse.inputs.conditioning.fits.integrated.configured import configured
 from mse.inputs.conditioning.fits.integrated.fitting import posterior_of, solve
 from mse.inputs.conditioning.fits.integrated.from_tables import from_tables
+from mse.inputs.conditioning.fits.integrated.keys import AgeKeys
 from mse.inputs.conditioning.fits.integrated.likelihood import Likelihood
 from mse.inputs.formats.raw_data.catalogue import read_stock_data
+from mse.inputs.formats.raw_data.description import Samples
+from mse.inputs.formats.raw_data.selection import like
 from mse.outputs.fit_diagnostics import Diagnostics
 from mse.science.likelihoods import multinomial
 
@@ -39,6 +44,7 @@ KEYS = {
     "surveys": {"survey": {"follows": "numbers", "time": 0.25}},
     "index_sigma": 0.05,
 }
+COBIA = ASAP.parents[1] / "bam" / "cobia" / "bam.rdat.gz"
 
 
 def simulate():
@@ -90,6 +96,7 @@ def test_it_recovers_the_stock_and_the_operating_model_retraces_every_draw(tmp_p
     assert table["error"].abs().max() < 1e-4 and table["value"]["converged"] == 1
     peeled = Diagnostics.of(found.diagnostics.fit, 1)
     assert abs(peeled.mohns_rho["ssb"]) < 0.03 and peeled.mase["survey"] < 1.5
+    assert found.plot_samples().axes[0].get_xticklabels()[-1].get_text().endswith("+")
     assert (found.profiles["natural_mortality"]["total"] > 1).all()
     assert {f"s_{end}.png" for end in ("samples", "profile")} < {one.name for one in tmp_path.iterdir()}
 
@@ -135,6 +142,37 @@ def test_every_layout_of_samples_reads_alike():
         (found,) = read_samples(Source.of(table), ReadOptions(), [])
         assert found.classes.tolist() == [1, 2, 3] and found.counts.tolist() == [[1, 2, 1], [0, 3, 1]]
     assert not read_samples(Source.of(TABLES[0]), ReadOptions(), [])
+
+
+def test_samples_may_have_remarks_unaged_fish_and_a_name_in_two_spellings():
+    table = pd.DataFrame({"year": 2001, "fleet": ["Trawl", "TRAWL", "trawl.", "Trawl"], "age": [1, 2, 2, None]})
+    (found,) = read_samples(Source.of(table.assign(Remarks="checked")), ReadOptions(), notes := [])
+    assert found.gear == "Trawl" and found.counts.tolist() == [[1, 2]]
+    assert any("no age are left out (1 of 4)" in note for note in notes)
+
+
+def test_a_free_curve_may_fall_in_the_plus_group_only_if_its_source_does():
+    samples = [Samples.of(np.full((5, 6), 10.0))]
+    for last, free in ((0.9, False), (0.2, True)):
+        (block,) = like(np.tile([0.1, 0.6, 0.7, 1.0, 1.0, last], (5, 1)), range(1, 7), samples).blocks
+        assert (block.by_age[-1] != 1.0) == free
+
+
+@pytest.mark.skipif(not COBIA.exists(), reason="needs the public files")
+def test_bam_keeps_its_settings_and_the_growth_of_its_landings():
+    data = read_stock_data([Source.read(COBIA)], ReadOptions())
+    (lengths,) = data.fleets[0].samples
+    assert data.steepness == 0.99 and data.initial_f.prior.a == 0.005
+    assert data.length_cv * lengths.spread == pytest.approx(0.2458, abs=1e-4)
+    assert data.length[0] * lengths.stretch[0] == pytest.approx(1287 * (1 - np.exp(-0.26 * 3.24)), 1e-4)
+
+
+def test_a_fit_far_from_its_source_says_so():
+    likelihood = likelihood_of()
+    solved = solve(likelihood, posterior_of(likelihood), False, silent)
+    for factor, said in ((1.1, False), (2.0, True)):
+        likelihood.data = replace(likelihood.data, source_ssb=solved.state().ssb / factor)
+        assert any(f"is {factor:.2f} times" in line for line in _judged(solved, [solved.state()], AgeKeys())) == said
 
 
 @pytest.mark.parametrize(

@@ -49,8 +49,7 @@ class Estimated(Drawing):
         rows["converged"], warnings = best.converged, doubts(best)
         if self.uncertainty == "hessian":
             z = np.random.default_rng(self.seed).standard_normal((-(-self.draws // 2), len(best.x)))
-            spread, axes = np.linalg.eigh(best.root @ best.root.T)  # its symmetric root has no arbitrary signs
-            z = z @ (axes * np.sqrt(np.maximum(spread, 0.0))) @ axes.T
+            z = z @ best.root.T
             x = best.x + np.stack([z, -z], axis=1).reshape(-1, len(best.x))[: self.draws]
         else:
             found = sample(posterior, best, self.draws, self.seed, self.max_iterations, tell)

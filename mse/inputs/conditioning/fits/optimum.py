@@ -28,7 +28,10 @@ class Optimum:
     objective: float
     gradient: Array
     root: Array
-    """root @ root.T is the inverse of the Hessian, whose eigenvalues are first made positive."""
+    """root @ root.T is the inverse of the Hessian, whose eigenvalues are first made positive.
+
+    It is the symmetric root, which is continuous in the Hessian; eigenvectors have arbitrary signs and order.
+    """
     settled: bool
     """Whether a Newton step would gain next to nothing."""
     undetermined: Sequence[str]
@@ -69,7 +72,7 @@ def _curvature(posterior: Posterior, x: Array, along: Array, tell: Progress) -> 
         rows.append((posterior(x + step)[1] - gradient) / _STEP)
     scaled, back = np.array(rows) @ along, np.linalg.inv(along)
     curvatures, axes = np.linalg.eigh(back.T @ (scaled + scaled.T) @ back / 2)
-    root = axes / np.sqrt(np.maximum(np.abs(curvatures), _LEAST_CURVATURE))
+    root = axes / np.sqrt(np.maximum(np.abs(curvatures), _LEAST_CURVATURE)) @ axes.T
     flat = [posterior.names[np.abs(axis).argmax()] for axis in axes.T[curvatures < _LEAST_CURVATURE]]
     settled = bool(((gradient @ root) ** 2).sum() / 2 < _LEFT_TO_GAIN)
     return Optimum(x, value, gradient, root, settled, list(dict.fromkeys(flat)))

@@ -8,16 +8,39 @@ from typing import Any
 import numpy as np
 
 from mse.base.arrays import Array, ratio
+from mse.base.settings.parameters import Distribution
 from mse.base.tables.options import ReadOptions
+from mse.base.tables.r_object import RObject
 from mse.base.tables.r_text import read_r_text
 from mse.base.tables.source import Source
 from mse.inputs.formats import bam
 from mse.inputs.formats.catch_at_age import positive
 from mse.inputs.formats.estimates import filled, in_years
 
-from .description import SAMPLE_SIZE, FleetData, Measured, Samples, Selection, StockData, log_sd
+from .description import SAMPLE_SIZE, FleetData, Guess, Measured, Samples, Selection, StockData, Value, log_sd
 from .general import from_assessed
 from .selection import like
+
+
+def _own_growth(output: RObject, gear: str) -> dict[str, Any]:
+    """BAM may give the landings a growth curve and a CV of their own."""
+    by_age = output["a.series"]
+    usual, own = by_age.get("length").array(), output.get("size.age.fishery").get(f"len.{gear}.mm").array()
+    if not (own.size and usual.size) or np.allclose(own := np.atleast_2d(own)[-1], usual, rtol=1e-3):
+        return {}
+    cv = by_age.number("length.cv", 0.1)
+    return {"stretch": tuple(own / usual), "spread": output["parms"].number("len.cv.val.L", cv) / cv}
+
+
+def _setting(output: RObject, name: str) -> Value | None:
+    """A parameter that BAM holds, or its normal prior. A negative variance there is a CV."""
+    if len(row := output.get("parm.cons").get(name).array()) < 7:
+        return None
+    start, low, high, phase, mean, variance, family = map(float, row[:7])
+    if phase < 0:
+        return start
+    sd = variance**0.5 if variance > 0 else -variance * mean
+    return Guess(Distribution("normal", mean, sd, low, high)) if family == 3 and sd > 0 else None
 
 
 def read_output(sources: Sequence[Source], options: ReadOptions) -> StockData:
@@ -35,7 +58,9 @@ def read_output(sources: Sequence[Source], options: ReadOptions) -> StockData:
         if found := re.fullmatch(r"(([al])comp\.(.+))\.ob", key):
             when, classes = (np.array(table.labels(axis), dtype=float) for axis in (0, 1))
             keys: dict[str, Any] = {"lengths": tuple(classes)}
-            if found[2] == "a":
+            if found[2] == "l":
+                keys |= _own_growth(output, found[3])
+            else:
                 error = output.get("age.error").get("error.mat").array()
                 reading = 1.0 * (ages.clip(classes[0], classes[-1])[:, None] == classes)
                 keys = {"reading": tuple(error.T @ reading if error.shape == (len(ages),) * 2 else reading)}
@@ -85,10 +110,14 @@ def read_output(sources: Sequence[Source], options: ReadOptions) -> StockData:
         assumed = {key: text for key, text in assumed.items() if key not in ("selectivity", "catch_sigma")}
         if held:
             assumed["selectivity"] = f"{', '.join(held)} have no samples, so their selectivity is the assessment's"
-    stated = {"length": tuple(by_age.get("length").array()), "length_cv": by_age.number("length.cv", 0.1)}
-    if "BH.steep" in output["parms"]:
-        settings = output.get("parm.cons").get("steep").array()  # the start, two bounds, and then the phase
-        if len(settings) > 3 and settings[3] < 0:
-            stated["steepness"] = float(settings[0])
-            assumed.pop("recruitment.steepness", None)
-    return replace(data, fleets=fleets or data.fleets, surveys=surveys, assumed=assumed, **stated)  # type: ignore[arg-type]
+    stated: dict[str, Any] = {
+        "length": tuple(by_age.get("length").array()),
+        "length_cv": by_age.number("length.cv", 0.1),
+    }
+    if "Ricker.steep" not in output["parms"] and isinstance(steepness := _setting(output, "steep"), float):
+        stated["steepness"] = steepness
+        assumed.pop("recruitment.steepness", None)
+    if (initial_f := _setting(output, "F.init")) is not None:
+        stated["initial_f"] = initial_f
+        assumed.pop("initial_f", None)
+    return replace(data, fleets=fleets or data.fleets, surveys=surveys, assumed=assumed, **stated)

@@ -1,11 +1,14 @@
 """Which reader takes the data out of each assessment format."""
 
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 
 from mse.base.errors import InputError
 from mse.base.tables.options import ReadOptions
 from mse.base.tables.source import Source
 from mse.inputs.formats.catalogue import Reader, assessments, guarded
+from mse.inputs.formats.estimates import in_years
 
 from . import asap, bam, wham
 from .description import StockData
@@ -30,4 +33,9 @@ def read_stock_data(sources: Sequence[Source], options: ReadOptions) -> StockDat
             from_catch_at_age(found.data(files, options)) if found.data else from_assessed(found.read(files, options))
         )
 
-    return guarded(_READERS.get(found.title, general), found.title, files, options)
+    data = guarded(_READERS.get(found.title, general), found.title, files, options)
+    if data.source_ssb is None:
+        with suppress(InputError):  # a file of inputs has no estimates
+            stock = found.read(files, options)
+            data = replace(data, source_ssb=in_years(data.years, stock.years, stock.ssb))
+    return data

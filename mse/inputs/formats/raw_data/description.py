@@ -75,6 +75,10 @@ class Samples:
     of_discards: bool = False
     lengths: Sequence[float] = ()
     """The midpoints of the classes, if they are of length."""
+    stretch: Sequence[float] = (1.0,)
+    """[age]: the mean length of the fish that this gear takes, over the stock's."""
+    spread: float = 1.0
+    """The CV of their length at age, over the stock's."""
     reading: Sequence[Sequence[float]] = ()
     """[age, class]: where fish of each age are counted. Default: under their own age."""
     unit: Array | float = 1.0
@@ -177,6 +181,8 @@ class StockData:
     f_ages: tuple[int, int] | None = None
     recent: int = 3
     """The number of last years whose means give the reference points and the projection."""
+    source_ssb: Array | None = None
+    """[year]: the source's own estimates. They are compared with the fit, and play no part in it."""
     region: str | None = None
     units: str | None = None
     assumed: Mapping[str, str] = field(default_factory=dict)

@@ -160,6 +160,7 @@ def from_assessed(
         natural_mortality=mean(stock.natural_mortality),
         weight=mean(stock.weight),
         fecundity=fecundity,
+        source_ssb=stock.ssb,
         length=() if stock.length is None else tuple(stock.length.mean(axis=0)),
         fleets=fleets,
         surveys=surveys,

@@ -14,6 +14,7 @@ from .description import Block, Guess, Samples, Selection, Value
 BLOCK_YEARS = 10
 _MOST_BLOCKS = 8
 _OLD_STEP = 0.15  # the log-sd of the ratio between two old ages
+_FREE_STEP = 1.5  # and of any other
 
 
 def _normal(centre: float, sd: float) -> Guess:
@@ -36,12 +37,14 @@ def estimated(
     samples: Sequence[Samples] = (),
     length: Sequence[float] = (),
     seen: Array | None = None,
+    sharp: Sequence[int] = (),
 ) -> Selection:
     """A curve for each block of the `count` years; `starts` are the positions of their first years.
 
     An ogive is of `length`, if that is given. Its priors are wide, and centred where a quarter of the sampled fish are
     smaller. A free curve covers the ages `seen`. It is level from the age that 2% of the sampled fish reach, and beyond
     their median age it is expected to change slowly, or a fit could hide any number of old fish behind a dome.
+    Neither holds at the positions `sharp`.
     """
     x, seen = np.array(length if len(length) else ages, dtype=float), np.ones(len(ages), bool) if seen is None else seen
     span, low, middle, level = max(np.ptp(x), 1.0), x[len(x) // 4], len(x) // 3, len(ages) - 2
@@ -60,8 +63,9 @@ def estimated(
         ogive |= {"fall50": _normal((low + 2 * x[-1]) / 3, span / 3), "fall_width": _lognormal(2 * unit, 0.8)}
     usual, steps = np.maximum(expit((x - low) / unit), 0.01), list[Value]([1.0] * len(ages))
     for at in np.flatnonzero(seen)[1:]:
-        if at <= max(level, seen.argmax() + 1):
-            steps[at] = _lognormal(usual[at] / usual[at - 1], 1.5 if at <= middle + 1 else _OLD_STEP)
+        if at <= max(level, seen.argmax() + 1) or at in sharp:
+            free = at <= middle + 1 or at in sharp
+            steps[at] = _lognormal(usual[at] / usual[at - 1], _FREE_STEP if free else _OLD_STEP)
     which = np.searchsorted(starts, np.arange(count), side="right").clip(1) - 1
     keys: dict[str, Any] = {"by_age": tuple(steps), "in_steps": True} if form == "free" else {"ogive": ogive}
     return Selection(1.0 * seen * np.ones((count, 1)), [Block(years=which == at, **keys) for at in np.unique(which)])
@@ -94,7 +98,7 @@ def form_of(curve: Array, tolerance: float = 1e-3) -> str:
 def like(source: Array, ages: Sequence[int], samples: Sequence[Samples]) -> Selection:
     """To estimate a source's selectivity [year, age] anew, in its blocks and forms. A block with no samples is held.
 
-    One that changes most years is cut into decades.
+    One that changes most years is cut into decades. A free curve may fall sharply at the ages where the source's does.
     """
     known = source / np.maximum(source.max(axis=1, keepdims=True), 1e-300)
     starts = [0, *(np.flatnonzero(np.abs(np.diff(known, axis=0)).max(axis=1) > 1e-4) + 1)]
@@ -104,7 +108,9 @@ def like(source: Array, ages: Sequence[int], samples: Sequence[Samples]) -> Sele
         years = (np.searchsorted(starts, np.arange(len(known)), side="right") - 1) == at
         if any(one.sizes[years].any() for one in samples):
             seen = known[years].max(axis=0) > 0
-            own = estimated(form_of(known[start]), starts, len(known), ages, samples, seen=seen)
+            curve = known[years].mean(axis=0)
+            sharp = (np.flatnonzero(curve[1:] < np.exp(-3 * _OLD_STEP) * curve[:-1]) + 1).tolist()
+            own = estimated(form_of(known[start]), starts, len(known), ages, samples, seen=seen, sharp=sharp)
             blocks.append(own.blocks[at])
             known[years] = seen
     return Selection(known, blocks)

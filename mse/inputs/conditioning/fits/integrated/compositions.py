@@ -49,6 +49,12 @@ def _padded(rows: Sequence[Any], width: int, fill: float = 0.0) -> Array:
     )
 
 
+def _spans(reading: Array, ages: Array) -> Array:
+    """[class, 2]: the youngest and the oldest of the ages that are most often counted in each class."""
+    usual = reading == reading.max(axis=0)
+    return np.transpose([ages[usual.argmax(axis=0)], ages[::-1][usual[::-1].argmax(axis=0)]])
+
+
 class Stack:
     """Series that are all of ages, or all of lengths. Arrays are [series, year, class], padded with empty classes."""
 
@@ -64,14 +70,14 @@ class Stack:
         if not self.by_length:
             readings = [np.array(one.reading) if len(one.reading) else np.eye(len(ages)) for one in each]
             self._reading = _padded(readings, width)
-            self.classes = [
-                (ages[:, None] * (own == own.max(axis=0)) + 999 * (own < own.max(axis=0))).min(axis=0)
-                for own in readings
-            ]
+            self.spans = [_spans(own, ages) for own in readings]
+            self.classes = [np.r_[own[0, 1], own[1:, 0]] for own in self.spans]  # a pooled class adjoins the others
         else:
             self.classes = [np.array(one.lengths) for one in each]
             edges = [np.r_[-1e9, (own[1:] + own[:-1]) / 2] for own in self.classes]  # tails are in the end classes
-            self._edges = _padded(edges, width + 1, 1e9)[:, None] / np.maximum(data.length, 1e-6)[:, None] - 1
+            means = np.array([np.maximum(data.length, 1e-6) * one.stretch for one in each])[..., None]
+            spreads = np.array([one.spread for one in each])[:, None, None]
+            self._edges = (_padded(edges, width + 1, 1e9)[:, None] / means - 1) / spreads
             self._limbs: list[tuple[Array, Array, Array]] = []
             """Each ogive of length that a series passes through: its block [series, year], and a + b x its value."""
             rows, fleet = (

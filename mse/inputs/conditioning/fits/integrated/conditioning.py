@@ -28,6 +28,7 @@ from .population import State
 from .results import assessed_stock, assessment, fitted_series, trajectories
 
 _CATCH_ERROR = 0.1  # of a draw, beyond the stated error, at which normal draws are doubted
+_FAR = 1.25  # the ratio to a source's last SSB, either way, that is warned of
 
 
 def is_wanted(keys: AgeKeys, evidence: Evidence) -> bool:
@@ -134,6 +135,15 @@ def _judged(solved: Solved, states: Sequence[State], keys: AgeKeys) -> Iterator[
     low, high = np.quantile([state.ssb[-1] for state in states], [0.025, 0.975])
     if high > 10 * low:
         yield f"the data say little about the size of the stock: its last SSB is anywhere from {low:.3g} to {high:.3g}"
+    if data.source_ssb is not None and (known := np.flatnonzero(data.source_ssb > 0)).size:
+        ours, theirs = best.ssb[at := known[-1]], data.source_ssb[at]
+        if not 1 / _FAR < ours / theirs < _FAR:
+            low, high = np.quantile([state.ssb[at] / theirs for state in states], [0.025, 0.975])
+            yield (
+                f"this fit's SSB in {data.years[at]} is {ours / theirs:.2f} times the assessment's own (95% of draws: "
+                f"{low:.2f} to {high:.2f}), as its selectivity, weights and priors are not the assessment's; leave out "
+                "--method to import the assessment itself"
+            )
 
 
 def integrated(keys: AgeKeys, evidence: Evidence, life_history: LifeHistory) -> Sequence[Conditioned]:
@@ -178,6 +188,9 @@ def integrated(keys: AgeKeys, evidence: Evidence, life_history: LifeHistory) -> 
         one.tables["model"].update({"weight_unit": data.units} if data.units else {})
         if stock.length is not None:
             one.tables["model"]["length_cv"] = round(float(solved.state().vector[likelihood.cv]), 4)
+        if pairs := one.stock_recruit:  # the curve's source is this fit
+            named = {"fit" if name == "source" else name: values for name, values in pairs.curves.items()}
+            one = replace(one, stock_recruit=pairs._replace(curves=named))
         warnings = [*draws.warnings, *_judged(solved, states, keys), *one.warnings]
         found.append(
             replace(one, notes=[*notes, *one.notes], warnings=warnings, samples=fitted_series(solved)[1], **checks)

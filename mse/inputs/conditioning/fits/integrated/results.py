@@ -109,6 +109,11 @@ def assessed_stock(solved: Solved, states: Sequence[State], basis: str, autocorr
     return replace(stock, draws=Draws(basis, [replace(stock, **varying(state)) for state in states]))
 
 
+def _labels(spans: Array, oldest: int) -> list[str]:
+    """Of classes of age, such as 0-1, 2 and 8+."""
+    return [f"{low}+" if high == oldest else f"{low}-{high}" if high > low else f"{low}" for low, high in spans]
+
+
 def fitted_series(solved: Solved) -> tuple[dict[str, FittedSeries], dict[str, FittedSeries]]:
     """The indices and the means of samples; and the samples themselves."""
     likelihood, state = solved.likelihood, solved.state()
@@ -139,7 +144,8 @@ def fitted_series(solved: Solved) -> tuple[dict[str, FittedSeries], dict[str, Fi
                 shares = predicted[at, :, : len(classes)] / predicted[at].sum(axis=1, keepdims=True)
                 seen = np.where(stack.sizes[at, :, None] > 0, one.samples.proportions, np.nan)
                 pearson = (seen - shares) * np.sqrt(stack.sizes[at, :, None] / (shares * (1 - shares) + 1e-4))
-                samples[one.name] = FittedSeries(data.years, seen, shares, pearson, classes, "Proportion", noun)
+                labels = () if stack.by_length else _labels(stack.spans[at], data.ages[-1])
+                samples[one.name] = FittedSeries(data.years, seen, shares, pearson, classes, "Proportion", noun, labels)
     return series, samples
 
 
