@@ -16,6 +16,7 @@ from mse.base.tables.writing import json_text
 
 TUTORIAL = (Path(__file__).parents[2] / "docs" / "tutorial.md").read_text(encoding="utf-8")
 FRAME = pd.read_csv(io.StringIO(TUTORIAL.split('title="snapper.csv"\n')[1].split("```")[0]))
+FRAME = FRAME.rename(columns={"catch (t)": "catch"})
 BY_YEAR = FRAME.set_index("year")
 UNNAMED = BY_YEAR.rename_axis(None)
 SMALL = {"years": 2, "replicates": 3}
