@@ -86,11 +86,10 @@ def decide(
 
 def _with_standing_terms(procedure: Procedure, data: Data, decision: Decision) -> Decision:
     """Add the procedure's `closures` and `allocation`, which hold even where its advice fails."""
-    keys = shared_keys(procedure)
-    if keys.closures and (closed := announced(procedure, data.labels)) is not None:
+    if (closed := announced(procedure, data.labels)) is not None:
         decision.closed = closed if decision.closed is None else decision.closed | closed
-    if keys.allocation and (shares := allocated(procedure, data, decision.controls())) is not None:
-        setattr(decision, *shares)
+    if given := shared_keys(procedure).allocation:
+        setattr(decision, *allocated(given, data, decision.controls()))
     return decision
 
 

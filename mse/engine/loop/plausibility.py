@@ -1,7 +1,6 @@
 """Doubts about a case that can run, from its one-replicate trial. Each model adds its own: see `Model.scrutinise`."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from mse.base.errors import doubt
 from mse.base.kernels.streams import Streams
 from mse.base.settings.parameters import draw_parameters
 from mse.engine.study.statistics_settings import StatisticsSettings
+from mse.science.biology.plausibility import leaves
 from mse.science.contracts.assessment import Assessment, Rule
 from mse.science.contracts.model import Case, Layout
 from mse.science.contracts.procedure import Procedure, shared_keys
@@ -27,22 +27,22 @@ def checked_layout(case: Case) -> Layout:
     """The layout of a case, after the model has looked over its settings."""
     layout = case.model.layout(case)
     largest = draw_parameters(case.model, Streams(0, 0, SAMPLE), "model", {}).scrutinise(layout, case.years)
-    if not largest:
-        return layout
+    if largest:
+        _doubt_sizes(case, largest)
+    return layout
+
+
+def _doubt_sizes(case: Case, largest: float) -> None:
+    """Size limits that are far from the length of any fish."""
     for name, strategy in case.strategies.items():
-        for key, given in strategy.procedure.stated_limits().items():
-            for size in _numbers(given) if key != "bag_limit" else ():
+        limits = strategy.procedure.stated_limits()
+        for key in ("min_size", "max_size"):
+            for size in (size for given in leaves(limits.get(key, {})) for size in np.ravel(given)):
                 if size > 1.5 * largest or 0 < size < 0.07 * largest:
                     doubt(
                         f"procedure '{_plain(name)}': {key} = {size:g}, and the fish reach about {largest:.3g}; "
                         "check the units"
                     )
-    return layout
-
-
-def _numbers(given: Any) -> list[float]:
-    items = given.values() if isinstance(given, dict) else given if isinstance(given, list) else None
-    return [given] if items is None else [number for item in items for number in _numbers(item)]
 
 
 def doubt_stock(shared: Mapping[str, Output]) -> None:

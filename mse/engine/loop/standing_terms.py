@@ -18,10 +18,8 @@ def announced(procedure: Procedure, labels: Labels) -> Array | None:
     return calendar(closures, labels)[..., None] if closures else None
 
 
-def allocated(procedure: Procedure, data: Data, controls: set[str]) -> tuple[str, Array] | None:
+def allocated(given: dict[str, float], data: Data, controls: set[str]) -> tuple[str, Array]:
     """`tac_shares` [fleet, replicate] or `area_shares` [area, 1], with that name, for advice that sets `controls`."""
-    if not (given := shared_keys(procedure).allocation):
-        return None
     if "tac" not in controls or "tac_by_fleet" in controls or data.stocks:
         raise InputError("allocation: shares out one total TAC, which this procedure does not set")
     fleets, areas = ([str(name) for name in data.labels.get(dim, ())] for dim in ("fleet", "area"))

@@ -13,14 +13,13 @@ from mse.base.errors import InputError, MissingData
 from mse.base.settings.base import KeyProblem, Settings
 from mse.base.tables.source import Source
 from mse.science.biology.forecast import ForecastYear, StockAtAge
-from mse.science.contracts.procedure import shared_keys
 
 from .advice import Advice
 from .data import Data
 from .diagnostics import FittedSeries, Trajectory, without_last
 from .forecast import Forecast
 from .kinds import by_kind
-from .procedure import Procedure
+from .procedure import Procedure, shared_keys
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
