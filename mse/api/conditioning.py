@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from mse.base.errors import InputError, blame
+from mse.base.errors import InputError, blame, with_notes
 from mse.base.settings.registry import Registry
 from mse.base.tables.dataframe import warn_of
 from mse.base.tables.in_memory import is_pandas
@@ -178,7 +178,7 @@ def condition(
     keys = {**(overrides or {}), **({} if seed is None else {"seed": seed})}
     if len(folders) == 1 and (grid := folders[0] / FILE_NAME).is_file():
         keys = {"grid": str(grid)} | keys
-    try:
+    with with_notes(notes):
         with progress_line(progress) as tell:
             evidence = Evidence(
                 sources, observations, reading.encoding, reading.stock, made, tell, reading, [*profiled]
@@ -188,10 +188,6 @@ def condition(
         fits = [labelled(fit, out) for fit in (first, *others)]
         contents = scenario_files(fits, out)
         replays = replay(fits, contents, out.name, plugins)
-    except InputError as error:
-        for line in notes:  # how the data were read may be why they cannot be fitted
-            error.add_note(line)
-        raise
     table = pd.concat({one.fit.name: one.table() for one in replays}, names=["scenario", None]).reset_index(0)
     labels = {f"{one.fit.name}: " * (len(replays) > 1): one for one in replays}
     notes += [label + line for label, one in labels.items() for line in (one.summary(), *one.fit.notes, *one.remarks())]

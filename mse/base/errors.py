@@ -35,6 +35,17 @@ def blame(prefix: str) -> Iterator[None]:
         raise InputError("\n".join(prefix + line for line in str(error).splitlines())) from None
 
 
+@contextmanager
+def with_notes(notes: Iterable[str]) -> Iterator[None]:
+    """Add notes on how data were read, which may be why they cannot be used, to an InputError raised inside."""
+    try:
+        yield
+    except InputError as error:
+        for line in notes:
+            error.add_note(line)
+        raise
+
+
 _DOUBTS: ContextVar[list[str] | None] = ContextVar("doubts", default=None)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mse.base.errors import InputError, blame
+from mse.base.errors import InputError, blame, with_notes
 from mse.base.settings.base import KeyProblem
 from mse.inputs.columns.samples import read_samples
 from mse.inputs.conditioning.contract import Conditioned, Evidence
@@ -152,12 +152,8 @@ def integrated(keys: AgeKeys, evidence: Evidence, life_history: LifeHistory) -> 
         data, notes = _from_assessment(keys, evidence), list[str]()
     else:
         data, keys, notes = from_tables(keys, evidence, life_history)
-    try:
+    with with_notes(notes):
         _check(data := configured(data, keys))
-    except InputError as error:
-        for line in notes:  # how the data were read may be why they cannot be fitted
-            error.add_note(line)
-        raise
     if not isinstance(autocorrelation := keys.recruitment.get("autocorrelation", 0.0), int | float):
         raise KeyProblem("recruitment.autocorrelation", "the integrated fit takes a number here, not a prior")
     posterior = posterior_of(likelihood := Likelihood(replace(data, autocorrelation=autocorrelation)))

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
 from mse.base.arrays import Array
-from mse.base.errors import InputError, blame
+from mse.base.errors import InputError, blame, with_notes
 from mse.base.settings.inputs import Inputs
 from mse.base.settings.series import Year
 from mse.base.tables.text import Caution
@@ -75,12 +75,8 @@ class Length(Estimated):
             tables, evidence.options, given.labels, given.model.weight_unit, given.edges, given.grades
         )
         least = None if self.min_share_caught is None else (self.min_share_caught, self.min_share_from)
-        try:
+        with with_notes(records.notes):
             return Problem(given, records, least)
-        except InputError as error:
-            for line in records.notes:
-                error.add_note(line)
-            raise
 
     def condition(self, evidence: Evidence) -> Sequence[Conditioned]:
         problem, tell = self.problem(evidence), evidence.progress
