@@ -159,7 +159,8 @@ def condition(
     profiled = dict(profile) if isinstance(profile, Mapping) else dict.fromkeys(profile)
     out, reading = Path(out), ReadOptions.of("condition", options)
     folders = [Path(given) for given in data if isinstance(given, str | PathLike) and Path(given).is_dir()]
-    made = [given.diagnostics.fit for given in data if hasattr(given, "plot_diagnostics")]  # type: ignore[union-attr]
+    objects: list[Any] = [given for given in data if not isinstance(given, PathLike)]
+    made = [given.diagnostics.fit for given in objects if hasattr(given, "plot_diagnostics")]
     if 0 < len(made) < len(data):
         raise InputError("the results of mse.assess cannot be combined with files")
     data = () if made else tuple(file for given in data for file in _files_in(given))

@@ -22,6 +22,8 @@ def test_a_dataframe_gives_the_commands_rows_and_a_scenario_that_runs(cli):
     pd.testing.assert_frame_equal(result.table.drop(columns="scenario"), printed.drop(columns="scenario"))
     assert Path("b_draws.csv").read_bytes() == Path("a_draws.csv").read_bytes()
     assert os.fspath(result) == "b.toml"
+    with pytest.raises(mse.InputError, match="this method fits a model of the kind 'length'"):
+        mse.condition(result, "data.csv", out="c.toml")
     results = mse.run(result, replicates=2, only=["status_quo"])
     assert (results.sizes["replicate"], results.attrs["title"]) == (2, "b")
     assert "DataFrame" not in Path("b.toml").read_text() + result.plot().get_suptitle()
