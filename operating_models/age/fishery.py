@@ -178,13 +178,14 @@ class AgeProjection(Projection):
         """A total goes to the fleets that can land it, unless a stated `share` can only have meant otherwise."""
         if control.tac_shares is not None:
             return control.tac_shares
+        shares = self.fishery.dead_catch_shares if control.dead_catch else self.fishery.tac_shares
         if not some(idle):
-            return self.fishery.tac_shares
+            return shares
         able = self.fleets.managed[:, None] & ~idle
         stated = control.effort is None and self.fleets.stated("share") is not None
         if stated or not able.any(axis=0).all():
-            return self.fishery.tac_shares
-        return shares_of(self.fishery.tac_shares, able)
+            return shares
+        return shares_of(shares, able)
 
     def _keep_rates(self, control: Control, idle: Array) -> None:
         """No catch limit can hold a fleet that lands nothing: it keeps its last rate, unless effort or F is limited."""

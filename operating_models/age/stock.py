@@ -91,7 +91,7 @@ class AgeStock(Fishery):
         population, level = past.start()
         shape = (len(past.years), len(self.fleets.each), past.count)
         several = shape[1] > 1
-        rates, exposed = np.empty((2, *shape)) if several else np.empty((2, 0))
+        rates, exposed, killed = np.empty((3, *shape)) if several else np.empty((3, 0))
         history: dict[str, Array] = {}
         implied = past.deviation if past.recruits is None else np.empty_like(past.deviation)
         lags = [one.procedure.lag for one in self.case.strategies.values() if one.procedure.needs_numbers()]
@@ -106,12 +106,14 @@ class AgeStock(Fishery):
                 history[name][t] = value
             if several:
                 rates[t], exposed[t] = population.rate, population.exposed
-        self.shares = self.tac_shares = self.effort_shares = np.ones((1, 1))
+                killed[t] = population.landed + (0.0 if population.dead_discards is None else population.dead_discards)
+        self.shares = self.tac_shares = self.dead_catch_shares = self.effort_shares = np.ones((1, 1))
         if several:
-            self._share_limits(history["catch_by_fleet"], rates)
+            self._share_limits(history["catch_by_fleet"], killed, rates)
+            landing = _in_open_years(rates, history["catch_by_fleet"])
             years = self.yearly_biology.reference_years
-            recent = rates[np.clip(np.array(years) - past.years[0], 0, shape[0] - 1)].mean(axis=0)
-            recent = np.where(recent.any(axis=0), recent, last_nonzero(rates))
+            usual = np.clip(np.array(years) - past.years[0], 0, shape[0] - 1)
+            recent = np.where(landing[usual].any(axis=(0, 1)), rates[usual].mean(axis=0), last_nonzero(landing))
             stated = self.fleets.stated("reference_share")
             self.shares = shares_of(recent if stated is None else stated, np.ones(shape[1], dtype=bool))
             history["biomass"] = (exposed * self.shares).sum(axis=1)
@@ -153,11 +155,14 @@ class AgeStock(Fishery):
         years = self.layout.projected_years(self.case.years).tolist()
         return np.all([self.idle(year).all(axis=1) for year in years], axis=0)
 
-    def _share_limits(self, landed: Array, rates: Array) -> None:
-        """Shares as stated, or as in the last year in which the managed fleets fished. Both are [year, fleet, ...]."""
+    def _share_limits(self, landed: Array, killed: Array, rates: Array) -> None:
+        """Shares as stated, or as in the last year in which the managed fleets landed. All are [year, fleet, ...]."""
         stated, managed = self.fleets.stated("share"), self.fleets.managed[:, None]
-        effort = self.fleets.effort(np.minimum(last_nonzero(rates * managed), self.model.cap))
-        self.tac_shares = shares_of(last_nonzero(landed * managed) if stated is None else stated, managed)
+        landed = landed * managed
+        last_rates, last_killed = (last_nonzero(_in_open_years(own * managed, landed)) for own in (rates, killed))
+        effort = self.fleets.effort(np.minimum(last_rates, self.model.cap))
+        self.dead_catch_shares = shares_of(last_killed if stated is None else stated, managed)
+        self.tac_shares = shares_of(last_nonzero(landed) if stated is None else stated, managed)
         self.effort_shares = shares_of(effort if stated is None else stated, managed)
 
     def limit_shares(self) -> Mapping[str, Array]:
@@ -269,6 +274,12 @@ class AgeStock(Fishery):
 
 def _harvest_rate(catch: Array, biomass: Array) -> Array:
     return catch / (biomass + 1e-300)
+
+
+def _in_open_years(amounts: Array, landed: Array) -> Array:
+    """[year, fleet, replicate] amounts, with zero in years when nothing was landed, unless nothing ever was."""
+    fished = np.asarray(landed.any(axis=1, keepdims=True))
+    return amounts * (fished | ~fished.any(axis=0))
 
 
 def exploitable(population: AgePopulation, shares: Array | None) -> Array:

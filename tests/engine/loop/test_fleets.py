@@ -138,3 +138,26 @@ def test_an_import_says_that_a_fleet_lands_nothing_and_it_keeps_its_f(real_data,
     assert ["lands nothing" in str(one.message) for one in said if "fleet" in str(one.message)] == [True]
     results = scheduled(tmp_path / "v.toml", {"years": 2}, tac=1, relative=True).sel(fleet="SMP_BYC")
     assert_allclose(results.f_by_fleet, results.history_f_by_fleet[-1].item(), rtol=1e-6)
+
+
+def beside_shrimp(trawl, procedure):
+    fleets = {"trawl": GEARS["a"], "shrimp": GEARS["a"] | {"retention": 0}}
+    model = AGE_MODEL | {"fishing": "continuous", "catchability": 1e-4, "discard_mortality": 0.5, "fleets": fleets}
+    history = {"years": 10, "fleets": {"trawl": {"f": trawl}, "shrimp": {"f": 0.1}}}
+    study = {"years": 2, "model": model, "history": history, "procedures": {"p": {"kind": "schedule", **procedure}}}
+    return mse.run(study, replicates=2).isel(scenario=0, procedure=0, replicate=0)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("procedure", [{"f": 0.3}, {"effort": 3000}])
+def test_a_year_in_which_only_a_bycatch_fleet_fished_counts_as_closed(procedure):
+    usual, closed = (beside_shrimp([0.2] * 8 + [last] * 2, procedure) for last in (0.2, 0))
+    assert_allclose(closed["f_by_fleet"].sel(fleet=["trawl", "shrimp"]), [[0.2, 0.1]] * 2, rtol=1e-5)
+    assert_allclose(closed["msy"], usual["msy"], rtol=1e-5)
+    assert_allclose(closed["history_biomass"][:8], usual["history_biomass"][:8], rtol=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_tac_of_dead_catch_is_shared_as_the_dead_catch_was():
+    found = beside_shrimp(0.2, {"tac": 300, "tac_counts": "dead_catch"})
+    assert_allclose([found["catch"], found["dead_discards"]], [[240] * 2, [60] * 2], rtol=1e-5)  # F of 0.2 to 0.05
