@@ -86,7 +86,7 @@ def main() -> None:
         outcomes.append(found == expected)
         print(f"{what:60}{'identical' if outcomes[-1] else 'DIFFERENT'}", flush=True)
 
-    multiprocessing.set_forkserver_preload(["mse.api.running", "numba.np.arraymath", "zarr", "dask.array"])
+    multiprocessing.set_forkserver_preload(["mse.api.running", "zarr"])
     with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
         expected = finish(workers=1)
         chunks = len(list(STORE.glob("ssb/[0-9]*")))

@@ -14,7 +14,6 @@ from mse.base.tables.text import Caution
 from mse.engine.loop.preflight import Trial, preflight
 from mse.engine.runner.execution import run_study
 from mse.engine.runner.recorded_study import is_store, recorded_study
-from mse.engine.runner.startup import KERNELS
 from mse.engine.store.files import folder_at
 from mse.engine.store.matching import contents_of
 from mse.engine.store.schema import Schema
@@ -126,15 +125,12 @@ def run_rounds(
     options: Mapping[str, Any],
     bar: bool,
     tell: Callable[[str], None],
-    preload: Callable[..., None] = lambda *modules: None,
 ) -> tuple["xr.Dataset", Study]:
     """Run the study, with more replicates until `targets` are met. Returns the results, and the study as it ended."""
     if targets and not asked.procedures:
         raise InputError(f"--precision: {asked.origin} has no procedures")
     with progress_bar(whole) if bar else nullcontext() as progress, _overheard() as heard:
-        preload(KERNELS)
         trials = run_checks(whole, list(targets), options["out"])
-        preload("dask.array")  # xarray reads the results with it
         results = run_study(whole, progress=progress, trials=trials, heard=heard, **options)
     while targets:
         asked = with_replicates(asked, count := results.sizes["replicate"])

@@ -9,15 +9,31 @@ import os
 import pickle
 import sys
 import uuid
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 _DIGEST = hashlib.sha256().digest_size
+
+
+class KernelCache(FunctionCache):  # type: ignore[misc]
+    """Numba's cache, with checked files. To load a kernel it starts only the runtime, and not the whole compiler."""
+
+    def __init__(self, function: Callable[..., Any], files: "CacheFiles") -> None:
+        super().__init__(function)
+        self._cache_file = files
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """The compiled kernel, or None."""
+        rtsys.initialize(target_context)
+        return self._load_overload(sig, target_context)
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ import numba
 
 from mse.base.version import __version__
 
-from .cache_files import CacheFiles
+from .cache_files import CacheFiles, KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -37,18 +37,15 @@ def kernel(function: Function) -> Function:
     """Compile on first call, release the GIL, and cache on disk where there is a writable place."""
     with _lock:
         _kernel_modules.add(function.__module__)
-        folder = _cache_folder(function.__module__)
-        if folder is None:
-            return cast(Function, numba.njit(**_OPTIONS)(function))
-        config: Any = numba.config
-        before, config.CACHE_DIR = config.CACHE_DIR, str(folder)
-        try:
-            compiled = numba.njit(cache=True, **_OPTIONS)(function)
-        finally:
-            config.CACHE_DIR = before
-        if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
+        compiled, folder = numba.njit(**_OPTIONS)(function), _cache_folder(function.__module__)
+        if folder is not None and compiled is not function:  # as it is under NUMBA_DISABLE_JIT
             name = f"{function.__qualname__} {function.__code__.co_firstlineno} {__version__}"
-            compiled._cache._cache_file = CacheFiles(folder, name)
+            config: Any = numba.config
+            before, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+            try:
+                compiled._cache = KernelCache(function, CacheFiles(folder, name))
+            finally:
+                config.CACHE_DIR = before
         return cast(Function, compiled)
 
 

@@ -68,7 +68,7 @@ def command(
     asked, whole = studies(scenario, only, None if overwrite else store, overrides=changes, plugins=plugin or ())
     options = {"out": store, "overwrite": overwrite, "workers": workers, "scheduler": scheduler}
     try:
-        results, asked = run_rounds(asked, whole, targets, max_replicates, options, True, tell, preload)
+        results, asked = run_rounds(asked, whole, targets, max_replicates, options, True, tell)
     except ProcedureError as error:
         _show(part_of(error.results, asked), asked, format)
         note(f"The other results are kept in {store}, which is marked as unfinished.\n")

@@ -14,7 +14,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from .startup import KERNELS, preload
+from .startup import preload
 
 
 class WorkerLost(OSError):
@@ -89,7 +89,7 @@ def _serve(calls: Any, lifeline: Any) -> None:
         os.dup2(2, 1)  # whatever a procedure prints must stay out of the command's table
     sys.stdout = sys.stderr
     threading.Thread(target=_end_with_parent, args=(lifeline,), daemon=True).start()
-    preload("mse.engine.runner.tasks", "dask.local", KERNELS)
+    preload("mse.engine.runner.tasks", "dask.local")
     _make_codec_lock()
     with suppress(EOFError, OSError):
         while True:

@@ -6,9 +6,6 @@ import sys
 from contextlib import suppress
 from importlib import import_module
 
-KERNELS = "numba.np.arraymath"
-"""The slowest of the modules that Numba imports when it loads its first kernel."""
-
 
 def preload(*modules: str) -> None:
     """Import modules with the garbage collector held off, and exempt them from its searches, the one at exit too."""

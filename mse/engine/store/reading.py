@@ -216,7 +216,8 @@ class _Engine(BackendEntrypoint):
         for name, place, dims, attrs in sorted(described(metadata), key=lambda entry: entry[0]):
             header = metadata[f"{place}/.zarray"]
             if len(dims) == 1:
-                coordinates[name] = xr.Variable(dims, ledger.coordinate(place, header), attrs)
+                # Without `fastpath`, xarray imports all of dask.array to see what it has been given.
+                coordinates[name] = xr.Variable(dims, ledger.coordinate(place, header), attrs, fastpath=True)
             else:
                 lazy = indexing.LazilyIndexedArray(_Lazy(source, name, tuple(header["shape"]), header["dtype"]))
                 chunks = tuple(header["chunks"])

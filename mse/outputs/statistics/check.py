@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from mse.base.errors import blame
@@ -30,13 +31,15 @@ def outline(study: Study, trials: Sequence[Trial], kept: Collection[str] | None 
             outputs.update(found)
     axes = {dim: sorted(labels) if dim.endswith("year") else list(labels) for dim, labels in coords.items()}
     axes |= {"scenario": [""], "procedure": [""], "replicate": [0]}
-    variables = {
-        name: (out.dims, np.broadcast_to(np.float32(1), [len(axes[dim]) for dim in out.dims]), {"units": out.units})
-        for name, out in outputs.items()
-        if kept is None or name in kept
-    }
+
+    def ones(out: Output) -> xr.Variable:
+        values = np.broadcast_to(np.float32(1), [len(axes[dim]) for dim in out.dims])
+        return xr.Variable(out.dims, values, {"units": out.units}, fastpath=True)  # spares an import of dask.array
+
+    variables = {name: ones(out) for name, out in outputs.items() if kept is None or name in kept}
+    indexes = {dim: pd.Index(labels) for dim, labels in axes.items()}
     recorded = json.dumps(study.settings.statistics.model_dump())
-    return Reader(xr.Dataset(variables, axes, {"statistics": recorded}))
+    return Reader(xr.Dataset(variables, indexes, {"statistics": recorded}))
 
 
 def check_statistics(

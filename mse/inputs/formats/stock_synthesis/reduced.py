@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 
 import numpy as np
-from scipy.special import ndtr
 
 from mse.base.arrays import Array
 from mse.base.size_limits import MAX_AGE, MAX_YEARS
@@ -74,6 +73,8 @@ def _check(text: ReportText) -> None:
 
 def _selected(text: ReportText, fleet: int, years: Array, mean: Array, sd: Array) -> Array:
     """[year, sex, age]: selectivity at age, times that at length over a normal distribution of mid-year lengths."""
+    from scipy.special import ndtr  # slow to import, and every scenario with a table of catches imports this module
+
     by_length, by_age = (text.table(title, "factor", labelled=True) for title in ("LEN_SELEX", "AGE_SELEX"))
     bins = [name for name in by_length.columns if name[0].isdecimal()]
     edges = text.numbers(text.table("BIOLOGY", "gp"), "low")[1 : len(bins)]
