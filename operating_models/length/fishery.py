@@ -84,7 +84,7 @@ class LengthFishery(Fishery):
         return found
 
     def depletion_range(self) -> tuple[Array | float, Array | float]:
-        return self.equilibrium.state(np.ones(1))["ssb"] / self.equilibrium.virgin["ssb"], 1.0
+        return self.equilibrium.state(np.ones(1), cut=False)["ssb"] / self.equilibrium.virgin["ssb"], 1.0
 
     def reference_points(self) -> Mapping[str, Array]:
         if (effort := self.points.main.get("effort_mey")) is not None:
@@ -108,7 +108,7 @@ class LengthFishery(Fishery):
         return self.points.further()
 
     def harvest_rate_at(self, depletion: float) -> Array:
-        return self.equilibrium.state(self.equilibrium.at_depletion(depletion)[0])["harvest_rate"]
+        return self.equilibrium.state(self.equilibrium.at_depletion(depletion, cut=True)[0])["harvest_rate"]
 
     @cached_property
     def _traits(self) -> dict[str, Array]:
