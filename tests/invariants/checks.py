@@ -120,6 +120,37 @@ def catches_add_up_and_keep_within_their_limits(model, seed):
         yield "a fleet's effort", gap(found["effort"], days), EXACT
 
 
+def _killed(found):
+    return found["catch"] + found["dead_discards"]
+
+
+def a_tac_on_dead_catch_is_shared_as_the_fleets_kill(model, seed):
+    if (scenario := model(seed)).bycatch is None:
+        return
+    found = run(scenario, 4, schedule(relative=True, tac=1, tac_counts="dead_catch"), scenario.bycatch)
+    for name in ("ssb", "catch_by_fleet", "dead_discards"):
+        yield f"{name} under its own dead catch", gap(found[name], found[f"history_{name}"][-1]), scenario.tolerance
+    advice = schedule(relative=True, tac=[0.5, 1.3, 0, 1], tac_counts="dead_catch")
+    found = run(scenario, 4, advice, scenario.bycatch | scenario.only_managed | scenario.noise, 2)
+    yield "dead catch against the TAC", gap(_killed(found), found["tac"]), EXACT
+
+
+def a_closure_with_bycatch_leaves_the_shares_as_they_were(model, seed):
+    if (scenario := model(seed)).bycatch is None:
+        return
+    changes = scenario.bycatch | scenario.only_managed
+    for counts in ("landings", "dead_catch"):
+        advice = schedule(tac=100, tac_counts=counts)
+        before, after = (run(scenario, 1, advice, changes | closure) for closure in ({}, scenario.closure))
+        taken = after["catch"] if counts == "landings" else _killed(after)
+        yield f"{counts} against the TAC", gap(taken, 100.0), EXACT
+        # The stock has aged meanwhile, which moves what each fleet discards.
+        most = SEARCHED if counts == "landings" else 0.1
+        yield f"fleets' parts of {counts}", gap(after["catch_by_fleet"], before["catch_by_fleet"]), most
+    for name in ("msy", "f_msy", "biomass0"):
+        yield name, gap(after[name], before[name]), SEARCHED
+
+
 def _same(scenario, changes, other, other_changes, unit=1.0):
     """Two scenarios under one noisy future: by catch, by effort, and at their reference points."""
     for limit in ("tac", "effort"):
@@ -149,6 +180,8 @@ INVARIANTS = (
     size_and_bag_limits_span_free_fishing_and_none,
     msy_under_a_size_limit_is_attained_under_it,
     catches_add_up_and_keep_within_their_limits,
+    a_tac_on_dead_catch_is_shared_as_the_fleets_kill,
+    a_closure_with_bycatch_leaves_the_shares_as_they_were,
     splitting_a_fleet_changes_nothing,
     the_unit_of_weight_changes_nothing,
 )

@@ -25,6 +25,10 @@ class Scenario:
     """On a state that is only approached, and is not exact."""
     limits: dict = field(default_factory=dict)
     """A procedure's size and bag limits, if the model takes them."""
+    bycatch: dict | None = None
+    """Changes that add a fleet which lands nothing, if the model can have one."""
+    closure: dict | None = None
+    """Further changes, after which only the fleets that land nothing fished in the last years of the history."""
 
 
 class Dice:
@@ -108,6 +112,13 @@ def age(seed, unit=1.0):
     model |= {"discard_mortality": dice(0, 1)} | dice.pick({}, {"selection_by_length": "integrated"})
     if dice.pick(True, False):
         model["fleets"]["a"]["trips"], limits["bag_limit"] = dice.trips(), dice(2e3, 2e4)
+    gear = {"selectivity": dice.ogive(linf, 0.2, 0.5), "catchability": 1e-3, "retention": 0}
+    bycatch = {"model.fleets.y": gear | {"discard_mortality": dice(0.2, 1)}, "history.fleets.y.f": dice(0.01, 0.05)}
+    if "steps" in model:
+        bycatch |= {"model.fishing": "continuous", "model.timing": "standard"}
+    shut = dice.pick(1, 1, 3)
+    landing = [name for name, fleet in model["fleets"].items() if fleet.get("retention") != 0]
+    closure = {f"history.fleets.{name}.f": [past[name]["f"]] * (70 - shut) + [0] * shut for name in landing}
     return Scenario(
         {
             "model": model,
@@ -119,6 +130,8 @@ def age(seed, unit=1.0):
         only_managed=only_managed,
         split={"model.fleets.z": model["fleets"]["a"]} | halves,
         limits=limits,
+        bycatch=bycatch,
+        closure=closure,
     )
 
 
