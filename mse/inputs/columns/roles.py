@@ -215,7 +215,7 @@ def assign(files: Sequence[Contents], options: ReadOptions) -> Roles:
             "say which do with --catch-column and --index-column"
         )
     for file in files:
-        roles.notes += _describe(file, roles, chosen, guessed)
+        roles.notes += _describe(file, roles, chosen, {r: own for r, own in guessed.items() if not choice.is_sure(r)})
         left = [record for record in file.records if record not in used | accounted]
         if labels := [record.label for record in left] + file.unused:
             more = f" and {len(labels) - 8} more" * (len(labels) > 8)
@@ -240,6 +240,11 @@ def assign(files: Sequence[Contents], options: ReadOptions) -> Roles:
     return roles
 
 
+def as_a_guess(role: str) -> str:
+    """What is said of a series that was taken for want of a better."""
+    return f"which is a guess, as no word in its name means {role}"
+
+
 def _describe(file: Contents, roles: Roles, chosen: dict[str, list[Record]], guessed: dict[Record, str]) -> list[str]:
     def said(what: str, records: list[Record]) -> list[str]:
         own = [record for record in records if record.text_file is file.text_file]
@@ -247,7 +252,7 @@ def _describe(file: Contents, roles: Roles, chosen: dict[str, list[Record]], gue
             return []
         text = f"{file.text_file.name}: {what} from {' + '.join(map(str, own))}"
         if own[0] in guessed and file_role(file.text_file.name) != guessed[own[0]]:
-            return [Caution(f"{text}, although its name does not say so (--{guessed[own[0]]}-column)")]
+            return [Caution(f"{text}, {as_a_guess(guessed[own[0]])} (--{guessed[own[0]]}-column)")]
         plain = own[0].unit and own[0].cell_units is None and len({record.measure for record in own}) == 1
         return [text + (f", in {own[0].unit} (not converted)" if plain and what == "catch" else "")]
 

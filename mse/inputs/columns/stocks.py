@@ -21,7 +21,7 @@ from .layouts import read_contents
 from .named_series import Record, listed
 from .names import ASIDE
 from .observations import Observations
-from .roles import RATIO, Roles, assign, matching, only, parts_of
+from .roles import RATIO, Roles, as_a_guess, assign, matching, only, parts_of
 from .sums import CatchChoice
 
 
@@ -226,8 +226,8 @@ def read_series(source: Source, quantity: str, column: str | None, stock: str | 
             raise InputError(f"{source.name} has no column of {quantity}; choose among {labels} with `column`")
         parts = [only(possible, quantity, "choose with { file = ..., column = ... }", notes)]
     doubtful = quantity in ("catch", "effort") or (quantity == "index" and parts[0].role in ASIDE)
-    if column is None and doubtful and parts[0].role != quantity and not parts[0].unnamed:
-        notes.append(Caution(f"{source.name}: {quantity} from {parts[0]}, although its name does not say so"))
+    if column is None and doubtful and parts[0].role != quantity and not (parts[0].unnamed or choice.is_sure(parts[0])):
+        notes.append(Caution(f"{source.name}: {quantity} from {parts[0]}, {as_a_guess(quantity)}"))
     parts = [part.of_stock(chosen) for part in parts]
     if quantity == "catch" or len(parts) > 1:
         series = total_of(parts, source.name, notes)

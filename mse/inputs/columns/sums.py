@@ -123,6 +123,12 @@ class CatchChoice:
         if not named and not self.promoted:
             self.promoted = self._weighed()
 
+    def is_sure(self, record: Record) -> bool:
+        """Whether a series is named as a total, and is the sum of catches, or of weights by gear or sector."""
+        weight = record.measure is not None and record.measure.kind == "weight"
+        named = (part.role == "catch" or (weight and kind_of_part(part.label)) for part in self.sums.get(record, ()))
+        return may_be_total(record.label) and any(named)
+
     def _weighed(self) -> list[Record]:
         """Where nothing is named as catch: the series that are weights by fleet, or are called just a total."""
         unknown = [record for record in self.pool if record.role is None]

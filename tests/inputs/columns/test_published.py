@@ -172,6 +172,13 @@ def test_strata_are_not_counted_beside_their_total():
     assert list(found.index) == ["Survey total"] and warned(found, "add up to")
 
 
+@pytest.mark.parametrize("parts", ["Trawl (t),Line (t)", "Landings (t),Discards (t)", "Commercial,Recreational"])
+def test_a_total_of_named_parts_is_no_guess(parts):
+    found = read(table(f"Year,{parts},Total (t)", "10,1,11", "20,3,23", "15,2,17"))
+    assert found.catch.tolist() == [11, 23, 17] and not warned(found, "guess")
+    assert warned(read(table("Year,Total (t)", "11", "23")), "a guess, as no word in its name means catch")
+
+
 def test_dates_are_not_an_index():
     found = read(table("Year,Catch,Survey,Survey run", "9,1,20180301", "9,2,20190304", "9,3,20200228"))
     assert list(found.index) == ["survey"]
