@@ -14,7 +14,10 @@ _ASSESSED = {"assessment": {"kind": "shortcut", "sigma": 0.2, "autocorrelation":
 _ASSESSED |= {"observation": {"perfect": True}}
 _STABLE = {"label": "Stable catch", "statistic": "aav", "max": 0.2}
 COMMENTS = {
-    ("model", "stated_points"): "placeholders: the curve's bend or the lowest SSB; 1.4 times it; F_MSY capped at Fpa",
+    (
+        "model",
+        "stated_points",
+    ): "placeholders: the curve's bend or the lowest SSB; 1.4 times it; F_MSY, at most Flim/1.4",
     ("procedures", "ices_msy"): "ICES' advice rule. Put the stock's official reference points in model.stated_points.",
     ("procedures", "ices_spr40"): "The same rule at F40%. The error of `shortcut` stands in for an assessment's.",
     ("procedures", "abc"): "75% of the overfishing rate. The error of `shortcut` stands in for an assessment's.",
@@ -35,7 +38,10 @@ class Customs(NamedTuple):
 
 
 def _capped_f_msy(stock: AssessedStock, b_lim: float) -> float:
-    """The deterministic F_MSY, or Fpa = Flim / 1.4 if that is lower. Flim leaves an SSB of `b_lim` at equilibrium."""
+    """The deterministic F_MSY, or Fpa if that is lower. Flim leaves an SSB of `b_lim` at equilibrium.
+
+    Fpa = Flim exp(-1.645 sigma) (ICES 2017), which is Flim / 1.4 for an assumed sigma of 0.2.
+    """
     rates = np.linspace(3.0, 0.0, 1501)
     spawners, landings = per_recruit(stock, rates)
     ssb = np.append(np.geomspace(1e-3, 1e2, 2000) * stock.ssb.max(), b_lim)
