@@ -210,7 +210,7 @@ class AgeProjection(Projection):
             rates = self.fishery.history["catch_rates"][-1], outcome["catch_rates"]
             self.last_rate, self.last_effort = self.fishery.anglers.responding(*self._usual, *rates)
         if (economics := self.fishery.case.economics) is not None:
-            landed = outcome.get("managed_catch", outcome["catch"])
+            landed = self.fleets.total(self.population.landed)
             outcome["profit"] = economics.profit(self.years_on, landed, outcome.get("effort", 0.0))
         if (model := self.fishery.model).spatial:
             outcome["closed"] = (

@@ -40,6 +40,10 @@ class Fleets:
         self.each = list(model.fleets.values()) or [Fleet()]
         self.names: list[str | None] = [*model.fleets] or [None]
         self.managed = np.array([fleet.managed for fleet in self.each])
+        other = self.managed & np.array([fleet.trips is None for fleet in self.each])
+        self.counted = other if other.any() else self.managed
+        """Those in the totals of effort, catch rate and profit: trips are not added to effort of another kind."""
+        self._all_counted = bool(self.counted.all())
         self._pulse = model.fishing == "pulse"
         self.competing = self._pulse and self.managed.sum() > 1
         self._q = np.array(
@@ -61,6 +65,10 @@ class Fleets:
         else:
             mortality = -np.log1p(-rate) if self._pulse else rate
         return mortality / (self._q * power) * self.managed[:, None]
+
+    def total(self, amounts: Array) -> Array:
+        """The sum of [fleet, ...] over the `counted` fleets."""
+        return amounts.sum(axis=0) if self._all_counted else amounts[self.counted].sum(axis=0)
 
     def rate(self, effort: Array, power: Any = 1.0, most: Array | None = None) -> Array:
         """The reverse of `effort`. `most` is the rate at which each fleet stops anyway, leaving fish to the others."""

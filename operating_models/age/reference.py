@@ -26,12 +26,12 @@ def reference_points(
     by_fleet = {}
 
     def managed(rate: Array) -> tuple[Array, Array]:
-        """The managed fleets' landings, and the effort of each."""
+        """The landings of the fleets whose effort is counted, and the effort of each fleet."""
         if not isinstance(equilibrium, WithUnmanaged):
             landed = r0 * np.maximum(equilibrium.state(rate).landings, 0.0) * fleets.managed.any()
             return landed, fleets.effort(equilibrium.shares * rate, power)
         rates, landed = equilibrium.by_fleet(rate)
-        return landed[fleets.managed].sum(axis=0), fleets.effort(rates, power)
+        return fleets.total(landed), fleets.effort(rates, power)
 
     def describe(rate: Array, name: str) -> dict[str, Array]:
         _, ssb, landings, biomass = (r0 * np.maximum(value, 0.0) for value in equilibrium.state(rate))
@@ -39,7 +39,7 @@ def reference_points(
         found[f"harvest_rate_{name}"] = ratio(landings, biomass)
         if model.has_effort:
             landed, efforts = managed(rate)
-            found |= {f"effort_{name}": efforts.sum(axis=0), f"cpue_{name}": ratio(landed, efforts.sum(axis=0))}
+            found |= {f"effort_{name}": fleets.total(efforts), f"cpue_{name}": ratio(landed, fleets.total(efforts))}
             if fleets.managed.sum() > 1:
                 by_fleet.update(
                     {f"effort_{name}.{fleets.names[f]}": efforts[f] for f in np.flatnonzero(fleets.managed)}
@@ -51,11 +51,16 @@ def reference_points(
     least = equilibrium.least(model.cap) if isinstance(equilibrium, WithUnmanaged) else 0.0
     if (least > points["f_msy"]).any():
         doubt("the unmanaged fleets alone fish harder than f_msy, in some or all replicates, so no limit attains MSY")
+    if economics is not None and (apart := np.flatnonzero(fleets.managed & ~fleets.counted)).size:
+        doubt(
+            f"economics: profit and MEY leave out the landings and costs of '{fleets.names[apart[0]]}', as it fishes "
+            "in trips and another managed fleet does not; give that one `trips` too if its effort is in the same unit"
+        )
     if economics is not None and model.has_effort:
 
         def profit(rate: Array) -> Array:
             landed, efforts = managed(rate)
-            return economics.profit(years_on, landed, efforts.sum(axis=0))
+            return economics.profit(years_on, landed, fleets.total(efforts))
 
         best = least + maximise(lambda more: profit(least + more), model.cap - least)
         points |= describe(best, "mey") | {"profit_mey": profit(best)}

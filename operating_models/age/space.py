@@ -149,7 +149,7 @@ def by_area(population: SpatialPopulation, fleets: Fleets | None, power: Any, sh
     }
     if fleets is not None:
         effort = fleets.effort(population.rate, power)[:, None] * population.pattern.sum(axis=1)
-        found["effort_by_area"] = effort.sum(axis=0)
+        found["effort_by_area"] = fleets.total(effort)
     exposed = population.by_area(biology.landed * biology.exposure)
     if shares is None:
         return found | {"exposed_by_area": exposed}

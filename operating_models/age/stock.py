@@ -163,7 +163,9 @@ class AgeStock(Fishery):
         effort = self.fleets.effort(np.minimum(last_rates, self.model.cap))
         self.dead_catch_shares = shares_of(last_killed if stated is None else stated, managed)
         self.tac_shares = shares_of(last_nonzero(landed) if stated is None else stated, managed)
-        self.effort_shares = shares_of(effort if stated is None else stated, managed)
+        counted = self.fleets.counted[:, None]
+        shares = shares_of(effort if stated is None else stated, counted)
+        self.effort_shares = np.where(counted, shares, ratio(effort, self.fleets.total(effort)))  # trips follow
 
     def limit_shares(self) -> Mapping[str, Array]:
         return {"tac": self.tac_shares, "effort": self.effort_shares}
@@ -195,8 +197,8 @@ class AgeStock(Fishery):
             if "managed_dead_discards" in wanted:
                 found["managed_dead_discards"] = population.dead_discards[self.fleets.managed].sum(axis=0)
         if "effort" in wanted:
-            found["effort"] = self.fleets.effort(population.rate, power).sum(axis=0)
-            found["cpue"] = ratio(found.get("managed_catch", catch), found["effort"], np.nan)
+            found["effort"] = self.fleets.total(self.fleets.effort(population.rate, power))
+            found["cpue"] = ratio(catch if single else self.fleets.total(population.landed), found["effort"], np.nan)
         for name, value in (("catch_by_fleet", population.landed), ("f_by_fleet", population.rate)):
             if name in wanted:
                 found[name] = value
@@ -210,8 +212,8 @@ class AgeStock(Fishery):
 
     @cached_property
     def _equilibrium(self) -> Equilibrium:
-        plain, managed = self._in_fixed_shares, self.fleets.managed
-        if managed.all() or not managed.any():
+        plain, counted = self._in_fixed_shares, self.fleets.counted
+        if counted.all() or not counted.any():
             return plain
         return WithUnmanaged(plain, self.fleets, self.population.rate, self.r0)
 

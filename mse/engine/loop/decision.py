@@ -16,7 +16,7 @@ from mse.base.kernels.compiler import kernel
 from mse.base.size_limits import MAX_MAGNITUDE
 from mse.science.contracts.advice import Advice
 from mse.science.contracts.data import Data
-from mse.science.contracts.keep_limits import NO_LIMIT
+from mse.science.contracts.keep_limits import NO_LIMIT, in_trips
 from mse.science.contracts.levels import value_of
 from mse.science.contracts.procedure import BOUNDS, CHANGE_LIMITS, Procedure, shared_keys
 from mse.science.contracts.provisions import ExceptionalCircumstances
@@ -27,6 +27,7 @@ from .limits import limited
 from .standing_terms import allocated, announced
 
 _LIMITS = ("tac", "effort")
+_TAC_KEYS = (*CHANGE_LIMITS, *BOUNDS, "limits_above", "banking", "borrowing")
 _CONTROLS = {name: name for name in (*_LIMITS, "f", "closed", "royalty")}
 _CONTROLS |= {"tac_shares": "tac_by_fleet", "effort_shares": "effort_by_fleet", "area_shares": "tac_by_area"}
 
@@ -200,7 +201,11 @@ def _by_fleet(
     if outside := value.keys() & set(data.labels.get("unmanaged_fleet", ())):
         raise InputError(f"sets a limit for the fleet '{min(outside)}', which is not managed")
     parts = np.array([_vector(value.get(fleet, 0.0), name, data.replicates) for fleet in fleets])
-    total = np.where(_usable(parts).all(axis=0), parts.sum(axis=0), np.nan)
+    total = parts.sum(axis=0)
+    if name == "effort" and (apart := in_trips(data.labels)) and value.keys() - apart:
+        # Trips are carried as a ratio to the other fleets' effort, which must not vanish while there are any.
+        total = np.maximum(parts[[fleet not in apart for fleet in fleets]].sum(axis=0), 1e-30 * total)
+    total = np.where(_usable(parts).all(axis=0), total, np.nan)
     covered = () if other is None else other if isinstance(other, Mapping) else fleets
     exempt = np.array([[fleet in covered and fleet not in value] for fleet in fleets]) & _managed(data)
     standing = getattr(previous, f"{name}_shares", 0.0)
@@ -245,9 +250,12 @@ def _settle(procedure: Procedure, data: Data, advice: Advice, previous: Decision
     royalty = None if advice.royalty is None else _vector(advice.royalty, "royalty", count)
     f = None if advice.f is None else _vector(advice.f, "f", count)
     if f is not None and tac is None and effort is None:
-        for key in (*CHANGE_LIMITS, *BOUNDS):
-            if getattr(procedure, key) is not None:
+        for key in _TAC_KEYS:
+            if getattr(shared_keys(procedure), key) not in (None, Procedure.model_fields[key].default):
                 raise InputError(f"sets a fishing mortality, and `{key}` acts on a TAC; remove it, or advise a TAC")
+    if isinstance(advice.effort, Mapping) and advice.effort.keys() & in_trips(data.labels):
+        for key in (key for key in CHANGE_LIMITS if getattr(procedure, key) is not None):
+            raise InputError(f"limits trips by fleet, and `{key}` acts on a total of effort, which leaves trips out")
     estimates = {name: _vector(value, f"estimates['{name}']", count) for name, value in advice.estimates.items()}
     lifted = None
     if (trigger := shared_keys(procedure).limits_above) is not None:

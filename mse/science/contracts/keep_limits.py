@@ -1,6 +1,6 @@
 """Limits on which fish may be kept: sizes and bags, as keys of a procedure and as a model receives them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,14 @@ from mse.base.settings.series import Year
 
 NO_LIMIT = {"min_size": 0.0, "max_size": np.inf, "bag_limit": np.inf}
 """Each limit, with the value that lets every fish be kept."""
+
+
+def in_trips(labels: Mapping[str, Sequence[Any]]) -> set[str]:
+    """The managed fleets that a total of effort leaves out: those that fish in trips, unless they all do."""
+    if "trip_fleet" not in labels:
+        return set()
+    managed = set(labels.get("fleet", ())) - set(labels.get("unmanaged_fleet", ()))
+    return managed & set(labels["trip_fleet"]) if managed - set(labels["trip_fleet"]) else set()
 
 
 def is_by_year(given: Mapping[Any, Any]) -> bool:

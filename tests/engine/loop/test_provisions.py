@@ -128,7 +128,7 @@ def test_each_replicate_has_its_own_circumstances():
     ("keys", "words"),
     [
         ({"f": 0.1, "max_change": 0.2}, "`max_change` acts on a TAC"),
-        ({"f": 0.1, "banking": 0.1}, "no quota"),
+        ({"f": 0.1, "banking": 0.1}, "`banking` acts on a TAC"),
         ({"tac": 1, "tac_counts": "dead_catch"}, "has no discards"),
         ({"tac": 1, "decision_years": [1999, 2003]}, "within 2001-2006"),
         ({"tac": 1, "decision_years": [2003], "interval": 2}, "not both"),
