@@ -1,6 +1,6 @@
 """What the catch-only assessments share: the catches, and the one estimate of stock size that ties them down."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Self, TypeVar
 
@@ -122,6 +122,20 @@ class CatchOnly(Assessment):
                 "give both in the same units"
             )
         return anchor
+
+    def doubt_monitoring(self, estimated: Sequence[int], first: int) -> str | None:
+        """A warning before a run that starts in `first`, given the years with an estimate of biomass."""
+        if hasattr(self, "index"):
+            return None  # it can learn from an index, and says so if it has none
+        risk = "so any error in it is never corrected, and the estimate can stay high while the stock is emptied"
+        for key in (key for key in ("biomass", "depletion", "harvest_rate") if getattr(self, key) is not None):
+            return f"its assessment is tuned once, to `{key}`, {risk}; to repeat it, use [observation.biomass] instead"
+        if self.biomass_year is None and estimated and (len(estimated) == 1 or estimated[-1] < first):
+            return (
+                f"its assessment is tuned once, to the biomass observed in {estimated[-1]}, {risk}; add later years to "
+                f"[observation.biomass], or say that this is meant with assessment.biomass_year = {estimated[-1]}"
+            )
+        return None
 
     def once(self, data: Data, anchor: StockSize, fit: Callable[[], Fitted]) -> Fitted:
         """The result of `fit`, which is called once for each new estimate."""

@@ -12,7 +12,7 @@ from mse.engine.study.statistics_settings import StatisticsSettings
 from mse.science.biology.plausibility import leaves
 from mse.science.contracts.assessment import Assessment, Rule
 from mse.science.contracts.model import Case, Layout
-from mse.science.contracts.procedure import Procedure, shared_keys
+from mse.science.contracts.procedure import BOUNDS, Procedure, shared_keys
 from mse.science.contracts.variables import Output
 
 from .block import Block
@@ -40,7 +40,7 @@ def _doubt_sizes(case: Case, largest: float) -> None:
             for size in (size for given in leaves(limits.get(key, {})) for size in np.ravel(given)):
                 if size > 1.5 * largest or 0 < size < 0.07 * largest:
                     doubt(
-                        f"procedure '{_plain(name)}': {key} = {size:g}, and the fish reach about {largest:.3g}; "
+                        f"procedure '{plain(name)}': {key} = {size:g}, and the fish reach about {largest:.3g}; "
                         "check the units"
                     )
 
@@ -72,7 +72,14 @@ def doubt_advice(name: str, shared: Mapping[str, Output], projected: Mapping[str
     """The first TAC against the stock."""
     comparable = "tac" in projected and "biomass0" in shared and "effort_limit" not in projected
     if comparable and (projected["tac"].values[0] > HUGE_TAC * shared["biomass0"].values).any():
-        doubt(f"procedure '{_plain(name)}': its TAC is over {HUGE_TAC:g} times the unfished stock; check the units")
+        doubt(f"procedure '{plain(name)}': its TAC is over {HUGE_TAC:g} times the unfished stock; check the units")
+
+
+def doubt_bounds(name: str, procedure: Procedure, projected: Mapping[str, Output]) -> None:
+    """Bounds on a TAC, for a procedure that limits only effort."""
+    if "effort_limit" in projected and np.isnan(projected["tac"].values[len(procedure.interim) :]).all():
+        for key in (key for key in BOUNDS if getattr(procedure, key) is not None):
+            doubt(f"procedure '{plain(name)}': {key} changes nothing, as it sets an effort limit and no TAC")
 
 
 def doubt_settings(case: Case) -> None:
@@ -83,7 +90,7 @@ def doubt_settings(case: Case) -> None:
                 own = type(part).__module__.startswith("mse.") or key != "f"
                 if own and isinstance(value := getattr(part, key, None), float) and HUGE_FRACTION <= value <= 100:
                     doubt(
-                        f"procedure '{_plain(name)}': {key} = {value:g} is not a percentage; is {value / 100:g} meant?"
+                        f"procedure '{plain(name)}': {key} = {value:g} is not a percentage; is {value / 100:g} meant?"
                     )
 
 
@@ -94,19 +101,46 @@ def _parts(procedure: Procedure) -> list[Procedure | Assessment | Rule]:
     ]
 
 
+def reads_series(procedure: Procedure) -> bool:
+    """Whether it, or a part of it, looks at an observed series."""
+    return any(part.reads_series for part in _parts(procedure))
+
+
+def doubt_monitoring(block: Block) -> None:
+    """What an assessment has to say of the years in which biomass will be estimated."""
+    for name, strategy in block.case.strategies.items():
+        for part in _parts(strategy.procedure):
+            own = getattr(part, "doubt_monitoring", None)
+            if own is not None and (message := own(_biomass_years(block, name), int(block.years[0]))):
+                doubt(f"procedure '{plain(name)}': {message}")
+
+
+def _biomass_years(block: Block, name: str) -> list[int]:
+    """The years for which a procedure gets an estimate of biomass."""
+    model, own = block.observation_model, block.case.strategies[name].observation
+    if (instrument := model.instruments(block.case.observation, own).get("biomass")) is None:
+        return []
+    later = (instrument.observe(t, np.ones_like(instrument.history[-1])) for t in range(len(block.years)))
+    return [
+        year
+        for year, seen in zip(model.years.tolist(), (*instrument.history, *later), strict=True)
+        if np.isfinite(seen).any()
+    ]
+
+
 def doubt_lags(block: Block) -> None:
     """A lag on a procedure that never looks at what the lag hides."""
     for name, strategy in block.case.strategies.items():
         one = strategy.procedure
         keys = shared_keys(one)
         provisions = keys.limits_above or keys.combined_index or keys.exceptional_circumstances
-        if not one.lag or provisions or one.needs_numbers() or any(part.reads_series for part in _parts(one)):
+        if not one.lag or provisions or one.needs_numbers() or reads_series(one):
             continue
         if "managed_catch" not in block.layout.variables:  # rules deduct the other fleets' last known catch
-            doubt(f"procedure '{_plain(name)}': lag = {one.lag} changes nothing, as it reads no observed series")
+            doubt(f"procedure '{plain(name)}': lag = {one.lag} changes nothing, as it reads no observed series")
 
 
-def _plain(name: str) -> str:
+def plain(name: str) -> str:
     """Without the levels of the grid, so that one message serves them all."""
     return " ".join(word for word in name.split(" ") if "=" not in word) or name
 
@@ -116,7 +150,7 @@ def _targets(case: Case) -> Iterator[tuple[str, float]]:
         for part in _parts(strategy.procedure):
             key = getattr(part, "target_key", None)
             if key is not None and (level := getattr(part, key)) is not None:
-                yield f"procedure '{_plain(name)}': its {key} of {level:g}", level
+                yield f"procedure '{plain(name)}': its {key} of {level:g}", level
 
 
 def doubt_targets(block: Block, statistics: StatisticsSettings) -> None:

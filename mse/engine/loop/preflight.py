@@ -3,12 +3,12 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from mse.base.errors import InputError, ProcedureError, blame, doubts_held
+from mse.base.errors import InputError, ProcedureError, blame, doubt, doubts_held
 from mse.engine.study.load import Study
 from mse.science.contracts.model import Case, Layout
 from mse.science.contracts.variables import Output
 
-from . import plausibility
+from . import plausibility, reopening
 from .block import Block
 
 
@@ -30,20 +30,27 @@ def preflight(study: Study) -> Sequence[Trial]:
     Raises InputError for what cannot work, and warns once of each thing that is unlikely.
     """
     trials = []
-    tried: dict[tuple[str, ...], Mapping[str, Output]] = {}
+    tried: dict[tuple[object, ...], Mapping[str, Output]] = {}
+    stuck: dict[tuple[object, ...], str | None] = {}
     for case in study.cases:
         with blame(study.where(case)), doubts_held() as doubts:
             block = Block(case, 0, 1, plausibility.checked_layout(case))
             shared, projected = block.shared(), {}
+            shut = reopening.ends_shut(shared)
             for name in case.strategies:
-                if (signature := _signature(case, block.layout, name)) not in tried:
+                if (signature := (*_signature(case, block.layout, name), shut)) not in tried:
                     with blame(f"procedure '{name}': "):
                         tried[signature] = _first_decision(block, name)
                     plausibility.doubt_advice(name, shared, tried[signature])
+                    plausibility.doubt_bounds(name, case.strategies[name].procedure, tried[signature])
+                    stuck[signature] = reopening.never_reopens(case, block.layout, name, tried[signature], shut)
+                if stuck[signature]:
+                    doubt(f"procedure '{plausibility.plain(name)}': {stuck[signature]}")
                 projected[name] = tried[signature]
             plausibility.doubt_stock(shared)
             plausibility.doubt_settings(case)
             plausibility.doubt_lags(block)
+            plausibility.doubt_monitoring(block)
             plausibility.doubt_targets(block, study.settings.statistics)
         trials.append(Trial(block.layout, shared, projected, tuple(doubts)))
     plausibility.say_once({case.name: trial.doubts for case, trial in zip(study.cases, trials, strict=True)})

@@ -125,6 +125,12 @@ def cautions(record: Record, outcome: Outcome) -> Iterator[str]:
         yield f"no decision is due for {year} ({timing(procedure)}); the table repeats the last advice"
     if outcome.status == "new" and decision.tac is not None and year > record.start and (guess := record.last_tac()[1]):
         yield f"this is not the first decision, yet `last_tac` is not given; {guess} stands in for it"
+    blind = outcome.status == "failed" or (outcome.status == "new" and not getattr(procedure, "assessment", None))
+    if blind and _first(decision.tac) == 0 == data.last_tac[0]:
+        yield (
+            "the fishery was shut and stays so. A rule that scales its last advice or catch, or needs data from the "
+            "fishery, cannot end a closure whatever the state of the stock; agree a catch to start from"
+        )
     yield from record.choice.cautions
     if record.choice.origin and "biology" in getattr(data.detail, "sought", ()) and data.life_history:
         yield (

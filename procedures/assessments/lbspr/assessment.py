@@ -33,7 +33,8 @@ class Lbspr(Assessment):
     """The spawning potential ratio, F/M and selectivity, from each year's length sample (Hordyk et al. 2016).
 
     It takes the stock to be in equilibrium and selectivity to be logistic. In a closed loop it has failed if the
-    latest sample cannot be fitted, or if there is none in the last three years of data.
+    latest sample cannot be fitted, or if there is none in the last three years of data. In a closure there can be
+    none: its estimates are then NaN, and the rule decides.
     """
 
     linf: Positive | None = None
@@ -114,7 +115,8 @@ class Lbspr(Assessment):
         sampled = np.asarray((lengths[:, -FRESH:] > 0).any(axis=2))
         latest = yearly[0, np.arange(data.replicates), -1 - sampled[:, ::-1].argmax(axis=1)]
         values = np.where(np.isnan(latest), np.nan, self._current(yearly)[..., -1])
-        return Estimate(dict(zip(QUANTITIES, values, strict=True)), np.isnan(latest))
+        shut = (data.last_tac == 0) | (data.last_effort == 0)
+        return Estimate(dict(zip(QUANTITIES, values, strict=True)), np.isnan(latest) & ~shut)
 
     def assess(self, sources: Sequence[Source], read: Callable[[Sequence[Source]], Data]) -> Fit:
         from mse.inputs.columns.stocks import read_observations
@@ -127,7 +129,9 @@ class Lbspr(Assessment):
         counts, life, bins = np.nan_to_num(data.lengths[0]), self._life(data)[0], data.series["length_bins"]
         if not (used := _usable(counts)).any():
             raise InputError(f"no length sample has fish in at least {_FEWEST_CLASSES} classes")
-        left_out, counts, years = data.years[counts.any(axis=1) & ~used], counts[used], data.years[used]
+        listed = ~np.isnan(data.lengths[0]).all(axis=1)
+        empty, left_out = (data.years[listed & ~used & (counts.any(axis=1) == some)] for some in (False, True))
+        counts, years = counts[used], data.years[used]
         fish = counts.sum(axis=1)
         beyond = counts[:, bins - (bins[1] - bins[0]) / 2 > life[0] * (1 + 2 * self.linf_cv)].sum() / fish.sum()
         if (longest := bins[counts.any(axis=0)].max()) < 0.25 * life[0] or beyond > 0.25:
@@ -162,7 +166,7 @@ class Lbspr(Assessment):
         paths = {
             name: Trajectory(span, *_interval(name, current[q], spread[q])) for q, name in enumerate(QUANTITIES[:3])
         }
-        doubts = list(_doubts(years, sizes, fits, np.append(left_out, years[~settled]), beyond))
+        doubts = list(_doubts(years, sizes, fits, empty, np.append(left_out, years[~settled]), beyond))
         if abs(current[0, -1] - yearly[0, -1]) > max(0.25 * yearly[0, -1], _Z * np.nan_to_num(errors[0, -1])):
             doubts.append(
                 f"spr = {current[0, -1]:.2f} is smoothed over the years, and so lags behind a change: {span[-1]}'s own "
@@ -190,9 +194,10 @@ def _interval(name: str, value: Array, error: Array) -> tuple[Array, Array, Arra
     return value, np.maximum(value - _Z * error, 0), np.minimum(value + _Z * error, 1 if name == "spr" else np.inf)
 
 
-def _doubts(years: Array, sizes: Array, fits: Fits, left_out: Array, beyond: float) -> Iterator[str]:
+def _doubts(years: Array, sizes: Array, fits: Fits, empty: Array, left_out: Array, beyond: float) -> Iterator[str]:
     middle, _, f_m = np.exp(fits.theta).T
     for which, problem in (
+        (empty, "left out, as the sample has no fish"),
         (
             np.sort(left_out),
             f"left out, as the fish are in under {_FEWEST_CLASSES} classes or the fit did not converge",

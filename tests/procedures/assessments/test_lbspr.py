@@ -195,3 +195,18 @@ def test_results_do_not_depend_on_the_block_and_old_samples_fail():
     few, many = (block_of(scenario, replicates=count).project("lb") for count in (2, 7))
     np.testing.assert_array_equal(few["tac"].values, many["tac"].values[:, :2])
     assert few["failed"].values[:, 0].tolist() == [False] * 4 + [True] * 2
+
+
+@pytest.mark.parametrize(("sets", "limit", "fished"), [("tac", "tac", "catch"), ("effort", "effort_limit", "effort")])
+@pytest.mark.parametrize("closed", [1, 6])
+def test_a_closure_ends_at_half_of_the_last_open_year(sets, limit, fished, closed):
+    found = simulate(study({"sets": sets}, f=[0.35] * (30 - closed) + [0] * closed, years=4), replicates=2)
+    np.testing.assert_allclose(found[limit][0], 0.5 * found[f"history_{fished}"][-1 - closed], rtol=1e-6)
+    assert not found["failed"].any() and (found["catch"] > 0).all()
+
+
+def test_a_sample_with_no_fish_is_named():
+    counts = sampled(4)
+    counts[1] = 0
+    (said,) = mse.assess("lbspr", frame := table(counts), overrides=KEYS).warnings
+    assert said.endswith("left out, as the sample has no fish") and said[:4] in frame.to_csv()
