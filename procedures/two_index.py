@@ -10,7 +10,7 @@ from mse.base.errors import InputError, MissingData
 from mse.base.settings.base import KeyProblem, Settings
 from mse.base.settings.series import Year
 from mse.science.contracts.advice import Advice
-from mse.science.contracts.data import Data
+from mse.science.contracts.data import Data, throughout
 from mse.science.contracts.procedure import Amount, Procedure
 
 SLACK = 1e-9  # edges are inclusive, and rounding must not move a case across one
@@ -127,7 +127,7 @@ class TwoIndex(Procedure):
             return self.target_multiplier * self.targets[name]
         years = self._reference(data)
         series = data.index[name][:, np.maximum.accumulate(years) if self.updating else years]
-        if np.isnan(series).all():
+        if throughout(np.isnan(series), data):
             raise MissingData(f"needs a target for the index '{name}', which has no value in its `reference_years`")
         return self.target_multiplier * seen_mean(series)
 

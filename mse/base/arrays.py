@@ -1,5 +1,6 @@
 """The array type, and the small array helpers that every layer uses."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,16 @@ def spread(values: ArrayLike, *shape: int) -> Array:
     out = np.empty(shape)
     out[...] = values
     return out
+
+
+def side_by_side(parts: Sequence[Array], counts: Sequence[int]) -> Array:
+    """Arrays [..., 1 or count] joined along their last axis. It keeps a length of 1 if they are all the same."""
+    if (widths := [part.shape[-1] for part in parts]) == counts:
+        return np.concatenate(parts, axis=-1)
+    if max(widths) == 1 and len({part.tobytes() for part in parts}) == 1:
+        return parts[0]
+    whole = (part if part.shape[-1] > 1 else part.repeat(count, -1) for part, count in zip(parts, counts, strict=True))
+    return np.concatenate(list(whole), axis=-1)
 
 
 def read_only(values: Array) -> Array:

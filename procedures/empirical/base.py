@@ -11,7 +11,7 @@ from mse.base.errors import InputError, MissingData
 from mse.base.size_limits import MAX_YEARS
 from mse.science.biology.natural_mortality import offer
 from mse.science.contracts.advice import Advice
-from mse.science.contracts.data import Data
+from mse.science.contracts.data import Data, throughout
 from mse.science.contracts.procedure import Amount, Procedure
 
 from .series import history, mean
@@ -42,14 +42,14 @@ def assumed(given: float | None, key: str, known: Mapping[str, Array], name: str
 
 def catch_of(data: Data) -> Array:
     """The catches, [replicate, year]."""
-    if np.isnan(data.catch[:, -1]).all():
+    if throughout(np.isnan(data.catch[:, -1]), data):
         raise MissingData("needs catches, and the data have none; add them, or name their column with --catch-column")
     return data.catch
 
 
 def base_of(base: Base, data: Data) -> Array:
     """The last TAC, or the last catch that the procedure can see."""
-    if base == "tac" and np.isnan(data.last_tac).all():
+    if base == "tac" and throughout(np.isnan(data.last_tac), data):
         raise MissingData("needs the last TAC, and the data have no catch to stand for it; add --set last_tac=VALUE")
     return data.last_tac if base == "tac" else catch_of(data)[:, -1]
 
@@ -96,7 +96,7 @@ class TargetRule(IndexRule):
     def historical(self, data: Data) -> Array:
         """The index's historical mean, [replicate]."""
         past = history(self.values(data), data, self.index_years)
-        if np.isnan(past).all():
+        if throughout(np.isnan(past), data):
             raise MissingData(
                 f"needs index values in the {self.index_years} years up to {data.last_history_year}, and has none; "
                 "raise `index_years`"

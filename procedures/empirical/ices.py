@@ -6,11 +6,11 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from mse.base.arrays import Array, ratio, some
+from mse.base.arrays import Array, ratio
 from mse.base.errors import InputError, MissingData
 from mse.base.size_limits import MAX_YEARS
 from mse.science.contracts.advice import Advice
-from mse.science.contracts.data import Data
+from mse.science.contracts.data import Data, throughout
 from mse.science.contracts.procedure import Amount
 
 from .base import Base, IndexRule, Positive, Window, assumed, base_of, capped, catch_of
@@ -86,7 +86,7 @@ class SafeguardRule(IndexRule):
     def safeguard(self, data: Data, index: Array) -> Array:
         """b, [replicate], for the latest `index`."""
         trigger = self.trigger or TRIGGER * np.fmin.reduce(history(self.values(data), data), axis=1)
-        if not some(np.greater(trigger, 0)):
+        if throughout(~np.greater(trigger, 0), data):
             raise MissingData(
                 f"needs a number for its key `trigger`, as the index up to {data.last_history_year} is missing or "
                 "falls to zero"

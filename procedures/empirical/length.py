@@ -5,7 +5,7 @@ import numpy as np
 from mse.base.arrays import Array, ratio
 from mse.base.errors import InputError, MissingData
 from mse.science.contracts.advice import Advice
-from mse.science.contracts.data import Data
+from mse.science.contracts.data import Data, throughout
 from mse.science.contracts.procedure import Amount, Procedure
 
 from .base import Base, Positive, Window, assumed, base_of
@@ -57,7 +57,7 @@ class LengthRule(Procedure):
         if self.target_length is not None:
             return self.target_length
         linf, z = assumed(self.linf, "linf", data.life_history, "linf"), (1 + self.fmsy_m) * self.m_k
-        if (capture >= linf).all():
+        if throughout(capture >= linf, data):
             raise InputError(f"the length at first capture, {capture[0]:g}, is not below `linf`; check the units")
         return (linf + capture * z) / (1 + z)
 

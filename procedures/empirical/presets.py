@@ -132,9 +132,10 @@ class ITM(TargetRule):
 
     def advise(self, data: Data) -> Advice:
         mortality = assumed(self.natural_mortality, "natural_mortality", data.life_history, "natural_mortality")
-        windows = np.clip(np.floor(4 * np.reshape(mortality, (-1, 1)) ** -0.25), 1, len(data.years))
-        values = self.values(data)[:, -int(windows.max()) :]
-        level = mean(np.where(np.arange(values.shape[1])[::-1] < windows, values, np.nan))
+        windows = np.clip(np.floor(4 * np.reshape(mortality, -1) ** -0.25), 1, len(data.years))
+        level = np.full(data.replicates, np.nan)
+        for window in np.unique(windows):
+            level = np.where(windows == window, mean(self.values(data)[:, -int(window) :]), level)
         base, cap = base_of("tac", data), np.minimum(0.2, 0.05 + 0.25 * mortality)
         return capped(base * level / self.target(data), base, cap, cap)
 

@@ -11,7 +11,7 @@ from mse.base.settings.base import KeyProblem
 from mse.base.settings.series import Year
 from mse.science.contracts.advice import Advice
 from mse.science.contracts.assessment import Estimate
-from mse.science.contracts.data import Data
+from mse.science.contracts.data import Data, throughout
 from mse.science.contracts.levels import Level
 from mse.science.contracts.procedure import Amount
 
@@ -85,6 +85,6 @@ class CpueTarget(StockRule):
                 f"target_years = {[first, last]} should lie within the data, {start}-{start + series.shape[1] - 1}"
             )
         mean = seen_mean(series[:, first - start : last - start + 1])
-        if what == "index" and np.isnan(mean).all():
+        if what == "index" and throughout(np.isnan(mean), data):
             raise MissingData(f"the index has no value in target_years = {[first, last]}")
         return mean

@@ -9,7 +9,7 @@ from mse.base.errors import MissingData
 from mse.base.settings.base import KeyProblem
 from mse.science.contracts.advice import Advice
 from mse.science.contracts.assessment import Estimate
-from mse.science.contracts.data import Data
+from mse.science.contracts.data import Data, throughout
 from mse.science.contracts.levels import Point
 from mse.science.economics.hyperstability import CatchRates
 from mse.science.economics.target import Target
@@ -46,7 +46,7 @@ class MeyTarget(StockRule):
     def advise(self, estimate: Estimate, data: Data) -> Advice:
         rule, estimates = self.for_stock(data), {}
         if rule.estimate_alpha:
-            if np.isnan(data.effort).all():
+            if throughout(np.isnan(data.effort), data):
                 raise MissingData(
                     "needs effort to estimate alpha from, and there is none; a model needs a catchability"
                 )

@@ -126,6 +126,16 @@ class Streams:
     seed: int
     first: int
     count: int
+    copies: int = 1
+    """Of `count / copies` replicates, one run of them after another, where several cases lie side by side."""
+
+    def repeated(self, times: int) -> "Streams":
+        """The same replicates, so many times over."""
+        return Streams(self.seed, self.first, self.count * times, self.copies * times)
+
+    def replicates(self) -> Array:
+        """The number of each replicate."""
+        return self._copied(self.first + np.arange(self.count // self.copies))
 
     def uniform(self, purpose: str, times: ArrayLike = 0, elements: int | None = None) -> Array:
         """Uniform on (0, 1)."""
@@ -161,9 +171,12 @@ class Streams:
 
     def keys(self, purpose: str, time: int = 0) -> Array:
         """A uint64 key for each replicate, for draws made inside a kernel with `uniform_at` and `normal_at`."""
-        out = np.empty(self.count, dtype=np.uint64)
+        out = np.empty(self.count // self.copies, dtype=np.uint64)
         _fill_keys(self._root(purpose), int(time), self.first, out)
-        return out
+        return self._copied(out)
+
+    def _copied(self, values: Array) -> Array:
+        return values if self.copies == 1 else np.tile(values, self.copies)
 
     def _root(self, purpose: str) -> np.uint64:
         digest = hashlib.blake2b(f"{self.seed}/{purpose}".encode(), digest_size=8).digest()
@@ -171,6 +184,6 @@ class Streams:
 
     def _draw(self, purpose: str, times: ArrayLike, elements: int | None, normal: bool) -> Array:
         when = np.array(times, dtype=np.int64)
-        out = np.empty((when.size, 1 if elements is None else elements, self.count))
+        out = np.empty((when.size, 1 if elements is None else elements, self.count // self.copies))
         _fill(self._root(purpose), when.reshape(-1), self.first, normal, out)
-        return out.reshape(*when.shape, *(() if elements is None else (elements,)), self.count)
+        return self._copied(out).reshape(*when.shape, *(() if elements is None else (elements,)), self.count)

@@ -104,7 +104,7 @@ class DrawsColumn(Random):
 def rows_for(streams: "Streams", rows: int) -> Array:
     """Which row of a table of draws each replicate takes: all rows once in a seeded order, then again."""
     order = np.argsort(type(streams)(streams.seed, 0, rows).uniform("draws"))
-    return order[np.arange(streams.first, streams.first + streams.count) % rows]
+    return order[streams.replicates() % rows]
 
 
 @dataclass(frozen=True)

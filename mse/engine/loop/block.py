@@ -1,13 +1,16 @@
 """A block of replicates: its shared history, and the year loop that each procedure then runs."""
 
 import traceback
+from collections.abc import Hashable
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from mse.base.arrays import Array, read_only, spread
 from mse.base.errors import InputError, ProcedureError, doubt, suggest
 from mse.base.kernels.streams import Streams
+from mse.base.settings.contents import contents
 from mse.base.settings.parameters import draw_parameters
 from mse.science.contracts.data import Data, Lookup, Season
 from mse.science.contracts.model import Case, Control, Fishery, Layout, Projection, Strategy
@@ -17,7 +20,7 @@ from mse.science.contracts.variables import Output, Variable, describe_point
 from .decision import Decision, decide
 from .implementation import Implementer, draw_implementation
 from .keep_limits import in_force
-from .observation import ObservationModel
+from .observation import Instrument, ObservationModel
 from .procedure_data import ProcedureData, labels_of
 from .recorder import Recorder, labelled, output, units_of
 from .standing_terms import announced
@@ -48,7 +51,7 @@ class Block:
         self.streams = Streams(case.seed, first, count)
         self.years = self.layout.projected_years(case.years)
         self.parameters: dict[str, Array] = {}
-        self._given = case
+        self.given = case
         drawn = {
             key: draw_parameters(getattr(case, key), self.streams, key, self.parameters)
             for key in ("model", "history", "observation", "economics")
@@ -89,14 +92,13 @@ class Block:
 
         An exception in the procedure comes out as a ProcedureError, with the original as its cause.
         """
-        strategy = self._strategy(name)
+        strategy = self.strategy(name)
         procedure, layout, streams = strategy.procedure, self.layout, self.streams
         self._check(procedure)
         projection = self.fishery.project(strategy)
-        instruments = self.observation_model.instruments(self.case.observation, strategy.observation)
-        procedure_data = ProcedureData(
-            layout, self.fishery, projection, strategy, instruments, streams, self.observation_model.years
-        )
+        instruments = self.instruments(strategy)
+        all_years = np.concatenate([layout.history_years, self.years])
+        procedure_data = ProcedureData(layout, self.fishery, projection, strategy, instruments, streams, all_years)
         recorder = Recorder(layout, len(self.years), streams.count)
         last_tac, last_effort = procedure_data.opening()
         hooked, start, stated = procedure.acts_in_season(), len(procedure.interim), procedure.stated_limits()
@@ -165,7 +167,7 @@ class Block:
 
     def fishery_under(self, name: str) -> Fishery:
         """The fishery whose reference points are those under a procedure's closures and its last year's size limits."""
-        strategy, (first, last) = self._strategy(name), self.years[[0, -1]].tolist()
+        strategy, (first, last) = self.strategy(name), self.years[[0, -1]].tolist()
         procedure, labels = strategy.procedure, labels_of(self.layout)
         self._check(procedure)
         keep, closed = in_force(procedure, {}, labels, last, first), announced(procedure, labels)
@@ -179,15 +181,24 @@ class Block:
         limits = Implementer(strategy, self.streams, self.fishery.history).keep_limits(keep) if keep else None
         return self.fishery.under(Control(closed=closed, keep=limits), strategy)
 
-    def _strategy(self, name: str) -> Strategy:
+    def strategy(self, name: str) -> Strategy:
         """The strategy with its parameters drawn, from the same streams as the scenario's own."""
-        given, case = self._given.strategies[name], self.case
+        given, case = self.given.strategies[name], self.case
         observation, implementation = case.observation, case.implementation
-        if given.observation is not self._given.observation:
+        if given.observation is not self.given.observation:
             observation = draw_parameters(given.observation, self.streams, "observation", {})
-        if given.implementation is not self._given.implementation:
+        if given.implementation is not self.given.implementation:
             implementation = draw_implementation(given.implementation, self.streams, {})
         return Strategy(given.procedure, observation, implementation)
+
+    def instruments(self, strategy: Strategy) -> dict[str, Instrument]:
+        """What is observed under a strategy."""
+        return self.observation_model.instruments(self.case.observation, strategy.observation)
+
+    @cached_property
+    def outline(self) -> Hashable:
+        """What must be the same in blocks that share lanes, whatever the procedure."""
+        return contents((self.layout, self.years)), contents(self.given.observation, parameters=False)
 
     def _check(self, procedure: Procedure) -> None:
         if procedure.lag >= len(self.layout.history_years) + len(procedure.interim):

@@ -7,7 +7,7 @@ import numpy as np
 
 from mse.base.arrays import Array, ratio, read_only, seen_mean
 from mse.base.errors import MissingData
-from mse.science.contracts.data import Data, Lookup
+from mse.science.contracts.data import Data, Lookup, throughout
 from mse.science.contracts.provisions import CombinedIndex
 
 NAME = "combined"
@@ -20,7 +20,7 @@ def with_combined(settings: CombinedIndex, data: Data, lag: int) -> tuple[Data, 
     if last > data.years[-1]:
         raise MissingData(f"combined_index.reference_years should end by {data.years[-1]}, the last year of data")
     common = (data.years >= first) & (data.years <= last) & ~np.isnan(sum(series.values()))
-    if not common.any():
+    if throughout(~common, data):
         raise MissingData(f"combined_index: no year in {first}-{last} has all of {', '.join(series)}")
     scales = {name: seen_mean(np.where(common, values, np.nan)) for name, values in series.items()}
 

@@ -5,7 +5,7 @@ every procedure that leaves its settings alone then shares. Arrays are [year, (s
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,19 @@ class Instrument:
     """For an index: its error-free value at a given true value, at the end of the history."""
     fitted: Array | None = None
     """For an index with real values: the error-free value in each year of the history."""
+    scales: tuple[Array, Array] | None = None
+    """q and each projected year's factor, where the observation is q x true x factor."""
+
+    @classmethod
+    def proportional(cls, quantity: str, history: Array, q: Array, factor: Array, *rest: Any) -> "Instrument":
+        """One that observes q x true x factor[t]."""
+
+        def observe(t: int, true: Array) -> Array:
+            scaled = true if plain else q * true
+            return scaled if exact else scaled * factor[t]
+
+        plain, exact = (q == 1).all(), (factor == 1).all()
+        return replace(cls(quantity, history, observe, *rest), scales=(q, factor))
 
 
 class ObservationModel:
@@ -133,9 +146,7 @@ class ObservationModel:
         truth = self.history[quantity := self._reports.get(name, name)]
         past, future = self._errors(name.removeprefix("total_"), before, after, truth)
         history = truth if (past == 1).all() else truth * past
-        if (future == 1).all():
-            return Instrument(quantity, history, lambda t, true: true)
-        return Instrument(quantity, history, lambda t, true: true * future[t])
+        return Instrument.proportional(quantity, history, np.ones(1), future)
 
     def _real(self, settings: Index | Biomass, key: str, years: Array, like: Array) -> Array | None:
         if settings.observed is None:
@@ -156,7 +167,7 @@ class ObservationModel:
         past, future = self._errors(name, before, after, truth)
         real = self._real(before or settings, "observation.biomass", self.years, truth)
         if real is None:
-            return Instrument(settings.quantity, truth * past, lambda t, true: true * future[t])
+            return Instrument.proportional(settings.quantity, truth * past, np.ones(1), future)
         history, later = real[: len(self.past)], real[len(self.past) :]
         return Instrument(
             settings.quantity, history, lambda t, x: np.where(np.isnan(later[t]), x * future[t], later[t])
@@ -242,9 +253,10 @@ class ObservationModel:
             fitted = old(self.history[was]) * values(first.bias) * (1.0 if old_drift is None else old_drift[:split])
         factor = future if drift is None else future * drift[split:]
         level = values(first.bias) * (1.0 if old_drift is None else old_drift[split - 1])
-        return Instrument(
-            quantity, history, lambda t, true: new(true) * factor[t], lambda true: old(true) * level, fitted
-        )
+        described = (lambda true: old(true) * level), fitted
+        if last.hyperstability == 1.0:
+            return Instrument.proportional(quantity, history, new(np.ones(1)), factor, *described)
+        return Instrument(quantity, history, lambda t, true: new(true) * factor[t], *described)
 
     def _index_at_age(self, name: str, before: Index | None, after: Index | None) -> Instrument:
         """The error-free index, shared out among ages as the survey's quantity is, times an error for each age."""

@@ -10,6 +10,7 @@ from mse.science.contracts.keep_limits import NO_LIMIT
 from mse.science.contracts.model import Layout, Model
 from mse.science.contracts.variables import VARIABLES, Output, Variable, describe_point
 
+STORED = np.float32
 _KEEP_LIMITS = {
     "min_size": Variable("minimum size", "length units"),
     "max_size": Variable("maximum size", "length units"),
@@ -19,7 +20,7 @@ _KEEP_LIMITS = {
 
 def output(values: Array, dims: tuple[str, ...], count: int, variable: Variable) -> Output:
     """Values whose replicate axis may have length 1, as a result."""
-    stored = np.asarray(values, dtype=bool if variable.flag else np.float32)
+    stored = np.asarray(values, dtype=bool if variable.flag else STORED)
     full = read_only(stored) if stored.shape[-1] == count else np.broadcast_to(stored, (*stored.shape[:-1], count))
     return Output((*dims, "replicate"), full, variable.long_name, variable.units)
 
@@ -67,7 +68,7 @@ class Recorder:
         if name not in self.outputs:
             dims = ("year",) * variable.yearly + variable.dims
             shape = [self.years if dim == "year" else len(self.layout.coords[dim]) for dim in dims]
-            array = np.empty((*shape, self.count), dtype=bool if variable.flag else np.float32)
+            array = np.empty((*shape, self.count), dtype=bool if variable.flag else STORED)
             if blank:
                 array.fill(False if variable.flag else np.nan)
             self.outputs[name] = Output((*dims, "replicate"), array, variable.long_name, variable.units)

@@ -4,6 +4,7 @@ from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import islice, pairwise
+from sys import maxsize
 
 from mse.base.settings.registry import Plugin
 from mse.engine.loop.block import block_size
@@ -28,7 +29,7 @@ class Plan:
         self.errors: dict[str, str] = {}
         """The message of each procedure that raised."""
         self._extent = Extent(len(schema.scenarios), len(schema.procedures), schema.replicates)
-        self._chunking = ledger.arrays.chunking if ledger else Chunking(1, schema.block)
+        self._chunking = ledger.arrays.chunking if ledger else Chunking.fitted(self._extent, schema.block, maxsize)
         self._held: Mapping[Cell, Receipt] = dict(ledger.receipts) if ledger else {}
         self._parts = set(parts)
         self._awaited: dict[Cell, tuple[set[Span], Task]] = {}
@@ -93,6 +94,7 @@ class Plan:
         schema, chunking, stopped = self.schema, self._chunking, set[str]()
         groups, chunks = -(-len(schema.scenarios) // chunking.scenarios), -(-schema.replicates // chunking.replicates)
         enough = groups * chunks >= _TASKS_EACH * workers
+        ways = -(-_TASKS_EACH * workers // min(groups * chunks, workers))
         # With too few blocks to go round, a block's procedures are shared out, and each share repeats the history.
         shares = -(-workers // (len(schema.scenarios) * chunks))
         for group in range(groups):
@@ -102,21 +104,22 @@ class Plan:
                 job = Job(schema.cases[scenario], schema.layouts[scenario], schema.frame(scenario), writer, stopped)
                 jobs[number], sizes[number] = PickledJob(job, plugins), self._sizes(scenario)
             for chunk in range(chunks):
-                # The last round goes scenario by scenario, so that the workers end together.
+                # The last round goes a few scenarios at a time, so that the workers end together.
                 bundled = workers == 1 or (enough and (groups - group) * chunks - chunk > workers)
-                for task in self._simulations(group, chunk, jobs, sizes, bundled):
+                for task in self._simulations(group, chunk, jobs, sizes, 1 if bundled else ways):
                     names = [name for name in task.spans if name is not None and name not in self.errors]
-                    ways = max(min(shares, len(names)), 1) if task.held or chunking.scenarios > 1 else 1
-                    for share in range(ways):
-                        if own := [None] * (None in task.spans and share == ways - 1) + names[share::ways]:
+                    split = max(min(shares, len(names)), 1) if task.held or chunking.scenarios > 1 else 1
+                    for share in range(split):
+                        if own := [None] * (None in task.spans and share == split - 1) + names[share::split]:
                             yield replace(task, spans={name: task.spans[name] for name in own})
 
     def _simulations(
-        self, group: int, chunk: int, jobs: Mapping[int, PickledJob], sizes: Mapping[int, Sizes], bundled: bool
+        self, group: int, chunk: int, jobs: Mapping[int, PickledJob], sizes: Mapping[int, Sizes], ways: int
     ) -> Iterator[Task]:
         """What all the procedures lack at one place. Those that need the same blocks go together, and share histories.
 
-        If `bundled`, one task runs a quick procedure in all the scenarios there. Otherwise each block is a part.
+        A quick procedure's scenarios there are shared among so many tasks, `ways`. Any other block has its own task.
+        Unless one task does them all, each block is a part.
         """
         positions = {name: number for number, name in enumerate(self.schema.procedures)}
         cells = {name: Cell(group, number, chunk) for name, number in ((None, None), *positions.items())}
@@ -128,17 +131,19 @@ class Plan:
                 continue
             work = LIGHT if smallest[None] >= LIGHT else sum(span.stop - span.first for span in spans)
             quick = smallest[name] >= max(smallest[None], work)
-            if len(spans) == 1 or (bundled and quick and self._parts.isdisjoint(spans)):
+            if len(spans) == 1 or (ways == 1 and quick and self._parts.isdisjoint(spans)):
                 together[tuple(span._replace(procedure=None) for span in spans), True][name] = spans
                 continue
             if (pickled := jobs[spans[0].scenario]).job.writer:
                 join = Task({spans[0].scenario: pickled}, {name: spans}, {name: held[name]}, join=True)
                 self._awaited[cells[name]] = (set(spans), join)
-            for span in spans:
-                if span in self._parts:
-                    self._arrived(span)
-                else:
-                    together[(span._replace(procedure=None),), False][name] = (span,)
+            for span in (span for span in spans if span in self._parts):
+                self._arrived(span)
+            left = [span for span in spans if span not in self._parts]
+            tasks = min(ways, len(left)) if quick else len(left)
+            for number in range(tasks):
+                own = tuple(left[number * len(left) // tasks : (number + 1) * len(left) // tasks])
+                together[tuple(span._replace(procedure=None) for span in own), False][name] = own
         for (blocks, whole), wanted in together.items():
-            own = {block.scenario: jobs[block.scenario] for block in blocks}
-            yield Task(own, wanted, {name: held[name] for name in wanted} if whole else None)
+            needed = {block.scenario: jobs[block.scenario] for block in blocks}
+            yield Task(needed, wanted, {name: held[name] for name in wanted} if whole else None)

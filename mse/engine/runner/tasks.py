@@ -9,9 +9,11 @@ import numpy as np
 
 from mse.base.errors import InputError, ProcedureError, blame, doubts_held
 from mse.engine.loop.block import Block
+from mse.engine.loop.lanes import together
 from mse.engine.store.chunking import Span
 from mse.engine.store.ledger import Receipt
 from mse.engine.store.schema import Field, Piece
+from mse.science.contracts.variables import Output
 
 from .job import Job, PickledJob, pending_warnings
 
@@ -57,9 +59,9 @@ def keep_memory() -> None:
     np.empty(31 * 2**20, dtype=np.uint8)
 
 
-def _piece(job: Job, block: Block, name: str | None) -> Piece:
+def _piece(job: Job, outputs: Mapping[str, Output], name: str | None) -> Piece:
     piece: Piece = {}
-    for key, output in job.frame.kept(block.shared() if name is None else block.project(name)).items():
+    for key, output in job.frame.kept(outputs).items():
         kept = Field.of(output, shared=name is None)
         piece[key] = (kept, job.frame.arranged(output, kept))
     return piece
@@ -72,6 +74,33 @@ def _noted(result: TaskResult, job: Job) -> Iterator[None]:
     result.doubts |= dict.fromkeys(doubts, job.case.name)
 
 
+def _simulated(
+    result: TaskResult, jobs: Mapping[int, Job], blocks: Mapping[Span, Block], name: str | None
+) -> dict[Span, Piece]:
+    """A procedure's results, as far as the first block in which it raises."""
+    with doubts_held() as doubts:
+        ready = {} if name is None else together(blocks, name)
+    pieces = {}
+    for span, block in blocks.items():
+        if name in (job := jobs[span.scenario]).stopped:
+            break
+        try:
+            # A doubt that arose in shared lanes names no scenario, so blocks go alone until each has arisen again.
+            if span not in ready or not result.doubts.keys() >= set(doubts):
+                with _noted(result, job):
+                    ready[span] = block.shared() if name is None else block.project(name)
+            pieces[span] = _piece(job, ready.pop(span), name)
+        except (ProcedureError, InputError) as error:
+            if name is None:
+                raise
+            job.stopped.add(name)
+            where = f"procedure '{name}' stopped in scenario '{job.case.name}': "
+            result.errors[name] = f"{where}{error}" if isinstance(error, InputError) else str(error)
+            break
+    result.doubts = dict.fromkeys(doubts, "") | result.doubts
+    return pieces
+
+
 def perform(task: Task) -> TaskResult:
     """Do a task. Doing it twice is harmless, as happens when a worker is lost."""
     keep_memory()
@@ -81,24 +110,15 @@ def perform(task: Task) -> TaskResult:
         if task.join and first.writer and task.held:
             result.receipts.append(first.writer.join(spans, task.held[name]))
             continue
-        pieces = {}
+        if name in first.stopped:
+            continue
         for span in spans:
-            if name in (job := jobs[span.scenario]).stopped:
-                break
             if (place := (span.scenario, span.first)) not in blocks:
+                job = jobs[span.scenario]
                 where = f"scenario '{job.case.name}', replicates {span.first}-{span.stop - 1}: "
                 with blame(where), _noted(result, job):
                     blocks[place] = Block(job.case, span.first, span.stop - span.first, job.layout)
-            try:
-                with _noted(result, job):
-                    pieces[span] = _piece(job, blocks[place], name)
-            except (ProcedureError, InputError) as error:
-                if name is None:
-                    raise
-                job.stopped.add(name)
-                where = f"procedure '{name}' stopped in scenario '{job.case.name}': "
-                result.errors[name] = f"{where}{error}" if isinstance(error, InputError) else str(error)
-                break
+        pieces = _simulated(result, jobs, {span: blocks[span.scenario, span.first] for span in spans}, name)
         if first.writer is None:
             result.pieces |= pieces
         elif task.held is None:

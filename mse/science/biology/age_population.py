@@ -1,16 +1,19 @@
 """The age step: a block of age-structured populations, taken through a year at a time."""
 
 import math
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
 
-from mse.base.arrays import Array, ratio, spread
+from mse.base.arrays import Array, ratio, side_by_side, spread
 
 from . import age_kernels as kernels
 from .age_biology import AgeBiology, rows
 from .stock_recruit import recruits_at
+
+_STATE = ("r0", "ssb0", "ssb", "steepness", "numbers", "rate", "recruits")
 
 
 def _aligned(values: Any, *shape: int) -> Array:
@@ -116,10 +119,18 @@ class AgePopulation:
 
     def copy(self, count: int) -> Self:
         """An independent copy between years; a population of one replicate can become `count`."""
+        return self._holding({name: getattr(self, name) for name in _STATE}, count)
+
+    def beside(self, others: Sequence[Self], count: int) -> Self:
+        """As `copy`, followed by `count` replicates of each of the others, which have the same schedules."""
+        counts = [count] * (1 + len(others))
+        state = {name: side_by_side([getattr(one, name) for one in (self, *others)], counts) for name in _STATE}
+        return self._holding(state, sum(counts))
+
+    def _holding(self, state: Mapping[str, Array], count: int) -> Self:
         twin = object.__new__(type(self))
         twin.count = count
-        for name in ("r0", "ssb0", "ssb", "steepness", "numbers", "rate", "recruits"):
-            array = getattr(self, name)
+        for name, array in state.items():
             setattr(twin, name, _aligned(array, *array.shape[:-1], count))
         twin._prepare(self._prepared)
         return twin

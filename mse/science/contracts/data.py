@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mse.base.arrays import Array
 from mse.base.errors import MissingData, suggest
@@ -214,6 +215,17 @@ class Data:
             memory=self.memory.setdefault(("replicate", position), {}),
             rng=self.rng.replicate(position),
         )
+
+
+def throughout(flags: ArrayLike, data: Data) -> bool:
+    """Whether flags [replicate, ...] are all true in a scenario: in any one, where several share the block.
+
+    A built-in procedure refuses data by this, so that a refusal does not depend on the company that a scenario keeps.
+    """
+    flags, cases = np.asarray(flags), data.rng._streams.copies
+    if cases == 1 or flags.shape[:1] != (data.replicates,):
+        return bool(flags.all())
+    return bool(flags.reshape(cases, -1).all(axis=1).any())
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,7 +5,7 @@ quantity of a stock has a stock axis just before the replicate; otherwise there 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -197,6 +197,15 @@ class Fishery(ABC):
         At least `ssb0`, `msy`, `f_msy` and `ssb_msy`. `f_msy` is in the terms of the variable `f` if the model has
         one, and of `harvest_rate` if not.
         """
+
+    @property
+    def kinship(self) -> Hashable | None:
+        """Equal for fisheries that can be `merged`; None if this one cannot."""
+        return None
+
+    def merged(self, others: Sequence[Any]) -> "Fishery":
+        """This and others of its `kinship` side by side, only to project: no replicate's bits may change."""
+        raise NotImplementedError
 
     def under(self, control: Control, strategy: Strategy) -> "Fishery":
         """A fishery whose reference points are those under the control's size limits and closures; not to project."""

@@ -16,8 +16,8 @@ SRA = {"procedures.tried": {"assessment": "sra", "rule": "tier1"}}
 
 
 def assumed(changes, first=0, count=1):
-    block = Block(block_of(LENGTH | SEEN, SRA | changes, replicates=3)._given, first, count)
-    return block.fishery.assumed(block._strategy("tried")), block.fishery.reference_points()
+    block = Block(block_of(LENGTH | SEEN, SRA | changes, replicates=3).given, first, count)
+    return block.fishery.assumed(block.strategy("tried")), block.fishery.reference_points()
 
 
 @pytest.mark.parametrize("changes", [{}, RICH, AGED, AGED | {"model.plus_group": False}])
