@@ -1,6 +1,6 @@
 """The age model's projection under a procedure."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, cast
@@ -16,6 +16,7 @@ from mse.science.biology.age_population import AgePopulation
 from mse.science.biology.age_spatial_population import SpatialPopulation
 from mse.science.contracts.model import Control, Projection, Strategy
 
+from . import merging
 from .fleets import lands_nothing, shares_of, unlandable
 from .releases import Releases
 from .settings import AgeImplementation
@@ -60,6 +61,13 @@ class AgeFishery(AgeStock):
             return depletion(bycatch, kept.sum(axis=0))
 
         return depletion(usual, cap), np.minimum(closed(usual), closed(final))
+
+    @cached_property
+    def kinship(self) -> Hashable | None:
+        return merging.kinship(self)
+
+    def merged(self, others: Sequence["AgeFishery"]) -> "AgeFishery":
+        return merging.merged(self, others)
 
     def project(self, strategy: Strategy) -> Projection:
         return AgeProjection(self, strategy)
