@@ -1,9 +1,10 @@
 """The keys of the length model. Those typed `By...` may also differ by sex or area; see dimensions.py."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
 from mse.base.arrays import Array
 from mse.base.errors import InputError
@@ -12,6 +13,7 @@ from mse.base.settings.parameters import Fraction, NonNegative, Number, Paramete
 from mse.base.settings.series import CatchSeries, DeviationSeries, EffortSeries, Series, Year
 from mse.base.size_limits import MAX_AGE, MAX_YEARS
 from mse.science.biology.dimensions import AmountByMonth, AreaNames, ByArea, Steps, check_areas, varying
+from mse.science.biology.natural_mortality import as_mortality, offer_if_missing
 from mse.science.biology.recruitment import Recruitment
 from mse.science.biology.schedules import Allometry, Cohorts, Curve, Ogive
 from mse.science.contracts.implementation import Implementation
@@ -98,6 +100,13 @@ class LengthRecruitment(Recruitment):
         return self
 
 
+def _estimated(given: Any, info: ValidationInfo) -> Any:
+    """M by sex and area, with any tables of predictors as their estimates. An area's name is never a predictor."""
+    if isinstance(given, Mapping) and not given.keys() & set(info.data.get("areas", ())):
+        given = as_mortality(given)
+    return {label: _estimated(own, info) for label, own in given.items()} if isinstance(given, Mapping) else given
+
+
 class LengthSettings(Settings):
     """The `[model]` table."""
 
@@ -119,8 +128,8 @@ class LengthSettings(Settings):
     """The lower edge of the first class."""
     max_length: Annotated[float, Field(gt=0)] | None = None
     """The upper edge of the last class. Default: four standard deviations above `linf`."""
-    natural_mortality: Annotated[Any, varying(Range(0.01, 100), "age")]
-    """Per year; a list by age with `max_age`."""
+    natural_mortality: Annotated[Any, varying(Range(0.01, 100), "age"), BeforeValidator(_estimated)]
+    """Per year; a list by age with `max_age`. `{ longevity }` or `{ linf, k }` estimates it."""
     growth: Annotated[Any, varying(None, table=Growth)]
     """{ linf, k, t0, sd }."""
     shrinkage: bool = True
@@ -164,6 +173,11 @@ class LengthSettings(Settings):
     def releases(self) -> bool:
         """Whether some of the catch may be put back."""
         return self.minimum_size != 0.0 or self.retention != 1.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _offer_mortality(cls, given: Any) -> Any:
+        return offer_if_missing(cls, given)
 
     @model_validator(mode="after")
     def _check_structure(self) -> Self:

@@ -13,7 +13,7 @@ from mse.base.settings.parameters import Drawn, values
 from mse.base.size_limits import MAX_AGE
 
 from .age_biology import AgeBiology, Probe
-from .natural_mortality import offer
+from .natural_mortality import offer_if_missing
 from .recruitment import Recruitment
 from .schedules import (
     SEXES,
@@ -93,12 +93,7 @@ class LifeHistory(Gear):
     @model_validator(mode="before")
     @classmethod
     def _offer_mortality(cls, given: Any) -> Any:
-        if isinstance(given, Mapping) and given.keys() <= cls.model_fields.keys():
-            missing = [name for name, field in cls.model_fields.items() if field.is_required() and name not in given]
-            if missing == ["natural_mortality"]:
-                growth = given["growth"] if isinstance(given.get("growth"), Mapping) else {}
-                raise KeyProblem("natural_mortality", f"this key is required; {offer({**given, **growth})}")
-        return given
+        return offer_if_missing(cls, given)
 
     @model_validator(mode="after")
     def _check_life_history(self) -> Self:

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from mse.base.errors import InputError
-from mse.base.settings.base import Settings, validate
+from mse.base.settings.base import KeyProblem, Settings, validate
 
 
 class Predictors(Settings):
@@ -68,3 +68,13 @@ def offer(known: Mapping[str, Any], key: str = "natural_mortality") -> str:
     if "growth" in found:
         by_growth = f"{{linf={linf:g},k={k:g}}} (M = {found['growth']:.3g}, if linf is in cm)"
     return f"for an estimate of M (Then et al. 2015), set {key}={by_age} or {key}={by_growth}"
+
+
+def offer_if_missing(model: type[Settings], given: Any) -> Any:
+    """A model's table as it is; but if M is all that it lacks, an error that offers the estimates."""
+    if isinstance(given, Mapping) and given.keys() <= model.model_fields.keys():
+        missing = [name for name, field in model.model_fields.items() if field.is_required() and name not in given]
+        if missing == ["natural_mortality"]:
+            growth = given["growth"] if isinstance(given.get("growth"), Mapping) else {}
+            raise KeyProblem("natural_mortality", f"this key is required; {offer({**given, **growth})}")
+    return given

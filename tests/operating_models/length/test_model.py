@@ -5,6 +5,7 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 import mse
+from mse.base.errors import InputError
 from mse.engine.loop.block import Block
 from mse.engine.study.load import load_study
 from tests.support import block_of, simulate
@@ -324,3 +325,16 @@ def test_the_rows_of_a_table_by_length_must_lie_in_their_classes(tmp_path):
 def test_bad_settings_are_refused_by_name(changes, message):
     with pytest.raises(mse.InputError, match=message):
         block_of(SPATIAL, changes, 1)
+
+
+def test_m_may_come_from_longevity_or_growth_and_is_offered_when_missing():
+    def mortality(given, **changes):
+        model = SIMPLE["model"] | {"natural_mortality": given} | changes
+        return load_study(SIMPLE | {"model": model}).cases[0].model.natural_mortality
+
+    assert mortality({"longevity": 20}) == pytest.approx(0.3150387)  # as the R package FSA prints them
+    by_sex = mortality({"female": {"linf": 17.71, "k": 0.78}, "male": 0.5}, sexes=2)
+    assert by_sex == pytest.approx({"female": 1.3304645, "male": 0.5})
+    assert mortality({"j": 0.4, "k": 0.5}, areas=["j", "k"]) == {"j": 0.4, "k": 0.5}
+    with pytest.raises(InputError, match=r"natural_mortality=\{linf=60,k=0.4\} \(M = 0.546"):
+        load_study(SIMPLE, overrides={"model.natural_mortality": None})
