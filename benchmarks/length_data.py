@@ -24,7 +24,7 @@ class Truth:
     def sample(self, rng, row, size, sex=None):
         """A multinomial sample of one cell's landings by length."""
         landed = self.landed[row].sum(axis=0) if sex is None else self.landed[row, sex]
-        counts = rng.multinomial(size, landed / landed.sum())
+        counts = _drawn(rng, size, landed)
         place = self.cells.loc[row, ["year", "month", "area"]].to_dict() | ({} if sex is None else {"sex": SEXES[sex]})
         return pd.DataFrame({**place, "length": self.lengths, "count": counts})[counts > 0]
 
@@ -33,13 +33,19 @@ class Truth:
         weights = (self.landed[row] * self.weight[row % len(self.weight)]).sum(axis=0)
         shares = np.bincount(np.searchsorted(starts, self.lengths, side="right"), weights, len(starts) + 1)
         place = self.cells.loc[row, ["year", "month", "area"]].to_dict()
-        return pd.DataFrame(
-            {**place, "grade": 1 + np.arange(len(shares)), "weight": rng.multinomial(size, shares / shares.sum())}
-        )
+        return pd.DataFrame({**place, "grade": 1 + np.arange(len(shares)), "weight": _drawn(rng, size, shares)})
 
 
-def simulate(case, efforts, rng, first_year, patchiness=0.2):
-    """Go on from the end of the case's history. Effort in a cell is the pattern's, times a lognormal error."""
+def _drawn(rng, size, amounts):
+    """A multinomial sample; without `rng`, its expectation."""
+    return size * amounts / amounts.sum() if rng is None else rng.multinomial(size, amounts / amounts.sum())
+
+
+def simulate(case, efforts, rng, first_year, patchiness=0.2, deviations=None):
+    """Go on from the end of the case's history. Effort in a cell is the pattern's, times a lognormal error.
+
+    `deviations` gives each year's log recruitment deviation, in place of a draw.
+    """
     fishery = Block(case, 0, 1).fishery
     model, biology, axes = fishery.model, fishery.biology, fishery.axes
     population, depletion = fishery.population.copy(1), fishery.history["depletion"][-1]
@@ -49,6 +55,7 @@ def simulate(case, efforts, rng, first_year, patchiness=0.2):
     sigma, rows, landed = model.recruitment.sigma, [], []
     for year, effort in enumerate(efforts, first_year):
         luck = np.exp(sigma * rng.standard_normal() - model.recruitment.mean_corrected * sigma**2 / 2)
+        luck = luck if deviations is None else np.exp(deviations[year - first_year])
         population.open(expected_recruits(model.recruitment, fishery.r0, depletion) * luck)
         for step in range(axes.steps):
             landed += list((population.untiled()[..., 0] * kept).sum(axis=0).swapaxes(0, 1))

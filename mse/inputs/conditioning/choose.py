@@ -7,7 +7,6 @@ from mse.base.errors import InputError
 from mse.base.settings.base import validate
 from mse.base.settings.inputs import Inputs
 from mse.base.settings.registry import Registry
-from mse.engine.study.keys import nested
 from mse.inputs.formats.catalogue import format_of
 
 from .contract import Conditioner, Evidence
@@ -20,11 +19,13 @@ _ENOUGH_FOR_AGES = {"natural_mortality", "linf", "k", "maturity_length50"}
 def conditioner_for(
     method: str | None, evidence: Evidence, assignments: Mapping[str, Any], registry: Registry
 ) -> Conditioner:
-    """The conditioner named, or the one that the files and keys call for. Keys may keep their scenario prefix."""
-    keys = nested({key.removeprefix("model.").removeprefix("history."): value for key, value in assignments.items()})
-    method = method or keys.pop("kind", None) or _method(evidence, keys, registry)
+    """The conditioner named, or the one that the files and keys call for."""
+    if not method:
+        keys = Conditioner.gather(assignments)
+        method = keys.pop("kind", None) or _method(evidence, keys, registry)
+        assignments = {key: value for key, value in assignments.items() if key.removeprefix("model.") != "kind"}
     kind = Imported if method == "assessment" else registry.find(_GROUP, method)
-    conditioner: Conditioner = validate(kind, keys, context=Inputs(registry=registry))
+    conditioner: Conditioner = validate(kind, kind.gather(assignments), context=Inputs(registry=registry))
     return conditioner
 
 

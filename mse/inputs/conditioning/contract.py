@@ -8,6 +8,7 @@ from mse.base.arrays import Array
 from mse.base.settings.base import Settings
 from mse.base.tables.options import ReadOptions
 from mse.base.tables.source import Source
+from mse.engine.study.keys import nested
 from mse.science.contracts.assessment import Fit
 from mse.science.contracts.diagnostics import FittedSeries
 
@@ -130,6 +131,12 @@ class Conditioner(Settings):
     """A way to build an operating model from a user's files. Its fields are the keys of `mse condition --set`."""
 
     group: ClassVar[str] = "conditioners"
+
+    @classmethod
+    def gather(cls, assignments: Mapping[str, Any]) -> dict[str, Any]:
+        """Its table, from dotted keys, which may keep their scenario prefix."""
+        keys = {key.removeprefix("model.").removeprefix("history."): value for key, value in assignments.items()}
+        return nested(keys)
 
     def condition(self, evidence: Evidence) -> Sequence[Conditioned]:
         """One scenario or several, or an InputError."""

@@ -79,7 +79,7 @@ def fishery(tmp_path_factory):
 
 def problem_of(scenario, tables, **keys):
     sources = [Source.of(scenario), *(Source.of(table, f"{name}.csv") for name, table in tables.items())]
-    return Length.model_validate(nested(SHARED | keys)).problem(Evidence(sources, list))
+    return Length.model_validate(Length.gather(SHARED | keys)).problem(Evidence(sources, list))
 
 
 def objective(scenario, tables, **keys):
@@ -94,7 +94,8 @@ def fit(fishery, tmp_path_factory):
         SHARED | {"draws": 64, "recruitment.sigma": {"uniform": [0.1, 0.5]}},
         tmp_path_factory.mktemp("out") / "fit.toml",
     )
-    checks = {"diagnostics": True, "retrospective": 1, "profile": {"selectivity.shelf.width": [2.0, 4.0]}}
+    profiled = {"selectivity.shelf.width": [2.0, 4.0], "recruitment.sigma": [0.02, 0.2, 1.0]}
+    checks = {"diagnostics": True, "retrospective": 1, "profile": profiled}
     with warnings.catch_warnings(action="ignore"), pytest.MonkeyPatch.context() as patch:
         patch.setattr("mse.api.conditioning._png", lambda figure: b"")  # drawing takes longer than fitting
         return mse.condition(scenario, *tables.values(), out=out, method="length", overrides=keys, **checks)
@@ -111,6 +112,7 @@ def test_it_recovers_the_truth_and_the_engine_retraces_it(fishery, fit):
     assert table.at["converged", "value"] == 1 and table["error"].abs().max() < 1e-5
     assert {"se_ssb", "runs_p_cpue_bay", "runs_p_grades_shelf", "mohns_rho_ssb", "mase_recruits"} <= set(table.index)
     assert (fit.profiles["selectivity.shelf.width"]["total"] > 2).all()
+    assert (fit.profiles["recruitment.sigma"]["total"] > 2).tolist() == [True, False, True]
 
 
 def test_the_scenario_keeps_the_users_tables_and_runs(fit):
@@ -128,7 +130,7 @@ def test_the_gradient_matches_differences(fishery, size):
     _, scenario, tables = fishery
     pooled = {"pooled": tables["lengths"].drop(columns=["month", "area", "sex"]).query("year < 2004")}
     index = {"index": tables["survey"].rename(columns={"recruits": "index"})}
-    keys = {"min_share_caught": 0.5, "recruitment.autocorrelation": 0.4}
+    keys = {"min_share_caught": 0.5, "recruitment.autocorrelation": 0.4, "centre_deviations": size > 0}
     posterior = problem_of(scenario, tables | pooled | index, **keys).posterior(2007, 0.3)
     x = posterior.start + size * np.array(["ssb0" in name for name in posterior.names])
     assert posterior.parts(x)[0]["penalties"] > 0
@@ -167,11 +169,21 @@ def test_sigma_has_its_exact_posterior_when_the_data_are_normal():
     assert below == pytest.approx((exact.cumsum() - exact / 2) / exact.sum(), abs=1e-8)
 
 
-def test_a_cut_fit_is_that_of_cut_tables(fishery):
+def test_a_cut_fit_is_that_of_cut_tables_and_centres_its_own_years(fishery):
     _, scenario, tables = fishery
-    cut = problem_of(scenario, {name: table.query("year < 2007") for name, table in tables.items()}).solve(silent)
-    masked = problem_of(scenario, tables).solve(silent, last=2006)
+    early = {name: table.query("year < 2007") for name, table in tables.items()}
+    cut = problem_of(scenario, early, centre_deviations=True).solve(silent)
+    masked = problem_of(scenario, tables, centre_deviations=True).solve(silent, last=2006)
     assert masked.best.x[:-2] == pytest.approx(cut.best.x, abs=2e-3)
+    assert masked.values(masked.best.x + 1)["deviation"][:-2].mean() == pytest.approx(-(0.2**2) / 2)
+
+
+def test_other_keys_change_the_scenario_as_in_a_run(fishery):
+    _, scenario, tables = fishery
+    keys = {"scenarios.dear": "unset", "movement": "unset", "history.catch": [5, 6] * 4, "history.start": 2001}
+    problem = problem_of(scenario, tables | {"catch": tables["catch"].drop(columns="catch")}, **keys)
+    assert len(problem.given.study.cases) == 1 and not problem.given.model.movement
+    assert problem.catch.reshape(8, -1).sum(axis=1) == pytest.approx([5, 6] * 4)
 
 
 def _wide(tables):

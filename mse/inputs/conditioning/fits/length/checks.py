@@ -28,7 +28,7 @@ class Fitted:
 
     @cached_property
     def trace(self) -> Trace:
-        return self.problem.trace(self.solution.posterior.values(self.solution.best.x))
+        return self.problem.trace(self.solution.values(self.solution.best.x))
 
     @cached_property
     def indices(self) -> Mapping[str, tuple[Array, float, float]]:

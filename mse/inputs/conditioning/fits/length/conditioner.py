@@ -1,12 +1,13 @@
 """The keys of the length fit, and its course from the user's files to a scenario."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from os import PathLike
 from pathlib import PurePath
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr
 
 from mse.base.arrays import Array
 from mse.base.errors import InputError, blame, with_notes
@@ -14,17 +15,17 @@ from mse.base.settings.inputs import Inputs
 from mse.base.settings.series import Year
 from mse.base.tables.text import Caution
 from mse.engine.study.document import Document
-from mse.engine.study.keys import flattened
+from mse.engine.study.keys import flattened, nested, split_key
 from mse.inputs.columns.by_area import read_records
 from mse.inputs.conditioning.contract import Conditioned, Evidence, Progress
 from mse.science.contracts.assessment import Fit, Quantity
 
 from ..estimated import Estimated, doubts
-from ..optimum import profile
 from .checks import Fitted
 from .given import OPENING, SIGMA, GivenScenario
 from .histories import histories
 from .problem import Problem
+from .profiles import check_name, profile_of
 from .written import Written
 
 
@@ -43,19 +44,25 @@ class Length(Estimated):
     """Rules out a vast stock: in some year, the numbers caught were at least this share of that year's recruits."""
     min_share_from: Year = -9999
     """The first year in which that may have been. Default: any."""
+    centre_deviations: bool = False
+    """Makes the history's recruitment average, so that R0 is its level and not that of a longer run of years."""
     changes: dict[str, Any] = {}
     """The other keys, gathered."""
     _plugins: Sequence[Any] = PrivateAttr(())
 
-    @model_validator(mode="before")
     @classmethod
-    def _gather(cls, given: Mapping[str, Any]) -> Any:
-        own = {key: value for key, value in given.items() if key in cls.model_fields}
-        changes = dict(own.get("changes", {}))
-        for key in (key for key in given if key not in own):
-            table = "" if key in Document.model_fields else "history." if key in (*OPENING, "depletion") else "model."
-            changes |= flattened({table + key: given[key]}) if not table else flattened({table[:-1]: {key: given[key]}})
-        return own | {"changes": changes}
+    def gather(cls, assignments: Mapping[str, Any]) -> dict[str, Any]:
+        """The scenario's keys stay dotted, as one of them may remove or replace something that the scenario holds."""
+        own, changes = {}, {}
+        for key, value in assignments.items():
+            if (head := split_key(key)[0]) in cls.model_fields:
+                own[key] = value
+            elif head in Document.model_fields:
+                changes[key] = value
+            else:
+                changes[f"{'history' if head in (*OPENING, 'depletion') else 'model'}.{key}"] = value
+        table = nested(own)
+        return table | {"changes": flattened(table.get("changes", {})) | changes}
 
     def model_post_init(self, context: Any) -> None:
         if isinstance(context, Inputs):
@@ -76,17 +83,17 @@ class Length(Estimated):
         )
         least = None if self.min_share_caught is None else (self.min_share_caught, self.min_share_from)
         with with_notes(records.notes):
-            return Problem(given, records, least)
+            return Problem(given, records, least, self.centre_deviations)
 
     def condition(self, evidence: Evidence) -> Sequence[Conditioned]:
         problem, tell = self.problem(evidence), evidence.progress
         with blame("profile: "):
             for name in evidence.profiled:
-                problem.posterior(0, 1.0 * bool(problem.given.sigma)).position(problem.given.parameter(name))
+                check_name(problem, name)
         given, solution = problem.given, problem.solve(tell)
         fitted, draws = Fitted(problem, solution), self.draw(solution.posterior, solution.best, tell)
         x, ssb, ssb0, catch = histories(problem, solution, draws.x, self.uncertainty == "hessian", tell)
-        values = solution.posterior.values(x)
+        values = solution.values(x)
         drawn = {key: values[keys[0]] for keys in given.keys for key in keys}
         if solution.sigmas is not None:
             shares = (np.random.default_rng([self.seed, 1]).permutation(self.draws) + 0.5) / self.draws
@@ -95,12 +102,13 @@ class Length(Estimated):
         study, span = given.study, f"{problem.years[0]}-{problem.years[-1]}"
         files = ", ".join(PurePath(source.name).name for source in evidence.sources)
         summary = f"The length model of {study.name}, fitted over {span} to {files}."
+        summary += f" Written before the fit: {study.settings.description}" * bool(study.settings.description)
         for key in ("title", "description"):
             written.document.pop(key, None)
         return [
             Conditioned(
                 name=study.settings.title or study.name,
-                description=f"{summary} {study.settings.description}".strip(),
+                description=summary,
                 tables=written.tables,
                 document=written.document,
                 files=written.files,
@@ -114,7 +122,7 @@ class Length(Estimated):
                 samples=fitted.samples(),
                 diagnostics=draws.diagnostics,
                 assessed=_assessed(fitted, drawn, ssb, ssb0, tell),
-                profile=lambda name, at: profile(solution.posterior, solution.best, given.parameter(name), at, tell),
+                profile=partial(profile_of, problem, solution, tell),
                 notes=[note for note in problem.notes if not isinstance(note, Caution)] + [_opening(problem)],
                 warnings=[
                     *(note for note in problem.notes if isinstance(note, Caution)),
@@ -165,7 +173,7 @@ def _judged(fitted: Fitted, catch: Array) -> Iterator[str]:
     problem, given = fitted.problem, fitted.problem.given
     if unused := [key for key in ("effort", "deviations", "stochastic") if given.history.get(key)]:
         yield f"history.{unused[0]} was not used: the fit's catches and deviations replace it"
-    if not fitted.solution.sigma:
+    if not fitted.solution.deviations.sigma:
         yield "model.recruitment.sigma is 0, so no deviations were estimated and the intervals are too narrow"
     if (short := (catch < 0.999 * problem.catch.reshape(len(catch), -1).sum(axis=1)[:, None]).any(axis=0)).any():
         yield f"in {short.mean():.1%} of the draws the stock is too small to yield some year's catch"

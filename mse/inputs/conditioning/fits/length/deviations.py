@@ -17,10 +17,21 @@ class Deviations(NamedTuple):
     sigma: float
     autocorrelation: float
     mean_corrected: bool
+    centred: int = 0
+    """How many of them, from the first, are shifted so that their average is exactly `mean`."""
 
     @property
     def mean(self) -> float:
         return -self.mean_corrected * self.sigma**2 / 2
+
+    def applied(self, drawn: Array) -> Array:
+        """Those that the model gets, from a normal series [..., year]."""
+        return self.mean + self.less_average(drawn - self.mean) if self.centred else drawn
+
+    def less_average(self, values: Array) -> Array:
+        """A projection, so it also carries a gradient back through `applied`."""
+        average = values[..., : self.centred].sum(axis=-1, keepdims=True) / max(self.centred, 1)
+        return values - average * (np.arange(self.years) < self.centred)
 
     def precision(self) -> Array:
         """The inverse of their covariance."""

@@ -48,14 +48,17 @@ class GivenScenario:
     def _check(self) -> None:
         if (kind := self.study.tables["model"].get("kind")) != "length":
             raise InputError(f"model.kind is '{kind}', and this method fits a model of the kind 'length'")
-        for key in (key for point in expand(self.study.settings)[0] for key in point.changes):
-            if key.split(".")[0] in ("model", "history"):
-                raise InputError(f"its scenarios differ in {key}, so one fit cannot serve them all; fit each alone")
+        for point in expand(self.study.settings)[0]:
+            for key in (key for key in point.changes if key.split(".")[0] in ("model", "history")):
+                raise InputError(
+                    f"its scenarios differ in {key}, so one fit cannot serve them all; fit each alone, or remove them "
+                    f"with --set {'grid' if key in point.axes else 'scenarios'}=unset"
+                )
         recruitment = self.model.recruitment
         if self.case.history.depletion is not None or (recruitment.r0 is None and recruitment.ssb0 is None):
             raise InputError(
                 "the fit estimates the size of the stock: give model.recruitment.ssb0 or r0 a prior, such as "
-                "{ lognormal = [5000, 1] }, and leave out history.depletion"
+                "{ lognormal = [5000, 1] }, and leave out history.depletion (--set depletion=unset)"
             )
 
     def _priors(self) -> dict[str, Distribution]:

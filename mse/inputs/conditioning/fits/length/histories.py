@@ -30,7 +30,7 @@ def histories(problem: Problem, solution: Solution, draws: Array, normal: bool, 
     posterior, centre = solution.posterior, solution.best.x
 
     def run(x: Array) -> tuple[float, tuple[Array, Array, float, Array]]:
-        trace = problem.trace(posterior.values(x))
+        trace = problem.trace(solution.values(x))
         catch = trace.values["catch"].reshape(len(trace.ssb), -1).sum(axis=1)
         return float(np.log(max(trace.ssb[-1], 1e-300))), (x, trace.ssb, trace.ssb0, catch)
 

@@ -33,16 +33,26 @@ class Solution:
     last: int
     posterior: Posterior
     best: Optimum
-    sigma: float
+    deviations: Deviations
     sigmas: tuple[Array, Array] | None
     """If sigma has a prior: its values, and their cumulative probabilities."""
+
+    def values(self, x: Array) -> dict[str, Array]:
+        """The model's parameters by name, at x[..., element]."""
+        return _applied(self.posterior.values(x), self.deviations)
+
+
+def _applied(values: dict[str, Array], deviations: Deviations) -> dict[str, Array]:
+    return values | {"deviation": deviations.applied(values["deviation"])} if deviations.sigma else values
 
 
 class Problem:
     """`least_share` is a share of recruits that was caught, and the first year in which that may have been."""
 
-    def __init__(self, given: GivenScenario, records: Records, least_share: tuple[float, int] | None = None) -> None:
-        self.given, self.notes, self.least_share = given, records.notes, least_share
+    def __init__(
+        self, given: GivenScenario, records: Records, least_share: tuple[float, int] | None, centred: bool
+    ) -> None:
+        self.given, self.notes, self.least_share, self.centred = given, records.notes, least_share, centred
         catches, axes = records.catches or self._own_catches(), given.axes
         self.years = years_of(catches)
         self.grid = grid = Grid(self.years, axes.steps, len(axes.areas))
@@ -125,18 +135,19 @@ class Problem:
         parameters = np.array([values[one.name] for one in self.unknowns])
         return self.retracer.trace(parameters, values.get("deviation", np.zeros(len(self.years))), slopes)
 
-    def deviations(self, sigma: float) -> Deviations:
-        recruitment = self.given.model.recruitment
-        return Deviations(len(self.years), sigma, recruitment.autocorrelation, recruitment.mean_corrected)
+    def deviations(self, last: int, sigma: float) -> Deviations:
+        """Their prior, in a fit to the year `last`."""
+        recruitment, centred = self.given.model.recruitment, self.centred * int((self.years <= last).sum())
+        return Deviations(len(self.years), sigma, recruitment.autocorrelation, recruitment.mean_corrected, centred)
 
     def posterior(self, last: int, sigma: float) -> Posterior:
         """From the data to the year `last`. Later years are still run, for hindcasts, and have no effect."""
-        prior = self.deviations(sigma)
+        prior = self.deviations(last, sigma)
         precision = prior.precision() if sigma else None
         catch = self.catch * np.repeat(self.years <= last, self.grid.steps)[:, None]
 
         def likelihood(values: dict[str, Array]) -> tuple[dict[str, float], dict[str, Any]]:
-            trace, slopes = self.trace(values, slopes=True), dict[str, Array]()
+            trace, slopes = self.trace(_applied(values, prior), slopes=True), dict[str, Array]()
             parts = {index.rows.name: index.add(trace.values, last, slopes) for index in self.indices}
             parts |= self.samples.add(trace.values, last, slopes)
             parts["penalties"] = shortfall(catch, trace.values, slopes)
@@ -147,7 +158,8 @@ class Problem:
             gradient = {one.name: slope for one, slope in zip(self.unknowns, by_parameter, strict=True)}
             if precision is not None:
                 pull = precision @ (gaps := values["deviation"] - prior.mean)
-                parts["deviations"], gradient["deviation"] = float(gaps @ pull / 2), by_deviation + pull
+                parts["deviations"] = float(gaps @ pull / 2)
+                gradient["deviation"] = prior.less_average(by_deviation) + pull
             return parts, gradient
 
         yearly = [Unknown("deviation", np.full(len(self.years), prior.mean), labels=self.years.tolist())]
@@ -166,7 +178,7 @@ class Problem:
         """A sigma that has a prior is moved to the median of its posterior, and the fit repeated, until it settles."""
         last, prior = int(self.years[-1]) if last is None else last, self.given.sigma
         estimated = isinstance(prior, Distribution)
-        sigma = near.sigma if near else float(prior.quantile(np.array(0.5))) if estimated else prior
+        sigma = near.deviations.sigma if near else float(prior.quantile(np.array(0.5))) if estimated else prior
         best, sigmas = near.best if near else None, None
         for left in reversed(range(_ROUNDS)):
             posterior = self.posterior(last, sigma)
@@ -174,10 +186,10 @@ class Problem:
             if not estimated:
                 break
             root = best.root[place := posterior.places["deviation"]]
-            sigmas = self.deviations(sigma).sigma_given(prior, best.x[place], root @ root.T)
+            sigmas = self.deviations(last, sigma).sigma_given(prior, best.x[place], root @ root.T)
             median = float(np.interp(0.5, sigmas[1], sigmas[0]))
             if not left or abs(median / sigma - 1) < _SETTLED:
                 break
             sigma = median
         assert best is not None
-        return Solution(last, posterior, best, sigma, sigmas)
+        return Solution(last, posterior, best, self.deviations(last, sigma), sigmas)

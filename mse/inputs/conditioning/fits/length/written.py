@@ -83,6 +83,8 @@ class Written:
         self.tables["model"] |= {
             key: round(float(value), 9) for key, value in classes.items() if key not in self.tables["model"]
         }
+        if given.model.fecundity is not None:
+            self.tables["model"].setdefault("ssb_unit", "eggs")
         if problem.grid.cells[0].size == 1 or "effort_pattern" in self.tables["model"]:
             return
         effort = self.fitted.trace.effort().reshape(problem.grid.cells.shape)[-_RECENT:].sum(axis=0)
