@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from mse.base.arrays import Array, ratio
+from mse.base.arrays import Array
 from mse.base.errors import InputError
 from mse.inputs.formats.assessed_stock import AssessedStock, Recruitment
+from mse.inputs.formats.reference_biology import reference_biology
+from mse.science.biology.age_equilibrium import Equilibrium
 from mse.science.biology.recruitment import relative_recruitment
 from mse.science.biology.stock_recruit import recruits_at
 from mse.science.biology.stock_recruit_fit import fit_curve
@@ -54,19 +56,12 @@ def _with_error(stock: AssessedStock, curve: Recruitment) -> Recruitment:
     return replace(curve, sigma=round(float(sigma), 4), autocorrelation=round(float(correlation), 3))
 
 
-def per_recruit(stock: AssessedStock, f: Array) -> tuple[Array, Array]:
-    """SSB and landings at each continuous F, with the biology of the reference points."""
-    weights = np.array([fleet.reference_f for fleet in stock.fleets])
-    weights = ratio(weights, weights.sum(), 1 / len(weights))
-    rows = [(fleet.dead[-1], fleet.landed[-1]) for fleet in stock.fleets]
-    dead, landed = (f[:, None, None] * part for part in np.tensordot(weights, np.array(rows), 1))
-    natural, shares = stock.natural_mortality[-1], stock.spawning_shares
-    of_f, of_m = (shares[f"{rate}_before_spawning"][-1] if shares else stock.spawn_time for rate in "fm")
-    z = np.maximum(natural + dead, 1e-9)
-    alive = np.exp(z - z.cumsum(axis=2)) * np.array([[stock.female_share], [1 - stock.female_share]])[: len(natural)]
-    alive[..., -1] /= -np.expm1(-z[..., -1])
-    spawners = alive * np.exp(-of_f * dead - of_m * natural) * stock.fecundity[-1]
-    return spawners.sum(axis=(1, 2)), (alive * landed * -np.expm1(-z) / z).sum(axis=(1, 2))
+def per_recruit(stock: AssessedStock, f: Array) -> Array:
+    """[2, F]: SSB and landings at each sum of the fleets' `f`, with the biology of the reference points."""
+    even = not any(fleet.reference_f for fleet in stock.fleets)
+    fleets = [replace(fleet, reference_f=1.0) for fleet in stock.fleets] if even else stock.fleets
+    biology = reference_biology(replace(stock, fleets=fleets), sum(fleet.reference_f for fleet in fleets))
+    return Equilibrium(biology, phi0=np.ones(1)).per_recruit(f, False)[1][:2]
 
 
 def _unfished_per_recruit(stock: AssessedStock) -> float:

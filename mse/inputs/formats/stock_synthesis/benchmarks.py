@@ -18,6 +18,7 @@ from mse.science.biology.search import find_root
 from mse.science.biology.stock_recruit import recruits_at
 
 from ..assessed_stock import AssessedStock, Fleet, Structure
+from ..reference_biology import reference_biology
 from .cells import Cells
 from .curves import varies
 from .text import ReportText
@@ -129,27 +130,15 @@ def _in_space(annual: AgeBiology, own: Structure, bycatch: Array | float = 0.0) 
 
 
 def _biology(stock: AssessedStock, bycatch: Array | float = 0.0) -> AgeBiology:
-    """The benchmarks', with the fleets as one."""
-    own = stock.recruitment
+    """The benchmarks', with the report's curve and an added mortality."""
+    own, biology = stock.recruitment, reference_biology(stock)
     assert own is not None
-    dead = np.sum([fleet.reference_f * fleet.dead[-1] for fleet in stock.fleets], axis=0).reshape(1, -1, 1)
-    landed = np.sum([fleet.reference_f * fleet.landed[-1] for fleet in stock.fleets], axis=0).reshape(1, -1, 1)
-    first, last = stock.f_ages or (0, 0)
-    unit = dead.reshape(-1, len(stock.ages))[:, first : last + 1].mean() if stock.f_ages else dead.max()
-    return AgeBiology(
-        sexes=stock.numbers.shape[1],
-        female_share=stock.female_share,
-        pulse=stock.pulse,
-        spawn_time=stock.spawn_time,
+    return replace(
+        biology,
         curve=own.curve,
         curve_shape=own.shape or 0.0,
         steepness=np.array([own.steepness or 1.0]),
-        natural_mortality=stock.natural_mortality[-1].reshape(-1, 1) + bycatch,
-        weight=stock.weight[-1].reshape(-1, 1),
-        fecundity=stock.fecundity[-1].reshape(-1, 1),
-        kept=ratio(dead, unit),
-        landed=ratio(landed, unit),
-        dead=ratio(dead, unit),
+        natural_mortality=biology.natural_mortality + bycatch,
     )
 
 
