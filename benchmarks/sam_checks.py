@@ -41,10 +41,9 @@ def simulated(seed: int, years: int = 40) -> tuple[CatchAtAge, dict[str, float]]
         catch=n * f / z * -np.expm1(-z) * rng.lognormal(0, true["sd.catch.1"], n.shape),
         natural_mortality=0.2 * ones,
         maturity=mature,
-        landed_share=ones,
         surveys=[SurveyAtAge(name="survey", years=when, ages=ages, start=0.5, end=0.5, index=index)],
         f_ages=(2, 4),
-        **dict.fromkeys(("catch_weight", "stock_weight", "landed_weight", "discard_weight"), weight),
+        **dict.fromkeys(("catch_weight", "stock_weight"), weight),
         **dict.fromkeys(("f_before_spawning", "m_before_spawning"), 0 * ones),
     )
     last = {"ssb": (n * weight * mature)[-1].sum(), "f": f[-1, 1:4].mean(), "recruits": n[-1, 0], "q.survey.3": 0.01}

@@ -16,7 +16,7 @@ from mse.base.tables.text import opening
 
 from .asap import survey_time
 from .catch_at_age import CatchAtAge, SurveyAtAge, positive
-from .estimates import consecutive, filled
+from .estimates import consecutive
 from .number_lines import NumberLines
 from .r_files import stock_name
 
@@ -134,23 +134,17 @@ def read_data(sources: Sequence[Source], options: ReadOptions) -> CatchAtAge:
         given["discards"] * (given["release_mortality"][:, None] > 0), given["discard_ages"], discard_weight
     )
     catch, unaged = (landed + dead).sum(axis=0), np.isnan(landed + dead).any(axis=(0, 2))
-
-    def mean_weight(numbers: Array, each: Array) -> Array:
-        found = ratio((numbers * each).sum(axis=0), numbers.sum(axis=0), np.nan)
-        return np.where(np.isnan(found), each.mean(axis=0), found)
-
+    numbers, each = np.concatenate([landed, dead]), np.concatenate([landed_weight, discard_weight])
+    weight = ratio((numbers * each).sum(axis=0), numbers.sum(axis=0), np.nan)
     return CatchAtAge(
         name=stock_name(sources[0]),
         source=f"ASAP input {Path(sources[0].name).name}",
         **{key: given[key] for key in ("years", "ages", "natural_mortality", "maturity", "f_ages")},
         catch=catch,
-        catch_weight=mean_weight(np.concatenate([landed, dead]), np.concatenate([landed_weight, discard_weight])),
+        catch_weight=np.where(np.isnan(weight), each.mean(axis=0), weight),
         stock_weight=given["spawning_weight"],
         f_before_spawning=np.full(catch.shape, given["spawn_time"]),
         m_before_spawning=np.full(catch.shape, given["spawn_time"]),
-        landed_share=np.nan_to_num(filled(ratio(landed.sum(axis=0), catch, 1.0)), nan=1.0),
-        landed_weight=mean_weight(landed, landed_weight),
-        discard_weight=mean_weight(dead, discard_weight),
         surveys=[*_surveys(given)],
         notes=[f"{unaged.sum()} years have a catch with no age composition, and count as missing"] * bool(unaged.any()),
     )

@@ -48,9 +48,6 @@ class CatchAtAge:
     maturity: Array
     f_before_spawning: Array
     m_before_spawning: Array
-    landed_share: Array
-    landed_weight: Array
-    discard_weight: Array
     surveys: Sequence[SurveyAtAge] = ()
     f_ages: tuple[int, int] | None = None
     notes: Sequence[str] = ()

@@ -99,7 +99,6 @@ def read_data(sources: Sequence[Source], options: ReadOptions) -> CatchAtAge:
     if slots["m"].shape[2] > 1:
         raise InputError("it has several units or areas; join them first, with FLCore's simplify()")
     names = _BIOLOGY | {"catch": "catch.n", "catch_weight": "catch.wt"}
-    names |= {"landed_share": "landed", "landed_weight": "landings.wt", "discard_weight": "discards.wt"}
     keys: dict[str, Any] = {key: slots[name][0, :, 0] for key, name in names.items()}
     keys["stock_weight"] = keys.pop("weight")
     keys |= {"years": axis_of(saved.item["m"], 1), "ages": ages, "f_ages": _f_ages(saved.item, ages)}

@@ -162,11 +162,8 @@ def read_data(sources: Sequence[Source], options: ReadOptions) -> CatchAtAge:
         if tables["catch_weight"] is tables.get("landed_weight") and "discard_weight" in found:
             share = filled(ratio(landed, found["catch"], 1.0))
             found["catch_weight"] = share * found["landed_weight"] + (1 - share) * found["discard_weight"]
-    ones = np.ones_like(found["catch"])
-    usual = {"landed_share": ones if landed is None else filled(ratio(landed, found["catch"], 1.0))}
-    usual |= dict.fromkeys(("landed_weight", "discard_weight"), found["catch_weight"])
     absent = [key for key in ("f_before_spawning", "m_before_spawning") if key not in found]
-    keys: dict[str, Any] = usual | dict.fromkeys(absent, 0 * ones) | found
+    keys: dict[str, Any] = {key: found.get(key, 0 * found["catch"]) for key in list(_ENDINGS)[1:8]}
     notes += [f"there is no file of {key}, which is taken as 0" for key in absent]
     name = Path(sources[0].name).resolve().parent.name or "stock"
     return CatchAtAge(name=name, source="Lowestoft files", years=years, ages=ages, surveys=surveys, notes=notes, **keys)

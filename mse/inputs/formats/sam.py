@@ -24,9 +24,6 @@ _TABLES = {
     "f_before_spawning": "propF",
     "m_before_spawning": "propM",
     "catch_weight": "catchMeanWeight",
-    "landed_share": "landFrac",
-    "landed_weight": "landMeanWeight",
-    "discard_weight": "disMeanWeight",
 }
 _MODELLED = {  # the switch in `conf`, and the estimates in `pl`
     "stockMeanWeight": ("stockWeightModel", "logSW"),
