@@ -15,11 +15,10 @@ from mse.base.tables.totals import is_summary
 from mse.base.tables.years import is_calendar_year, parse_year
 
 from .named_series import Contents
-from .names import is_length
+from .names import FISH_COUNTS, is_length, place_in_class
 
 _CLASSES = 200  # the most into which single lengths are put
 _FISH = 10  # rows, fewer than which are not taken for single fish
-_COUNTS = ("count", "counts", "n", "number", "numbers", "fish", "freq", "frequency", "proportion")
 _MOST_STEPS = 5000  # between the shortest and longest class of a long table
 
 Columns = tuple[Array | None, dict[int, Array]]
@@ -42,7 +41,7 @@ def _long(raw: RawTable, where: int, rows: Array) -> Columns | None:
     """From a column of lengths, with perhaps one of years and one of counts, and no others."""
     names, name = raw.names, raw.text_file.name
     dated = [at for at, label in enumerate(names) if is_year_name(label)][:1]
-    counted = [at for at, label in enumerate(names) if phrase(label) in _COUNTS][:1]
+    counted = [at for at, label in enumerate(names) if phrase(label) in FISH_COUNTS][:1]
     if not is_length(names[where]) or len({where, *dated, *counted}) < len(names) or not rows.any():
         return None
     if dated and len(np.unique(raw.values(dated[0])[0][rows])) > rows.sum() / 2:
@@ -108,8 +107,7 @@ def read_lengths(raw: RawTable) -> Contents | None:
             raise InputError(
                 f"{name}: {shown(raw.label(where))} should hold the evenly spaced midpoints of the classes"
             )
-        if {"lower", "min", "from", "upper", "max"} & set(said := words(names[where])):
-            bins = bins + (bins[1] - bins[0]) / (-2 if {"upper", "max"} & set(said) else 2)
+        bins = bins + (bins[1] - bins[0]) * (0.5 - place_in_class(names[where]))
         samples = {year: np.nan_to_num(counts) for year, counts in columns.items() if not np.isnan(counts).all()}
     else:
         longest = float(np.nan_to_num(np.concatenate(list(columns.values()))).max())

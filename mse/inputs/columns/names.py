@@ -75,6 +75,9 @@ _WHOLE = {
     "biomass": {"biomass", "total biomass", "biomass estimate", "absolute biomass", "biomasa", "biomasse"},
     "context": {"nominal", "fishing power", "gear power"},  # as `mse standardise` writes them
 }
+FISH_COUNTS = _set("count counts n number numbers fish freq frequency proportion")
+"""The names of a column that says how many fish of a sample are in each class."""
+LOWER_EDGE, UPPER_EDGE = _set("lower min from low"), _set("upper max to high")
 ASIDE = ("other", "context", "discards")
 """The roles of series that are read only if the user names them."""
 
@@ -183,6 +186,12 @@ def is_length(name: str) -> bool:
     said = set(words(name))
     known = _set("length lengths len fl tl size talla longueur lmid lmids midpoint mids lenbin lengthclass")
     return bool(said & known) and not said & _set("sample samples n vessel boat mesh tow net mean average")
+
+
+def place_in_class(name: str) -> float:
+    """Where the lengths in a column of this name lie in their classes: 0 at the lower edge, 1 at the upper, or 0.5."""
+    said = set(words(name))
+    return 1.0 if said & UPPER_EDGE else 0.0 if said & LOWER_EDGE else 0.5
 
 
 def file_role(name: str) -> str | None:

@@ -17,13 +17,13 @@ from mse.base.tables.options import ReadOptions
 from mse.base.tables.source import Source
 from mse.base.tables.text import Caution
 
-from .names import is_length
+from .names import FISH_COUNTS, is_length, place_in_class
 
 _ROLES = {
     "gear": ("fleet", "survey", "gear", "source", "fishery", "index", "fleet name", "name"),
     "part": ("part", "fate", "category", "disposition"),
     "size": ("sample size", "samples", "neff", "ess", "effective size", "nsamp", "size"),
-    "count": ("count", "counts", "number", "numbers", "fish", "freq", "frequency", "proportion", "n"),
+    "count": FISH_COUNTS,
     "age": ("age", "ages"),
 }
 _REMARKS = re.compile(r"(note|remark|comment)s?")
@@ -122,7 +122,7 @@ def read_samples(source: Source, options: ReadOptions, notes: list[str]) -> list
         | ((not by_length) & ((values % 1 > 0) | (values > MAX_AGE)))
     ).any():
         raise InputError(f"{table.place(rows[wrong.argmax()])}: needs a whole year, and any age up to {MAX_AGE} whole")
-    if "mm" in (said := words(roles.get("length", ""))):
+    if "mm" in words(roles.get("length", "")):
         values = values / 10
         notes.append(Caution(f"{source.name}: lengths were changed from mm to cm"))
     sizes = table.numbers(roles["size"], low=0, default=0.0)[rows] if "size" in roles else None
@@ -132,8 +132,7 @@ def read_samples(source: Source, options: ReadOptions, notes: list[str]) -> list
         classes, at = np.arange(values[own].min(), values[own].max() + 1), (values[own] - values[own].min()).astype(int)
         if by_length:
             classes, at = _on_grid(values[own], not wide and "count" not in roles, source.name)
-            if {"lower", "min", "from", "upper", "max"} & set(said):
-                classes = classes + np.diff(classes).max(initial=0) / (-2 if {"upper", "max"} & set(said) else 2)
+            classes = classes + np.diff(classes).max(initial=0) * (0.5 - place_in_class(roles.get("length", "")))
         when, year = np.unique(years[rows][own].astype(int), return_inverse=True)
         np.add.at(grid := np.zeros((len(when), len(classes))), (year, at), counts[own])
         if len(classes) < 2 or not grid.any():

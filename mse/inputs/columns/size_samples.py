@@ -16,11 +16,9 @@ from mse.base.tables.text import Caution
 from mse.base.tables.years import is_calendar_year, parse_year
 
 from .cells import Cells, amounts
-from .names import is_length, role_of
+from .names import FISH_COUNTS, LOWER_EDGE, UPPER_EDGE, is_length, role_of
 
-_COUNTS = {"count", "counts", "n", "number", "numbers", "fish", "freq", "frequency", "proportion"}
 _WEIGHTS = {"weight", "boxes", "cartons", "catch", "landings", "kg", "tonnes"}
-_LOWER, _UPPER = {"lower", "min", "from", "low"}, {"upper", "max", "to", "high"}
 _MOST_OUTSIDE = 0.05
 
 
@@ -50,10 +48,10 @@ def _bound(table: Table, known: set[str]) -> str | None:
 def has_sizes(table: Table) -> bool:
     """Whether a table holds such samples."""
     named = any(is_length(name) or phrase(name) in ("grade", "size grade") for name in map(str, table.frame))
-    amount = any(phrase(name) in _COUNTS | _WEIGHTS - {"catch", "landings"} for name in map(str, table.frame))
+    amount = any(phrase(name) in FISH_COUNTS | _WEIGHTS - {"catch", "landings"} for name in map(str, table.frame))
     if any(role_of(name) == "index" for name in map(str, table.frame)):
         return False  # whose `lower` and `upper` would be an interval
-    return named or bool(_bound(table, _LOWER) and _bound(table, _UPPER) and amount)
+    return named or bool(_bound(table, LOWER_EDGE) and _bound(table, UPPER_EDGE) and amount)
 
 
 def _amount(table: Table, known: set[str]) -> str | None:
@@ -65,7 +63,7 @@ def _amount(table: Table, known: set[str]) -> str | None:
 
 def _classes(table: Table, grades: Sequence[float], edges: Array) -> tuple[Array, Array, list[str]]:
     """Each row's edges, and the columns that gave them."""
-    lower, upper = _bound(table, _LOWER), _bound(table, _UPPER)
+    lower, upper = _bound(table, LOWER_EDGE), _bound(table, UPPER_EDGE)
     grade = next((str(name) for name in table.frame if phrase(str(name)) in ("grade", "size grade")), None)
     if lower and upper:
         low, high = table.numbers(lower, low=0, default=0.0), table.numbers(upper, low=0, default=np.inf)
@@ -109,7 +107,7 @@ def read_samples(
     table, width = cells.table, edges[1] - edges[0]
     low, high, used = _classes(table, grades, edges)
     dated = [name for name in map(str, table.frame) if is_calendar_year(name) and "year" not in cells.columns]
-    count, weight = _amount(table, _COUNTS), _amount(table, _WEIGHTS)
+    count, weight = _amount(table, FISH_COUNTS), _amount(table, _WEIGHTS)
     if dated:
         columns = [(np.full(len(low), int(parse_year(name)[0])), amounts(table, name)) for name in dated]
     elif column := count or weight:
