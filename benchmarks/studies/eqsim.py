@@ -40,6 +40,6 @@ def document(data: Path, folder: Path) -> dict[str, Any]:
         "history": {"start": years[0], "f": mean_f.round(6).tolist()},
         "implementation": {"f": error | {"mean_corrected": False}},
         "statistics": {"limit": "b_lim", "years": [years[1] + 151, years[1] + 200]},
-        "stochastic_points": {"highest_f": 1.2},
+        "stochastic_points": {"max_f": 1.2},
         "procedures": {"f_msy": {"kind": "schedule", "f": 0.3077}},
     }

@@ -130,7 +130,7 @@ def condition(
     diagnostics: bool = False,
     retrospective: int = 0,
     profile: Profiled = (),
-    progress: bool = True,
+    progress: bool = False,
     **options: Any,
 ) -> ConditionedScenario:
     """Build a scenario from catch and indices, or from assessments. What had to be assumed is raised as a warning.

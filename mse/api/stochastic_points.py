@@ -95,7 +95,7 @@ def _by_f(case: Case, settings: Document, count: int) -> dict[str, Array]:
         block = Block(case, first, min(size, count - first), layout)
         if not first:
             usual = float(f"{3 * np.median(block.fishery.reference_points()['f_msy']):.2g}")
-            targets = np.linspace(0, runs.highest_f or usual, runs.targets)
+            targets = np.linspace(0, runs.max_f or usual, runs.targets)
         trigger = None if runs.trigger is None else _level(block, runs.trigger, "stochastic_points.trigger")
         level = _level(block, limit, "statistics.limit")
         parts.append(at_constant_f(block, targets, runs.kept_years, trigger))
@@ -126,7 +126,7 @@ def _points(curve: Mapping[str, Array]) -> tuple[dict[str, float], list[str]]:
     beyond = [name for name in at if f"f_{name}" in FIRST and np.isnan(at[name]) and (name != "p05" or risk[0] <= 0.05)]
     if beyond:
         names = ", ".join(f"f_{name}" for name in beyond)
-        problems.append(f"{names}: not found up to F = {f[-1]:g}; raise stochastic_points.highest_f")
+        problems.append(f"{names}: not found up to F = {f[-1]:g}; raise stochastic_points.max_f")
     points = {f"f_{name}": float(value) for name, value in at.items()}
     for name in ("catch", "ssb"):
         points |= {f"{name}_{point}": float(np.interp(value, f, curve[name])) for point, value in at.items()}

@@ -9,7 +9,7 @@ import mse
 from benchmarks import studies
 from tests.operating_models.age.assessed import STOCK, block, results
 
-SHORT = {"replicates": 2, "stochastic_points": {"targets": 21, "highest_f": 0.6, "years": 120, "kept_years": 2}}
+SHORT = {"replicates": 2, "stochastic_points": {"targets": 21, "max_f": 0.6, "years": 120, "kept_years": 2}}
 NOISY = {"history.stochastic": True, "history.years": 25, "model.recruitment.sigma": 0.3}
 
 
@@ -28,18 +28,18 @@ def test_without_variation_the_points_are_the_deterministic_ones():
 
 def test_the_runs_are_those_of_the_closed_loop():
     keys = {"model.recruitment.sigma": 0.5, "implementation.f": {"sigma": 0.3, "autocorrelation": 0.5}}
-    runs = {"replicates": 20, "stochastic_points": {"targets": 5, "highest_f": 0.2, "years": 12, "kept_years": 5}}
+    runs = {"replicates": 20, "stochastic_points": {"targets": 5, "max_f": 0.2, "years": 12, "kept_years": 5}}
     found = mse.stochastic_reference_points(STOCK, overrides=keys | runs | {"statistics.limit": 0.4})
     loop, last = results(keys, 20).isel(year=slice(-5, None)), found.by_f.iloc[-1]
     expected = [loop.catch.median(), loop.ssb.median(), (loop.depletion < 0.4).mean()]
     assert_allclose([last["catch"], last["ssb"], last["risk"]], expected, rtol=1e-6)
     assert 0 < last["risk"] < 1
-    assert "raise stochastic_points.highest_f" in found.warnings[-1]
+    assert "raise stochastic_points.max_f" in found.warnings[-1]
 
 
 def test_a_trigger_cuts_f_in_proportion():
     exact = mse.reference_points(STOCK).iloc[0]
-    runs = {"targets": 5, "highest_f": 2 * exact["f_spr40"], "years": 80, "kept_years": 1}
+    runs = {"targets": 5, "max_f": 2 * exact["f_spr40"], "years": 80, "kept_years": 1}
     keys = {"replicates": 1, "stochastic_points": runs | {"trigger": 2 * exact["ssb_spr40"]}}
     found = mse.stochastic_reference_points(STOCK, overrides=keys)
     assert_allclose(found.by_f["ssb"].iloc[-1], exact["ssb_spr40"], rtol=1e-5)

@@ -43,7 +43,7 @@ def command(
     ] = 0,
     profile: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME[=V1,V2...]", help="Profile the likelihood over a parameter. Repeatable."),
+        typer.Option(metavar="NAME[=V1,V2...]", help="Profile the likelihood over a parameter; repeatable."),
     ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the files if they exist.")] = False,
     plugins: PluginOption = None,
@@ -62,7 +62,7 @@ def command(
     given |= {"diagnostics": diagnostics, "retrospective": retrospective, "profile": dict(map(_held, profile or ()))}
     warnings.filterwarnings("ignore", module=__name__)  # they are printed below the table
     try:
-        result = condition(*files, out=out, plugins=plugins or (), **{**given, **reading.flags})
+        result = condition(*files, out=out, plugins=plugins or (), progress=True, **{**given, **reading.flags})
     except InputError as error:
         for line in getattr(error, "__notes__", ()):
             note(line)

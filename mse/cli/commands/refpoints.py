@@ -37,7 +37,9 @@ def command(
         list[str] | None,
         typer.Option(metavar="CURVE", help="Fit this stock-recruit curve to the history, by bootstrap; repeatable."),
     ] = None,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw yield and risk: .png, .svg or .pdf.")] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="With --stochastic, draw yield and risk: .png, .svg or .pdf.")
+    ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the plot's file if it exists.")] = False,
     replicates: ReplicatesOption = None,
     seed: SeedOption = None,

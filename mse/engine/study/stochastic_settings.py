@@ -11,7 +11,7 @@ from mse.base.size_limits import MAX_YEARS
 class StochasticSettings(Settings):
     """The long runs at constant F behind `mse refpoints --stochastic`. Risk is against `statistics.limit`."""
 
-    highest_f: Annotated[float, Field(gt=0, le=100)] | None = None
+    max_f: Annotated[float, Field(gt=0, le=100)] | None = None
     """The targets run from 0 to this. Default: about three times the deterministic `f_msy`."""
     targets: Annotated[int, Field(ge=5, le=200)] = 40
     """How many, in equal steps."""
