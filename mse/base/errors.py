@@ -57,6 +57,14 @@ def doubt(message: str) -> None:
         held.append(message)
 
 
+def demand(met: Any, problem: str, varies: bool) -> None:
+    """Refuse a history that can never be `met`, [replicate]. If it `varies`, the draws that cannot are kept."""
+    if not met.all():
+        if not varies:
+            raise InputError(problem)
+        doubt(f"{problem} in some replicates, which end as near to it as they can")
+
+
 @contextmanager
 def doubts_held() -> Iterator[list[str]]:
     """Collect this thread's doubts, for the caller to pass on."""

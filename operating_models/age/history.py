@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mse.base.arrays import Array, ratio, spread
-from mse.base.errors import InputError, blame, doubt, suggest
+from mse.base.errors import InputError, blame, demand, suggest
 from mse.base.kernels.streams import Streams
 from mse.base.settings.parameters import is_drawn, values
 from mse.base.settings.series import Series, history_years
@@ -189,12 +189,12 @@ class SimulatedHistory:
         if history.initial_depletion not in (1.0, "solve"):
             rate, found = self.virgin.rate_at(goal := values(history.initial_depletion), cap)
             held = np.abs(self.virgin.state(rate).ssb / self.virgin.phi0 - goal) < 1e-6  # not below a segment's bend
-            self._demand(found & held, "history.initial_depletion: no rate of fishing holds the stock that low")
+            demand(found & held, "history.initial_depletion: no rate of fishing holds the stock that low", self.varies)
         if history.initial_f is not None:
             rate = f_of(history.initial_f, self._point)
             if self.model.fishing == "pulse" and (rate > cap).any():
                 raise InputError(f"history.initial_f is above the {cap:.3g} that model.max_harvest_rate allows")
-            self._demand(self.virgin.state(rate).recruits > 0, "history.initial_f: the stock dies out at that F")
+            demand(self.virgin.state(rate).recruits > 0, "history.initial_f: the stock dies out at that F", self.varies)
         if recruitment.r0 is None and recruitment.ssb0 is None:
             scale = np.maximum((self.given * ~self.by_f).sum(axis=1).max(axis=0), 1e-12) / self.virgin.phi0
             size = self._solve(lambda x: (self._population(scale * np.exp(x), rate), 1.0), -4.0, 14.0, "stock size")
@@ -259,12 +259,5 @@ class SimulatedHistory:
         problem = f"history.depletion: no {unknown} leaves the stock there after this history"
         if unknown == "stock size" and self.varies and not found.all():  # the nearest size would be absurd
             raise InputError(f"{problem}, in some replicates; change it, or set history.stochastic = false")
-        self._demand(found, problem)
+        demand(found, problem, self.varies)
         return answer
-
-    def _demand(self, met: Array, problem: str) -> None:
-        """Refuse what can never be met. If only some draws cannot, they are kept, as near as they can get."""
-        if not met.all():
-            if not self.varies:
-                raise InputError(problem)
-            doubt(f"{problem} in some replicates, which end as near to it as they can")

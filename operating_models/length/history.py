@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mse.base.arrays import Array
-from mse.base.errors import InputError, doubt
+from mse.base.errors import InputError, demand
 from mse.base.kernels.streams import Streams
 from mse.base.settings.parameters import is_drawn, values
 from mse.science.biology.recruitment import multipliers, relative_recruitment
@@ -46,14 +46,14 @@ class SimulatedHistory:
             effort = values(history.initial_effort)
         elif history.initial_depletion != 1.0:
             x, found = equilibrium.at_depletion(values(history.initial_depletion))
-            self._demand(found, "history.initial_depletion: no effort holds the stock that low")
+            demand(found, "history.initial_depletion: no effort holds the stock that low", self.varies)
             effort = equilibrium.effort(x)
         if effort.any():
             self._start = equilibrium.per_recruit(effort)
         spawners = self._start.totals()["ssb"]
         self._recruits = np.maximum(equilibrium.recruits(spawners), 0.0)
         self._depletion = self._recruits * spawners / equilibrium.virgin["ssb"]
-        self._demand(self._recruits > 0, "history.initial_effort: the stock collapses at this effort")
+        demand(self._recruits > 0, "history.initial_effort: the stock collapses at this effort", self.varies)
         self.by_area = None if history.catch_by_area is None else history.catch_by_area.over(years, biology.axes)
         self.catch = None if history.yearly_catch is None else history.yearly_catch.over(years, "history.catch")
         self.effort = None if history.effort is None else history.effort.over(years, "history.effort")
@@ -97,10 +97,3 @@ class SimulatedHistory:
             remedy = ", in some replicates; change it, or set history.stochastic = false" * self.varies
             raise InputError(f"history.depletion: no stock size leaves the stock there after this history{remedy}")
         return scale * np.exp(answer)
-
-    def _demand(self, met: Array, problem: str) -> None:
-        """Refuse what can never be met. If only some draws cannot, they are kept, as near as they can get."""
-        if not met.all():
-            if not self.varies:
-                raise InputError(problem)
-            doubt(f"{problem} in some replicates, which are kept as near to it as they can get")

@@ -14,7 +14,6 @@ UNSET = "unset"  # as a value, removes the key: TOML has no null
 _FORMS = (  # the keys that mark each, and all that it may have
     ({"female", "male"}, {"female", "male", "default"}),
     ({"file"}, {"file", "column", "stock"}),
-    ({"draws"}, {"draws", "column", "prefix"}),
     (set(FAMILIES), set(FAMILIES)),
 )
 _PART = re.compile(r'"([^"]*)"|([^."]+)')
@@ -51,7 +50,7 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
 
 def is_value(table: Mapping[str, Any]) -> bool:
     """Whether a table is one value (a distribution, a series or a whole schedule) and not a group of keys."""
-    if isinstance(table.get("draws"), str) or is_pandas(table.get("draws")):
+    if _is_draws(table):
         return True
     if table.keys() == {"female", "male"} or (len(table) > 1 and table.keys() & {"age50", "length50"}):
         return True
@@ -59,6 +58,10 @@ def is_value(table: Mapping[str, Any]) -> bool:
         nested = [value for value in table.values() if isinstance(value, Mapping)]
         return not nested or (len(table) > 1 and all(map(_is_schedule, nested)))
     return any(isinstance(table.get(family), list) for family in FAMILIES)
+
+
+def _is_draws(table: Mapping[str, Any]) -> bool:
+    return isinstance(table.get("draws"), str) or is_pandas(table.get("draws"))
 
 
 def _by_year(table: Mapping[str, Any]) -> bool:
@@ -76,8 +79,8 @@ def _of_another_form(base: Mapping[str, Any], keys: Iterable[str]) -> bool:
     names = set(map(str, keys))
     if _by_year(base):
         return is_value(base) and not any(name.isdecimal() for name in names)
-    if isinstance(base.get("draws"), int | float):  # a method's number of draws, and no table of them
-        return False
+    if _is_draws(base):
+        return not names & {"draws", "column", "prefix"}
     return any(base.keys() & marks and base.keys() <= form and not names & form for marks, form in _FORMS)
 
 
