@@ -1,5 +1,6 @@
 """The ICES rules for category 3 stocks, as ICES's packages icesAdvice and cat3advice describe them."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Annotated
 
@@ -20,6 +21,16 @@ from .series import history, latest, mean, recent
 Fraction = Annotated[float, Field(ge=0, le=1)]
 TRIGGER = 1.4  # times the lowest index of the history
 SLOW, FASTEST = 0.2, 0.32  # the growth rates at which the rfb multiplier changes, and at which the rule stops
+
+
+def _of_history(data: Data, name: str, find: Callable[[Data], Array]) -> Array:
+    """A level that only the history decides, found once when all of that can be seen."""
+    if (level := data.memory.get((SafeguardRule, name))) is None:
+        level = find(data)
+        # Kept only to save time, so not for real advice, which replays any procedure that has a memory.
+        if data.replicates > 1 and data.years[-1] >= data.last_history_year:
+            data.memory[SafeguardRule, name] = level
+    return np.asarray(level)
 
 
 class RatioRule(IndexRule):
@@ -85,13 +96,16 @@ class SafeguardRule(IndexRule):
 
     def safeguard(self, data: Data, index: Array) -> Array:
         """b, [replicate], for the latest `index`."""
-        trigger = self.trigger or TRIGGER * np.fmin.reduce(history(self.values(data), data), axis=1)
+        return np.minimum(index / (self.trigger or _of_history(data, "trigger", self._trigger)), 1.0)
+
+    def _trigger(self, data: Data) -> Array:
+        trigger = TRIGGER * np.fmin.reduce(history(self.values(data), data), axis=1)
         if throughout(~np.greater(trigger, 0), data):
             raise MissingData(
                 f"needs a number for its key `trigger`, as the index up to {data.last_history_year} is missing or "
                 "falls to zero"
             )
-        return np.minimum(index / trigger, 1.0)
+        return trigger
 
     def stabilised(self, data: Data, tac: Array, estimates: dict[str, Array]) -> Advice:
         """The advice after the stability clause. `estimates` hold the `safeguard`."""
@@ -174,13 +188,11 @@ class Chr(SafeguardRule, LengthRule):
     def _target(self, data: Data) -> Array:
         if self.harvest_rate is not None:
             return np.full(data.replicates, self.harvest_rate)
-        if (known := data.memory.get("target_rate")) is not None:
-            return known
+        return _of_history(data, "target_rate", self._past_rate)
+
+    def _past_rate(self, data: Data) -> Array:
         rates = ratio(history(catch_of(data), data), history(self.values(data), data), np.nan)
         rate = mean(np.where(self.past_length_ratios(data, "harvest_rate") >= 1, rates, np.nan))
         if self.fallback_rate is not None:
             rate[np.isnan(rate)] = self.fallback_rate
-        # Kept only to save time, so not for real advice, which replays any procedure that has a memory.
-        if data.replicates > 1 and data.years[-1] >= data.last_history_year:
-            data.memory["target_rate"] = rate
         return rate

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 
 FAMILIES = ("uniform", "normal", "lognormal", "beta")
 Tree = TypeVar("Tree")
+_FIXED = frozenset({type(None), bool, int, float, str})
 
 
 @dataclass(frozen=True, eq=False)
@@ -220,18 +221,22 @@ def draw_parameters(tree: Tree, streams: "Streams", key: str, record: dict[str, 
 def replace_random(tree: Tree, key: str, find: Callable[[Random, str], Any]) -> Tree:
     """A copy of settings with find(node, its dotted key) in place of everything random."""
     node: Any = tree
+    if type(node) in _FIXED:
+        return tree
     if isinstance(node, Random):
         return find(node, key)
     children: dict[Any, Any]
-    if isinstance(node, Settings | dict):
-        children = dict(node)
+    if isinstance(node, dict):
+        children = node
+    elif isinstance(node, Settings):
+        children = {name: child for name, child in vars(node).items() if type(child) not in _FIXED and name[0] != "_"}
     elif isinstance(node, list | tuple) and not all(isinstance(item, float | int | str) for item in node):
         children = dict(enumerate(node))
     else:
         return tree
     changed = {}
     for name, child in children.items():
-        if child is not None and (new := replace_random(child, f"{key}.{name}", find)) is not child:
+        if (new := replace_random(child, f"{key}.{name}", find)) is not child:
             changed[name] = new
     if not changed:
         return tree

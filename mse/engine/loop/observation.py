@@ -14,6 +14,7 @@ from mse.base.arrays import Array, ratio
 from mse.base.errors import InputError, doubt, suggest
 from mse.base.kernels.streams import Streams, multinomial
 from mse.base.settings.parameters import values
+from mse.science.biology.age_kernels import weighted_sums
 from mse.science.contracts.model import Layout
 from mse.science.contracts.observation import Biomass, Composition, Error, Index, MeanLength, Observation, Sampled
 
@@ -301,11 +302,14 @@ class ObservationModel:
         if (first := int(np.searchsorted(lengths, capture))) == len(lengths):
             raise InputError(f"{key} = {capture:g}: is above the longest class, {lengths[-1]:g}; check the units")
 
-        def mean(numbers: Array) -> Array:
-            counted = numbers[..., first:, :]
-            return ratio(np.einsum("...cr,c->...r", counted, lengths[first:]), counted.sum(axis=-2), np.nan)
+        weights = np.concatenate([lengths[first:], np.ones(len(lengths) - first)])
 
-        truth = mean(landed)
+        def mean(numbers: Array) -> Array:
+            sums = np.empty((2, numbers.shape[1]))
+            weighted_sums(np.ascontiguousarray(numbers[first:], dtype=np.float64), weights, sums)
+            return ratio(sums[0], sums[1], np.nan)
+
+        truth = np.array([mean(numbers) for numbers in landed])
         past, future = self._errors(name, before, after, truth)
         return Instrument("lengths", truth * past, lambda t, true: mean(true) * future[t])
 

@@ -1,5 +1,7 @@
 """Equilibria of an age-structured stock, from yield and spawners per recruit."""
 
+from collections.abc import Callable, Hashable
+from functools import lru_cache, wraps
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,6 +28,29 @@ class State(NamedTuple):
     biomass: Array
 
 
+Search = Callable[["Equilibrium", float], Array]
+
+
+@lru_cache(maxsize=512)
+def _answers(problem: Hashable) -> dict[tuple[Search, float], Array]:
+    """What searches have found, to be added to."""
+    return {}
+
+
+def _remembered(search: Search) -> Search:
+    """Search once, though the trial, the history, each block and the cases of a grid all pose the same problem."""
+
+    @wraps(search)
+    def recalled(equilibrium: "Equilibrium", cap: float) -> Array:
+        if (problem := equilibrium.problem()) is None:
+            return search(equilibrium, cap)
+        if (search, cap) not in (answers := _answers(problem)):
+            answers[search, cap] = search(equilibrium, cap)
+        return answers[search, cap].copy()
+
+    return recalled
+
+
 class Equilibrium:
     """Equilibria as the total rate of fishing varies, the fleets keeping `shares` [fleet, 1 or replicate] of it.
 
@@ -47,6 +72,18 @@ class Equilibrium:
         self._width = max(self._width, 1 if self._before_spawning is None else self._before_spawning.shape[1])
         self._year = None if biology.space is None else Year(biology)
         self.phi0 = self.per_recruit(0.0, False)[1][0] if phi0 is None else phi0
+
+    def problem(self) -> Hashable | None:
+        """All that `state` depends on; None where that differs between replicates, or has more to it than these."""
+        biology = self.biology
+        numbers = (biology.steepness, self.phi0, self.productivity)
+        if type(self) is not Equilibrium or self._year is not None or not isinstance(biology.curve, str):
+            return None
+        if self._width > 1 or max(map(np.size, numbers)) > 1:
+            return None
+        late = () if self._before_spawning is None else (self._before_spawning, biology.spawning.weights)
+        arrays = (np.asarray(one, dtype=float).tobytes() for one in (self._schedules, biology.entry, *numbers, *late))
+        return biology.pulse, self._late, biology.curve, biology.curve_shape, *arrays
 
     def per_recruit(self, rate: Any, by_class: bool = True) -> tuple[Array, Array]:
         """For one recruit: opening numbers [class, replicate], and spawners, landings and exploitable biomass."""
@@ -80,6 +117,7 @@ class Equilibrium:
         )
         return State(recruits, recruits * spawners, recruits * landings, recruits * biomass)
 
+    @_remembered
     def rate_msy(self, cap: float) -> Array:
         """The total rate, at most `cap`, that maximises landings."""
         best = maximise(lambda rate: self.state(rate).landings, cap, steps=7)
@@ -115,6 +153,7 @@ class Equilibrium:
         """The rate that leaves a share of this biology's unfished spawners per recruit; NaN if none does."""
         return self._rate_leaving(share * self.per_recruit(0.0, False)[1][0], cap)
 
+    @_remembered
     def rate_crash(self, cap: float) -> Array:
         """Fcrash, the lowest rate at which the stock dies out; NaN if it never does."""
         biology = self.biology
