@@ -27,7 +27,9 @@ _ATANH = tuple(2 / (2 * k + 1) for k in range(11))
 _SINE = tuple((-1) ** k * (2 * math.pi) ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(11))
 
 
-def _reinterpret(source: Any, target: Any) -> Any:
+def reinterpret(source: Any, target: Any) -> Any:
+    """A function that reads the bits of one Numba type as another."""
+
     def typer(context: Any, value: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             return builder.bitcast(arguments[0], context.get_value_type(target))
@@ -37,8 +39,8 @@ def _reinterpret(source: Any, target: Any) -> Any:
     return intrinsic(typer)
 
 
-to_bits = _reinterpret(types.float64, types.uint64)
-from_bits = _reinterpret(types.uint64, types.float64)
+to_bits = reinterpret(types.float64, types.uint64)
+from_bits = reinterpret(types.uint64, types.float64)
 
 
 @inline

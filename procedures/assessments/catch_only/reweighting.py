@@ -1,11 +1,10 @@
 """Kept draws that learn from an index: importance weights, and a resample-move step (Gilks and Berzuini 2001).
 
-With e[t] = ln I[t] - ln x[t] over the m years that have an index value, a flat prior on ln q gives
+With e[t] = ln I[t] - ln x[t] over the years that have an index value, a flat prior on ln q gives
 
-    ln L = -(sum e^2 - (sum e)^2 / m) / (2 sigma^2)
+    ln L = -sum of (e - mean e)^2 / (2 sigma^2)
 
-Arrays are [replicate, ..., draw]. Each replicate has its own random stream and its own number of moves, so that it does
-not depend on its block.
+Each replicate has its own random stream and its own number of moves, so that it does not depend on its block.
 """
 
 from dataclasses import dataclass
@@ -13,113 +12,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from mse.base.arrays import Array, spread
-from mse.base.kernels.compiler import kernel
-from mse.base.kernels.streams import subkey, uniform_at
-from mse.base.kernels.vecmath import exp, log
 
 from ..stock_size import StockSize
-from .rejection_sampling import POINTS, Draws, Limits, grow, peak, shape_table
+from . import particles
+from .draws import POINTS, Draws, Limits
+from .hybrid_curve import join_at, shape_table
+from .particles import ANCHORED, BEND, HEIGHT, LOG_K, LOG_R, PER_K, PRIOR, SHARE, SHORTFALLS, SQUARES, R, X
 
-FLOOR = 0.01
-"""The depletion at which a draw is left by a later catch that it cannot yield."""
 SHORTFALL = 10.0
-"""The log weight that it loses each time. So some draws always remain, and can be moved to where they fit."""
-OFF_CENTRE = np.log(100.0)
+"""The log weight that a draw loses for each later catch that it cannot yield. So some always remain, to be moved."""
+OFF_CENTRE = float(np.log(100))
 """The log weight that a draw loses by lying outside the focus."""
 _MOST_SWEEPS = 100
-
-Particles = dict[str, Array]
-
-
-@kernel
-def _project(
-    catch: Array, seen: Array, times: Array, firm: int, position: int, ceiling: float, curve: Array, state: Array
-) -> None:
-    """Carry state[replicate, (x, x at the anchor, shortfalls, sum e, sum e^2), draw] through catch[replicate, year].
-
-    curve[replicate] is 1/K, r, n and height. seen[replicate, year] is ln I, observed times[year] into the year. In the
-    first `firm` years, a draw that falls short or passes the ceiling has infinite shortfalls.
-    """
-    power, before, after = np.empty(state.shape[2]), np.empty(state.shape[2]), np.empty(state.shape[2])
-    for j in range(state.shape[0]):
-        x, anchored, short, total, squares = state[j, 0], state[j, 1], state[j, 2], state[j, 3], state[j, 4]
-        n = curve[j, 2]
-        for i in range(x.size):
-            after[i] = log(x[i])
-        for t in range(catch.shape[1]):
-            for i in range(x.size):
-                before[i], power[i] = after[i], n[i] * after[i]
-            grow(catch[j, t], curve[j, 0], curve[j, 1], curve[j, 3], x, power)
-            cost, top = (np.inf, ceiling) if t < firm else (1.0, np.inf)
-            for i in range(x.size):
-                lost = (x[i] <= 0.0) | (x[i] > top)
-                short[i] += cost if lost else 0.0
-                x[i] = FLOOR if lost else x[i]
-            for i in range(x.size):
-                after[i] = log(x[i])
-            if t + 1 == position:
-                for i in range(x.size):
-                    anchored[i] = x[i]
-            value, late = seen[j, t], times[t]
-            if np.isfinite(value):
-                for i in range(x.size):
-                    error = value - before[i] - late * (after[i] - before[i])
-                    total[i] += error
-                    squares[i] += error * error
-
-
-@kernel
-def _resample(keys: Array, weights: Array, chosen: Array) -> None:
-    """Systematic resampling: the draw that takes each place."""
-    size = weights.shape[1]
-    for j in range(keys.size):
-        offset, source, reached = uniform_at(keys[j], 0), 0, weights[j, 0]
-        for i in range(size):
-            while reached < (i + offset) / size and source < size - 1:
-                source += 1
-                reached += weights[j, source]
-            chosen[j, i] = source
-
-
-@kernel
-def _propose(keys: Array, sweep: int, pool: Array, place: Array, luck: Array) -> None:
-    """Add to each place[replicate, coordinate, draw] a multiple of the gap between two of `pool` (ter Braak 2006).
-
-    The multiple is log-uniform from 0.1 to 1, so that some steps suit a fit far narrower than the pool. `luck` gets the
-    log of a uniform.
-    """
-    size = place.shape[2]
-    for j in range(keys.size):
-        key = subkey(keys[j], sweep + 1)
-        for i in range(size):
-            a, b = int(uniform_at(key, 4 * i) * size), int(uniform_at(key, 4 * i + 1) * size)
-            scale, luck[j, i] = exp(-2.3 * uniform_at(key, 4 * i + 2)), log(uniform_at(key, 4 * i + 3))
-            for c in range(place.shape[1]):
-                place[j, c, i] += scale * (pool[j, c, a] - pool[j, c, b])
-
-
-@kernel
-def _take(chosen: Array, rows: Array, values: Array) -> None:
-    """values[rows[j], :, i] = values[rows[j], :, chosen[j, i]]."""
-    before = np.empty(values.shape[2], dtype=values.dtype)
-    for j in range(rows.size):
-        for c in range(values.shape[1]):
-            row = values[rows[j], c]
-            for i in range(row.size):
-                before[i] = row[i]
-            for i in range(row.size):
-                row[i] = before[chosen[j, i]]
-
-
-@kernel
-def _keep(accepted: Array, rows: Array, new: Array, values: Array) -> None:
-    """values[rows[j], :, i] = new[j, :, i], where accepted[j, i]."""
-    for j in range(rows.size):
-        for c in range(values.shape[1]):
-            row, offered, wanted = values[rows[j], c], new[j, c], accepted[j]
-            for i in range(row.size):
-                old, other = row[i], offered[i]
-                row[i] = other if wanted[i] else old
+_LEAST = -36.0  # log weight, below the greatest: far less, and products would be too small for fast arithmetic
+_PLACE = slice(SHARE + 1)
+_SIZES = ("k", "msy", "biomass_msy", "biomass")  # which are held in a replicate's own unit
 
 
 @dataclass(frozen=True)
@@ -129,147 +36,155 @@ class Evidence:
     catch: Array
     """[replicate, year]."""
     index: Array
-    """ln I, [replicate, year]; NaN where there is no value to use."""
+    """[replicate, year]; NaN, or not above 0, where there is no value to use."""
     times: Array
     """[year]: how far into each year it was observed."""
 
-    def part(self, rows: Array | slice = slice(None), first: int = 0) -> tuple[Array, Array, Array]:
-        """Fresh copies for some replicates, from one year on."""
-        return self.catch[rows, first:].copy(), self.index[rows, first:].copy(), self.times[first:].copy()
+    def log_index(self, first: int = 0) -> Array:
+        """ln I from one year on; NaN where there is no value to use."""
+        index = self.index[:, first:]
+        return np.log(np.where((index > 0) & (index < np.inf), index, np.nan))
 
 
 class Weighted:
-    """Draws, each a place (ln K, ln r, share of the range of B_MSY / K), with weights that sum to 1."""
+    """Draws as `particles` holds them, with weights that sum to 1."""
 
     def __init__(
         self, kept: Draws, size: int, limits: Limits, anchor: StockSize, evidence: Evidence, sigma: float
     ) -> None:
-        count, self.size = len(kept.k), size
-        self._limits, self._anchor, self._evidence, self._sigma = limits, anchor, evidence, sigma
-        self._firm = len(evidence.times)
-        self._peaks = low, high = limits.peak or (0.5, 0.5)
-        edges = [spread(edge, count) for edge in (*limits.k, *limits.r)]
-        self._box = np.stack([*np.log(edges), np.zeros(count), np.ones(count)], axis=1).reshape(count, 3, 2, 1)
-        k, r, n = kept.k[:, :size], kept.r[:, :size], kept.n[:, :size]
-        share = np.clip((peak(n) - low) / (high - low), 0, 1) if high > low else 0.5 + 0 * n
-        place = np.stack([np.log(k), np.log(r), share], axis=1)
-        # Where too few were kept, repeat them to fill the places; the repeats have no weight.
-        repeated = np.arange(size) % np.maximum(kept.count, 1)[:, None, None]
+        count, self.size, self.tried = len(kept.k), size, kept.tried
+        self._limits, self._anchor, self._sigma, self._firm = limits, anchor, sigma, len(evidence.times)
+        self._peaks, self._everyone = limits.peak or (0.5, 0.5), np.arange(count)
+        self._unit = unit = spread(limits.k[1], count)[:, None]
+        edges = [spread(edge, count)[:, None] for edge in (*limits.k, *limits.r)]
+        box = [np.log([edges[0] / unit, edges[1] / unit]), np.log(edges[2:]), [0 * unit, 0 * unit + 1]]
+        self._box = np.array(box, dtype=np.float32)  # [coordinate, (low, high), replicate, 1]
+        share = spread(kept.share if self._peaks[1] > self._peaks[0] else 0.5, *kept.k.shape)
+        place = np.stack([np.log(kept.k[:, :size] / unit), np.log(kept.r[:, :size]), share[:, :size]])
+        missing = np.isnan(place[LOG_K])
+        if missing.any():  # where too few were kept, repeat them to fill the places; the repeats have no weight
+            place = np.take_along_axis(place, np.arange(size) % np.maximum(kept.count, 1)[None, :, None], axis=2)
+        self._draws = np.empty((particles.QUANTITIES, count, size), dtype=np.float32)
+        self._draws[_PLACE] = place
+        self._drawn_with = np.where(missing, np.inf, 0).astype(np.float32)  # the log weight already in their density
+        self.weights, self.refreshes = np.full((count, size), 1 / size, dtype=np.float32), np.zeros(count, dtype=int)
+        self._read(evidence, 0)
+        self._simulate(self._draws, self._everyone)
         self._targets: list[float] = []
-        self._own = self._simulate(np.take_along_axis(place, repeated, axis=2), np.arange(count))
-        self._drawn_with = np.where(np.isnan(k), np.inf, 0.0)  # the log weight that is already in their density
-        self.tried, self.weights, self.refreshes = kept.tried, np.full(k.shape, 1 / size), np.zeros(count, dtype=int)
+        self._points = self._described(self._everyone)
 
-    def _simulate(self, place: Array, rows: Array) -> Particles:
-        """Everything about the draws at `place`, which belong to the replicates `rows`."""
-        limits, anchor, box = self._limits, self._anchor, self._box[rows]
-        k, r = np.exp(place[:, 0]), np.exp(place[:, 1])
-        log_n, x_msy = (_read(table, place[:, 2]) for table in shape_table(*self._peaks))
-        log_n = np.where(np.abs(log_n) > 1e-6, log_n, 1e-6)
-        n = np.exp(log_n)
-        curve = np.stack([1 / k, r, n, 0.25 * r * np.exp(log_n * n / (n - 1)) / (n - 1)], axis=1)
-        state = np.zeros((len(rows), 5, self.size))
-        state[:, :2] = 1.0
-        _project(*self._evidence.part(rows), self._firm, anchor.position, np.inf if limits.peak else 1.0, curve, state)
-        miss = np.abs(state[:, 1] * (1.0 if anchor.relative else k) / anchor.value[rows, None] - 1)
-        inside = ((place >= box[:, :, 0]) & (place <= box[:, :, 1])).all(axis=1)
-        prior = np.where(inside & (miss < limits.tolerance) & (state[:, 1] < 1), 0.0, -np.inf)
-        prior -= OFF_CENTRE * ~limits.focused(k, r, rows)
-        draws = Draws(k, r, n, curve[:, 3], state[:, 0], 0, rows, x_msy)
-        found: Particles = {"place": place, "curve": curve, "state": state}
-        each = {"prior": prior, "x_msy": x_msy, **draws.parameters()} | {repr(d): draws.rates(d) for d in self._targets}
-        return found | {name: np.ascontiguousarray(values)[:, None] for name, values in each.items()}
+    def _read(self, evidence: Evidence, first: int) -> None:
+        """Take the data from one year on, in the kernels' terms. The index is put on the scale of its first value."""
+        catch, seen = evidence.catch[:, first:] / self._unit, evidence.log_index(first)
+        level = seen[self._everyone, np.isfinite(seen).argmax(axis=1), None] if seen.size else np.nan
+        if first:
+            self._level: Array = np.where(np.isnan(self._level), level, self._level)
+            parts = [self._catch, catch], [self._seen, seen - self._level]
+        else:
+            self._level = spread(level, len(seen), 1)
+            parts = [catch], [seen - level]
+        self._catch: Array = np.ascontiguousarray(np.concatenate(parts[0], axis=1, dtype=np.float32))
+        self._seen: Array = np.ascontiguousarray(np.concatenate(parts[1], axis=1, dtype=np.float32))
+        self._index, self._times = evidence.index, evidence.times.astype(np.float32)
 
-    def _score(self, own: Particles, rows: Array | slice = slice(None)) -> Array:
+    def _simulate(self, draws: Array, rows: Array) -> None:
+        """Fill in everything about draws that have only a place, and belong to the replicates `rows`."""
+        limits, anchor, box, unit = self._limits, self._anchor, self._box[:, :, rows], self._unit[rows]
+        particles.start(shape_table(*self._peaks)[0], draws)
+        data = self._catch[rows], self._seen[rows], self._times
+        particles.project(*data, 0, self._firm, anchor.position, np.inf if limits.peak else 1.0, draws)
+        wanted = (anchor.value[rows, None] / (1.0 if anchor.relative else unit)).astype(np.float32)
+        miss = np.abs(draws[ANCHORED] / (wanted if anchor.relative else wanted * draws[PER_K]) - 1)
+        inside = ((draws[_PLACE] >= box[:, 0]) & (draws[_PLACE] <= box[:, 1])).all(axis=0)
+        np.log(inside & (miss < limits.tolerance) & (draws[ANCHORED] <= 1), out=draws[PRIOR], dtype=np.float32)
+        if limits.centre is not None:
+            draws[PRIOR] -= OFF_CENTRE * ~limits.focused(unit / draws[PER_K], draws[R], rows)
+
+    def _score(self, draws: Array, rows: Array | slice = slice(None)) -> Array:
         """The log weight of each draw against the sampler's own prior."""
-        _, _, short, total, squares = own["state"].swapaxes(0, 1)
-        count = np.maximum(np.isfinite(self._evidence.index[rows]).sum(axis=1, keepdims=True), 1)
-        return own["prior"][:, 0] - SHORTFALL * short - (squares - total * total / count) * (0.5 / self._sigma**2)
+        return draws[PRIOR, rows] - SHORTFALL * draws[SHORTFALLS, rows] - draws[SQUARES, rows] * (0.5 / self._sigma**2)
+
+    def _described(self, rows: Array) -> dict[str | float, Array]:
+        """What `estimates` and `harvest_rate_at` average, and only a move can change."""
+        draws = self.draws(rows, in_units=False)
+        found: dict[str | float, Array] = {depletion: draws.rates(depletion) for depletion in self._targets}
+        return {name: values.astype(np.float32) for name, values in (*found.items(), *draws.parameters().items())}
 
     def update(self, evidence: Evidence, keys: Array) -> None:
         """Take the new catches, weigh the draws, and refresh those of any replicate in which few carry the weight."""
-        before, self._evidence = self._evidence, evidence
-        known = len(before.times)
-        if np.array_equal(before.index, evidence.index[:, :known], equal_nan=True):
-            _project(*evidence.part(first=known), 0, -1, np.inf, self._own["curve"], self._own["state"])
+        known = len(self._times)
+        if np.array_equal(self._index.view(np.int64), evidence.index[:, :known].view(np.int64)):  # so NaN equals NaN
+            self._read(evidence, known)
+            particles.project(self._catch, self._seen, self._times, known, 0, -1, np.inf, self._draws)
         else:  # the index was revised, or its window has moved on
-            self._own = self._simulate(self._own["place"], np.arange(len(keys)))
-        score = self._score(self._own)
-        weights = score - self._drawn_with
+            self._read(evidence, 0)
+            self._simulate(self._draws, self._everyone)
+        weights = self._score(self._draws) - self._drawn_with
         weights -= weights.max(axis=1, keepdims=True)
-        np.exp(weights, out=weights)
+        np.exp(np.maximum(weights, _LEAST), out=weights)
         weights /= weights.sum(axis=1, keepdims=True)
         self.weights = weights
         lack = min(3 * self.size**0.5, self.size / 2) * self.mean(weights)  # what is wanted, over the effective number
         if (rows := np.flatnonzero(lack > 1)).size:
-            self._refresh(rows, score, keys, self.size * (0.2 + 0.5 * lack[rows]))
+            self._refresh(rows, keys, self.size * (0.2 + 0.5 * lack[rows]))
 
-    def _refresh(self, rows: Array, score: Array, keys: Array, wanted: Array) -> None:
+    def _refresh(self, rows: Array, keys: Array, wanted: Array) -> None:
         """Resample, then part the copies by Metropolis steps, until each replicate has made `wanted` moves."""
-        own, chosen = self._own, np.empty((rows.size, self.size), dtype=np.int64)
-        pool = own["place"][rows]
-        _resample(keys[rows], self.weights[rows], chosen)
-        for values in (*own.values(), score[:, None]):
-            _take(chosen, rows, values)
-        moving = np.arange(rows.size)
+        own, moving = self._draws, np.arange(rows.size)
+        pool = own[_PLACE].take(rows, axis=1)
+        particles.resample(keys, self.weights, rows, own)
         for sweep in range(_MOST_SWEEPS):
-            at, luck = rows[moving], np.empty((moving.size, self.size))
-            place = own["place"][at]
+            at, new = rows[moving], np.empty((particles.QUANTITIES, moving.size, self.size), dtype=np.float32)
+            new[_PLACE] = place = own[_PLACE].take(at, axis=1)
             # The draws from before resampling part even exact copies; the present ones have the fit's own shape.
-            _propose(keys[at], sweep, place.copy() if sweep % 3 else pool[moving], place, luck)
-            new = self._simulate(place, at)
-            offered = self._score(new, at)
+            luck = np.empty_like(place[LOG_K])
+            particles.propose(keys[at], sweep, place if sweep % 3 else pool.take(moving, axis=1), new, luck)
+            self._simulate(new, at)
             if self._limits.peak is None:  # priors that are uniform in K and r, not in their logs
-                luck -= (place - own["place"][at])[:, :2].sum(axis=1)
+                luck -= (new[LOG_K] - place[LOG_K]) + (new[LOG_R] - place[LOG_R])
             for c in np.flatnonzero(self._limits.sigmas):  # lognormal priors
-                middle = self._box[at, c].mean(axis=1)
-                rise = (place[:, c] - middle) ** 2 - (own["place"][at, c] - middle) ** 2
-                luck += rise / (2 * self._limits.sigmas[c] ** 2)
-            accepted = luck < offered - score[at]
-            for name, values in own.items():
-                _keep(accepted, at, new[name], values)
-            _keep(accepted, at, offered[:, None], score[:, None])
-            wanted[moving] -= accepted.sum(axis=1)
+                middle = self._box[c].mean(axis=0)[at]
+                luck += ((new[c] - middle) ** 2 - (place[c] - middle) ** 2) / (2 * self._limits.sigmas[c] ** 2)
+            accepted = luck < self._score(new) - self._score(own, at)
+            particles.keep(accepted, at, new, own)
+            wanted[moving] -= np.count_nonzero(accepted, axis=1)
             if not (moving := moving[wanted[moving] > 0]).size:
                 break
-        self._drawn_with[rows], self.weights[rows] = score[rows], 1 / self.size
+        self._drawn_with[rows], self.weights[rows] = self._score(own, rows), 1 / self.size
         self.refreshes[rows] += 1
+        for name, values in self._described(rows).items():
+            self._points[name][rows] = values
 
     def mean(self, values: Array) -> Array:
         """[replicate]."""
-        return np.einsum("jd,jd->j", self.weights, values)
+        return (self.weights * values).sum(axis=1).astype(np.float64)
 
-    def draws(self) -> Draws:
-        """The draws as they stand, without their weights."""
-        own = self._own
-        r, n, height = (np.ascontiguousarray(own["curve"][:, at]) for at in (1, 2, 3))
-        return Draws(own["k"][:, 0], r, n, height, own["state"][:, 0], 0, self.tried, own["x_msy"][:, 0])
+    def draws(self, rows: Array | slice = slice(None), in_units: bool = True) -> Draws:
+        """The draws as they stand, without their weights. K is in the units of the catch, or else in our own."""
+        per_k, r, bend, height, x, share = (
+            self._draws[c, rows].astype(float) for c in (PER_K, R, BEND, HEIGHT, X, SHARE)
+        )
+        k = (self._unit[rows] if in_units else 1.0) / per_k
+        return Draws(k, r, 1 + bend, height, x, 0, self.tried[rows], join_at(self._peaks, share))
 
     def estimates(self, gap: Array) -> dict[str, Array]:
         """The weighted means, after the further catches gap[year, replicate]."""
-        own, state = self._own, self._own["state"]
+        draws, points = self._draws, self._points
         if len(gap):
-            state, catch = state.copy(), gap.T.copy()
-            _project(catch, catch * np.nan, np.zeros(len(gap)), 0, -1, np.inf, own["curve"], state)
-        points = {name: self.mean(own[name][:, 0]) for name in POINTS}
-        return {"biomass": self.mean(state[:, 0] * own["k"][:, 0]), "depletion": self.mean(state[:, 0]), **points}
+            draws, catch = draws.copy(), np.ascontiguousarray(gap.T / self._unit, dtype=np.float32)
+            particles.project(catch, catch * np.nan, np.zeros(len(gap), dtype=np.float32), 0, 0, -1, np.inf, draws)
+        each = {"biomass": draws[X] * points["k"], "depletion": draws[X]} | {name: points[name] for name in POINTS}
+        return {name: self.mean(values) * (self._unit[:, 0] if name in _SIZES else 1) for name, values in each.items()}
 
     def harvest_rate_at(self, depletion: float) -> Array:
         """The weighted mean of P(d K) / (d K)."""
         if (depletion := float(depletion)) not in self._targets:
             self._targets.append(depletion)
-            self._own[repr(depletion)] = self.draws().rates(depletion)[:, None]
-        return self.mean(self._own[repr(depletion)][:, 0])
+            self._points[depletion] = self.draws().rates(depletion).astype(np.float32)
+        return self.mean(self._points[depletion])
 
     def summary(self, values: Array) -> Array:
         """The mean, and the 2.5 and 97.5 percentiles, of the first replicate."""
         order = np.argsort(values[0])
-        at = np.searchsorted(np.cumsum(self.weights[0, order]), (0.025, 0.975))
+        at = np.searchsorted(np.cumsum(self.weights[0, order], dtype=np.float64), (0.025, 0.975))
         return np.array([self.mean(values)[0], *values[0, order[at]]])
-
-
-def _read(table: Array, share: Array) -> Array:
-    """Interpolate in a table that is evenly spaced from 0 to 1."""
-    place = np.fmin(np.fmax(share, 0.0), 1 - 1e-12) * (len(table) - 1)
-    node = place.astype(np.int64)
-    return table[node] + (place - node) * np.diff(table)[node]

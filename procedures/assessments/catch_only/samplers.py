@@ -28,7 +28,8 @@ from ..stock_size import (
     unreported_catch,
 )
 from .chase_catch import chase
-from .rejection_sampling import Draws, Limits, sample
+from .draws import Draws, Limits
+from .rejection_sampling import sample
 from .reweighting import Evidence, Weighted
 
 if TYPE_CHECKING:
@@ -93,22 +94,22 @@ class Sampler(CatchOnly):
     def _draw(self, data: Data, anchor: StockSize, most: int) -> tuple[Draws, Weighted | None]:
         """The kept draws, and with an index the same ready to be weighed. Without, only those in any focus."""
         catch, limits = reported_catch(data), self._limits(data, anchor)
-        priors = limits.k, limits.r, limits.peak
-        draws = sample(data.rng.keys(), catch, anchor, limits.tolerance, *priors, self.draws, most, limits.sigmas)
+        terms = limits.tolerance, limits.k, limits.r, limits.peak, self.draws, most, limits.sigmas
+        draws = sample(data.rng.keys(), catch, anchor, *terms, single=self.index is not None)
         limits = self._centred(limits, draws)
         if self.index is not None:
             return draws, Weighted(draws, self._carried(), limits, anchor, self._evidence(data), self.index_sigma)
         return draws if limits.centre is None else draws.only(limits.focused(draws.k, draws.r)), None
 
     def _evidence(self, data: Data) -> Evidence:
-        index = np.array(data.index[str(self.index)], dtype=np.float64, order="C")
+        index = np.array(data.index[str(self.index)], dtype=np.float64)
         index[:, : -(self.index_years or len(data.years))] = np.nan
         times = np.ravel(data.series.get(f"index_time.{self.index}", np.zeros(len(data.years))))
-        return Evidence(reported_catch(data).T, np.log(np.where(index > 0, index, np.nan)), np.nan_to_num(times))
+        return Evidence(total_catch(data), index, np.nan_to_num(times))
 
     def cautions(self, data: Data) -> list[str]:
         """What `mse advise` should pass on."""
-        if self.index is None or np.isfinite(self._evidence(data).index[0]).sum() > 1:
+        if self.index is None or np.isfinite(self._evidence(data).log_index()[0]).sum() > 1:
             return []
         return [f"the index '{self.index}' has fewer than two values above zero to use, so it corrects nothing"]
 
@@ -164,7 +165,8 @@ class Sampler(CatchOnly):
         if weighted and evidence:
             weighted.update(evidence, data.rng.keys())
             draws = weighted.draws()
-            shown = np.searchsorted(np.cumsum(weighted.weights[0]), (np.arange(weighted.size) + 0.5) / weighted.size)
+            reached = np.cumsum(weighted.weights[0], dtype=np.float64)
+            shown = np.searchsorted(reached, (np.arange(weighted.size) + 0.5) / weighted.size * reached[-1])
         summary = weighted.summary if weighted else lambda values: np.percentile(values[0, :count], _LEVELS)
 
         errors: dict[str, float] = {}
@@ -187,7 +189,7 @@ class Sampler(CatchOnly):
         fitted, series = bands[0, 0], {}
         if evidence:
             surveyed = fitted[:-1] * (fitted[1:] / fitted[:-1]) ** self._evidence(whole).times
-            observed = np.pad(evidence.index[0], (0, len(surveyed) - years), constant_values=np.nan)
+            observed = np.pad(evidence.log_index()[0], (0, len(surveyed) - years), constant_values=np.nan)
             log_q = np.ma.filled(np.ma.masked_invalid(observed - np.log(surveyed)).mean(), np.nan)
             series[str(self.index)] = FittedSeries(whole.years, observed, np.log(surveyed) + log_q)
 

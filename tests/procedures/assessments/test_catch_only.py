@@ -9,7 +9,8 @@ from mse.base.tables.options import ReadOptions
 from mse.base.tables.source import Source
 from mse.inputs.columns.stocks import read_stocks
 from mse.procedures.assessments.catch_only.chase_catch import ChaseCatch
-from mse.procedures.assessments.catch_only.rejection_sampling import join, peak, sample, shape_table
+from mse.procedures.assessments.catch_only.hybrid_curve import join, peak, shape_table
+from mse.procedures.assessments.catch_only.rejection_sampling import sample
 from mse.procedures.assessments.catch_only.samplers import Cssra
 from mse.procedures.assessments.stock_size import StockSize, unreported_catch
 

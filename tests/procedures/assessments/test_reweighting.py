@@ -49,7 +49,7 @@ def test_the_estimates_are_means_weighted_by_the_likelihood(years):
 def test_refreshed_draws_follow_the_same_posterior_as_a_great_many_weighted_ones(method, keys):
     many, few = data_of(CATCH), data_of([CATCH] * 20, index={"cpue": [INDEX] * 20})
     with pytest.warns(UserWarning, match="never corrected"):
-        method(**keys, draws=100_000).estimate(many)
+        method(**keys, draws=400_000).estimate(many)
     k, r = many.memory["fitted"][0].k[0], many.memory["fitted"][0].r[0]
     weights, _ = plain_weights(k, r, 0.02)
     found = method(**keys, draws=300, index="cpue", index_sigma=0.02).estimate(few)
@@ -82,7 +82,7 @@ def test_assess_gives_what_the_loop_is_told():
     cssra = Cssra(r=0.4, biomass=210, index="cpue", index_sigma=0.03)
     fit, found = (call(data_of(CATCH, index={"cpue": INDEX})) for call in (cssra.fit, cssra.estimate))
     for row, name in (("next_biomass", "biomass"), ("next_depletion", "depletion"), ("msy", "msy")):
-        assert values(fit)[row] == pytest.approx(found[name][0], rel=1e-9)
+        assert values(fit)[row] == pytest.approx(found[name][0], rel=1e-6)  # single precision
     assert all(row.lower < row.value < row.upper for row in fit.quantities if row.quantity in ("k", "r", "depletion"))
     from matplotlib.figure import Figure
 
