@@ -9,8 +9,11 @@ from mse.base.errors import InputError
 from mse.base.gradients import joined, with_gradient
 from mse.base.settings.parameters import Distribution
 from mse.engine.study.keys import nested
+from mse.inputs.conditioning.contract import silent
 from mse.inputs.conditioning.fits.estimated import Estimated
-from mse.inputs.conditioning.fits.optimum import minimise, profile
+from mse.inputs.conditioning.fits.hamiltonian import sample
+from mse.inputs.conditioning.fits.optimum import Optimum, minimise, profile
+from mse.inputs.conditioning.fits.ridge import Ridge
 from mse.inputs.conditioning.fits.unknowns import Posterior, Unknown
 
 X = np.linspace(1, 3, 20)
@@ -78,6 +81,30 @@ def test_sampling_without_data_returns_the_priors():
     assert draws.diagnostics["r_hat"] < 1.01 and not draws.warnings
     for name, values in problem.values(draws.x).items():
         assert stats.kstest(values, PRIORS[name][1].cdf).statistic < 0.07
+
+
+def test_sampling_follows_a_thin_bent_ridge_to_a_skewed_posterior():
+    """a is gamma, and given a, b is normal about ln(1 + a), with an sd of 0.005."""
+
+    def pinned(v):
+        return (v["b"] - np.log(1 + v["a"])).reshape(1)
+
+    unknowns = [Unknown("a", 1.0, low=0.0), Unknown("b", 1.0)]
+    problem = posterior(unknowns, lambda v: {"": v["a"] - 3 * np.log(v["a"]) + (pinned(v) ** 2).sum() / 5e-5})
+    ridge, u = Ridge(problem, best := minimise(problem), pinned), best.x + best.root @ [1.0, -0.5]
+    differences = [(ridge(u + step)[0] - ridge(u - step)[0]) / 2e-6 for step in 1e-6 * best.root.T]
+    np.testing.assert_allclose(ridge(u)[1] @ best.root, differences, rtol=1e-3, atol=1e-4)
+    draws = Estimated(uncertainty="sampling", draws=400, max_iterations=1600).draw(problem, best, ridge=ridge)
+    assert not draws.warnings and draws.diagnostics["divergences"] == 0
+    a, b = problem.values(draws.x).values()
+    assert stats.kstest(a, stats.gamma(3).cdf).statistic < 0.09
+    assert stats.kstest((b - np.log1p(a)) / 0.005, stats.norm.cdf).statistic < 0.09
+
+
+def test_paths_that_hit_a_wall_are_counted_and_warned_of():
+    best = Optimum(np.zeros(1), 0.0, np.zeros(1), np.eye(1), True, ())
+    found = sample(lambda x: (x @ x / 2 if x[0] < 1 else np.inf, x), best, 20, 1, 200, silent)
+    assert found.draws.max() < 1 and f"{found.rows['divergences']} of the sampler's 200" in found.doubts("")[-1]
 
 
 def test_the_standard_error_along_a_narrow_curved_ridge():

@@ -26,7 +26,6 @@ from mse.inputs.formats.raw_data.catalogue import read_stock_data
 from mse.inputs.formats.raw_data.description import Samples
 from mse.inputs.formats.raw_data.selection import like
 from mse.outputs.fit_diagnostics import Diagnostics
-from mse.science.likelihoods import multinomial
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 ASAP = Path(__file__).resolve().parents[4] / "shared" / "data" / "assessed" / "asap" / "simple"
@@ -41,7 +40,7 @@ KEYS = {
     "maturity": {"age50": 2.5, "width": 0.5},
     "recruitment": {"steepness": 0.75, "sigma": 0.2},
     "fleets": {"trawl": {"blocks": [2010], "discard_mortality": 0.5, "retention": {"age50": 1.5, "width": 0.4}}},
-    "surveys": {"survey": {"follows": "numbers", "time": 0.25}},
+    "surveys": {"survey": {"quantity": "numbers", "time": 0.25}},
     "index_sigma": 0.05,
 }
 COBIA = ASAP.parents[1] / "bam" / "cobia" / "bam.rdat.gz"
@@ -119,12 +118,6 @@ def test_the_gradient_is_exact(keys):
     for way in rng.standard_normal((4, len(x))):
         difference = (posterior(x + 1e-6 * way)[0] - posterior(x - 1e-6 * way)[0]) / 2e-6
         assert posterior(x)[1] @ way == pytest.approx(difference, rel=1e-5)
-
-
-def test_a_sample_is_multinomial():
-    observed, predicted, terms = np.array([[0.2, 0.8, 0.0]]), np.array([[3.0, 5.0, 2.0]]), np.zeros(1)
-    multinomial(observed, np.array([50.0]), predicted, terms, np.zeros((1, 3)))
-    assert terms[0] == pytest.approx(50 * (0.2 * np.log(0.2 / 0.3) + 0.8 * np.log(0.8 / 0.5)), rel=1e-4)
 
 
 def test_reweighting_finds_the_size_that_samples_are_worth():

@@ -12,7 +12,7 @@ from mse.inputs.conditioning.contract import Conditioner, Progress, silent
 
 from .hamiltonian import sample
 from .optimum import Optimum
-from .sampler import R_HAT
+from .ridge import Ridge
 from .unknowns import Posterior
 
 
@@ -43,8 +43,8 @@ class Estimated(Drawing):
     uncertainty: Literal["hessian", "sampling"] = "hessian"
     """Draws are normal about the optimum, or come from Hamiltonian Monte Carlo, which is exact and far slower."""
 
-    def draw(self, posterior: Posterior, best: Optimum, tell: Progress = silent) -> Draws:
-        """Normal draws come in opposite pairs, so that their median is the optimum."""
+    def draw(self, posterior: Posterior, best: Optimum, tell: Progress = silent, ridge: Ridge | None = None) -> Draws:
+        """Normal draws come in opposite pairs, so that their median is the optimum. A sampler follows any `ridge`."""
         rows = {"nll": best.objective, "parameters": len(best.x), "max_gradient": float(np.abs(best.gradient).max())}
         rows["converged"], warnings = best.converged, doubts(best)
         if self.uncertainty == "hessian":
@@ -52,14 +52,9 @@ class Estimated(Drawing):
             z = z @ best.root.T
             x = best.x + np.stack([z, -z], axis=1).reshape(-1, len(best.x))[: self.draws]
         else:
-            found = sample(posterior, best, self.draws, self.seed, self.max_iterations, tell)
-            x, rows["r_hat"], rows["effective_draws"] = found.draws.T, found.r_hat, found.effective_size
-            if found.r_hat >= R_HAT or found.effective_size < self.draws / 2:
-                warnings.append(
-                    f"the sampler has not converged (R-hat {found.r_hat:.3f}, which should be below {R_HAT}; "
-                    f"{found.effective_size:.0f} effective draws), so the draws may miss part of the uncertainty. "
-                    "Raise max_iterations, or narrow the priors"
-                )
+            found = sample(ridge or posterior, best, self.draws, self.seed, self.max_iterations, tell)
+            x = found.draws.T if ridge is None else np.array([ridge.bent(u) for u in found.draws.T])
+            rows, warnings = rows | found.rows, warnings + found.doubts("or narrow the priors")
         return Draws(x, {name: float(value) for name, value in rows.items()}, warnings)
 
 

@@ -23,7 +23,7 @@ from mse.inputs.conditioning.names import column_names, index_names
 
 from .dynamics import Dynamics, Trajectory, at_quantiles
 from .estimated import Drawing
-from .sampler import R_HAT, ImpossibleError, sample
+from .sampler import ImpossibleError, sample
 
 ASSUMED_DEPLETION = (0.1, 0.7)
 _FEWEST = 3  # values of an index: one sets its catchability, and two cannot show its error
@@ -191,13 +191,8 @@ class _Fit:
             found = sample(self._target, self.size, settings.draws, settings.seed, settings.max_iterations)
         except ImpossibleError:
             raise self._impossible() from None
-        if found.r_hat >= R_HAT or found.effective_size < settings.draws / 2:
-            self.warnings.append(
-                f"the sampler has not converged (R-hat {found.r_hat:.3f}, which should be below {R_HAT}; "
-                f"{found.effective_size:.0f} effective draws), so the draws may miss part of the uncertainty. Raise "
-                "max_iterations, narrow the priors, or leave out an index that conflicts with the others"
-            )
-        return found.draws, {"r_hat": found.r_hat, "effective_draws": found.effective_size}
+        self.warnings += found.doubts("narrow the priors, or leave out an index that conflicts with the others")
+        return found.draws, found.rows
 
     def scenario(self, files: Sequence[str]) -> Conditioned:
         data, dynamics = self.data, self.dynamics

@@ -37,6 +37,21 @@ class Sample:
     effective_size: float
     iterations: int
 
+    def doubts(self, remedy: str) -> list[str]:
+        """The warning, unless the chains agree and are worth half as many independent draws."""
+        if self.r_hat < R_HAT and self.effective_size >= self.draws.shape[1] / 2:
+            return []
+        return [
+            f"the sampler has not converged (R-hat {self.r_hat:.3f}, which should be below {R_HAT}; "
+            f"{self.effective_size:.0f} effective draws), so the draws may miss part of the uncertainty. Raise "
+            f"max_iterations, {remedy}"
+        ]
+
+    @property
+    def rows(self) -> dict[str, float]:
+        """For a fit's table."""
+        return {"r_hat": self.r_hat, "effective_draws": self.effective_size}
+
 
 class _Chains:
     def __init__(self, target: Target, size: int, rng: np.random.Generator) -> None:

@@ -104,16 +104,24 @@ class Posterior:
             raise InputError(f"'{name}' is not among the parameters that were estimated; {suggest(name, self.names)}")
         return self.names.index(name)
 
+    def _stretch(self, x: Array) -> Array:
+        """The derivative of each element's value by its x."""
+        above = self.natural(x) - self.low
+        return np.where(self._both, above * expit(-x), np.where(self._floored, above, 1.0))
+
+    def pulled(self, x: Array, slopes: Mapping[str, Any]) -> Array:
+        """A gradient by x, from that by the values by name."""
+        gradient = np.zeros(len(x))
+        for name, place in self.places.items():
+            gradient[place] = slopes.get(name, 0.0)
+        return gradient * self._stretch(x)
+
     def parts(self, x: Array) -> tuple[dict[str, float], Array]:
         """The likelihood's parts and `priors`, with the gradient of their sum."""
         flat, share = self.natural(x), expit(x)
         parts, slopes = self.likelihood({name: flat[..., place] for name, place in self.places.items()})
-        stretch = np.where(self._both, (flat - self.low) * (1 - share), np.where(self._floored, flat - self.low, 1.0))
         bend = np.where(self._both, 1 - 2 * share, self._floored)  # the derivative of ln stretch
-        gradient, priors = np.zeros(len(x)), 0.0
-        for name, place in self.places.items():
-            gradient[place] = slopes.get(name, 0.0)
-        gradient *= stretch
+        gradient, stretch, priors = self.pulled(x, slopes), self._stretch(x), 0.0
         for family, (positions, a, b) in self._priors.items():
             term, slope = _minus_log_density(family, a, b, flat[at := positions.astype(int)])
             priors += float(np.sum(term - np.log(stretch[at])))

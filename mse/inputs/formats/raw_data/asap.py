@@ -26,6 +26,7 @@ from .selection import form_of
 
 _FORMS = {"free": 1, "logistic": 2, "domed": 3}
 _LOOSEST = 2.0  # the log-sd that stands for no penalty, where something has to hold a parameter
+_FREE = 5.0  # and where samples hold it
 
 
 def _value(start: float, phase: float, weight: float, cv: float, low: float, high: float) -> Value:
@@ -91,6 +92,13 @@ def _survey(given: Inputs, at: int, name: str, ages: Array) -> SurveyData:
     )
 
 
+def _loosest(gears: Sequence[Any], years: int) -> Array:
+    """[year]: the largest log-sd of recruitment. The last year, and any year class too young to be sampled, is held."""
+    samples = [one for gear in gears for one in gear.samples if one.sizes.any()]
+    seen = [np.flatnonzero(one.sizes)[-1] - (one.proportions.max(axis=0) > 0.02).argmax() for one in samples]
+    return np.where(np.arange(years) <= min(max(seen, default=-1), years - 2), _FREE, _LOOSEST)
+
+
 def _described(given: Inputs, source: Source, title: str) -> StockData:
     years, ages, mortality = given["years"], given["ages"], given["natural_mortality"]
     survivors = np.exp(-np.cumsum(mortality[-1]) + mortality[-1] * (1 - given["spawn_time"]))
@@ -100,9 +108,13 @@ def _described(given: Inputs, source: Source, title: str) -> StockData:
     steepness = _value(
         given["steepness"], given["steepness_phase"], given["steepness_lambda"], given["steepness_cv"], 0.2, 1.0
     )
-    assumed = {}
+    fleets = [_fleet(given, at, ages) for at in range(len(given["catch"]))]
+    surveys, assumed = [_survey(given, at, name, ages) for at, name in given["index_names"].items()], {}
+    loosest = _loosest([*fleets, *surveys], len(years))
     if not given["recruit_lambda"]:
-        assumed["recruitment.sigma"] = f"recruitment, which ASAP left free, has a log-sd of {_LOOSEST:g} in the fit"
+        assumed["recruitment.sigma"] = (
+            f"recruitment, which ASAP left free, has a log-sd of {_FREE:g} in the fit, and {_LOOSEST:g} at its end"
+        )
     if pull := given["recruit_lambda"] * bool(given["constants"]):
         assumed["recruitment.sigma"] = (
             "ASAP's likelihood constants are kept, and one of them pulls recruitment down; "
@@ -118,12 +130,12 @@ def _described(given: Inputs, source: Source, title: str) -> StockData:
         **dict.fromkeys(("f_before_spawning", "m_before_spawning"), float(given["spawn_time"])),  # type: ignore[arg-type]
         ssb0=Guess(Distribution("lognormal", float(size), prior, 0.0) if size > 0 and 0 < prior < np.inf else None),
         steepness=steepness,
-        recruit_errors=log_sd(given["recruit_cv"], given["recruit_lambda"]).clip(0.01, _LOOSEST),
+        recruit_errors=log_sd(given["recruit_cv"], given["recruit_lambda"]).clip(0.01, loosest),
         recruit_pull=pull,
         initial_numbers=tuple(given["initial_numbers"]) * bool(about_guesses),
         initial_sigma=float(log_sd(given["initial_cv"], given["initial_lambda"]).clip(0.01, _LOOSEST)),
-        fleets=[_fleet(given, at, ages) for at in range(len(given["catch"]))],
-        surveys=[_survey(given, at, name, ages) for at, name in given["index_names"].items()],
+        fleets=fleets,
+        surveys=surveys,
         recent=1,
         region="us_northeast",
         assumed=assumed | given.get("assumed", {}),

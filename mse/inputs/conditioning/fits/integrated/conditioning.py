@@ -20,7 +20,7 @@ from mse.inputs.formats.raw_data.description import Guess, StockData
 from mse.science.contracts.assessment import Fit
 
 from .configured import configured, with_biology
-from .fitting import Solved, like, posterior_of, solve, with_their_catches
+from .fitting import Solved, like, posterior_of, ridge_of, solve, with_their_catches
 from .from_tables import LifeHistory, from_tables
 from .keys import AgeKeys
 from .likelihood import Likelihood
@@ -122,11 +122,11 @@ def _judged(solved: Solved, states: Sequence[State], keys: AgeKeys) -> Iterator[
         ) - 1
 
     allowed = 3 * np.sqrt((landings.variance * caught**2).sum(axis=0)) / (caught.sum(axis=0) + 1e-300) + _CATCH_ERROR
-    if (missed := np.abs(gap(best)) > allowed).any():
-        yield f"the fit misses the catch of {data.years[missed][0]} by {gap(best)[missed][0]:+.0%}: the data conflict"
+    if (missed := np.abs(missing := gap(best)) > allowed).any():
+        yield f"the fit misses the catch of {data.years[missed][0]} by {missing[missed][0]:+.0%}: the data conflict"
     elif (
         keys.uncertainty == "hessian"
-        and (share := np.mean([(np.abs(gap(one)) > allowed).any() for one in states])) > 0.1
+        and (share := np.mean([(np.abs(gap(one) - missing) > allowed).any() for one in states])) > 0.1
     ):
         yield (
             f"{share:.0%} of the draws miss some year's catch by far more than its error, so the data are too weak for "
@@ -161,9 +161,9 @@ def integrated(keys: AgeKeys, evidence: Evidence, life_history: LifeHistory) -> 
         for name in evidence.profiled:
             posterior.position(name)
     solved = solve(likelihood, posterior, keys.reweight, evidence.progress)
-    draws = keys.draw(posterior, solved.best, evidence.progress)
+    draws = keys.draw(posterior, solved.best, evidence.progress, ridge := ridge_of(solved))
     if keys.uncertainty == "hessian":
-        drawn, states = with_their_catches(solved, draws.x, evidence.progress)
+        drawn, states = with_their_catches(solved, ridge, draws.x, evidence.progress)
     else:
         drawn, states = draws.x, [solved.state(x) for x in draws.x]
     if not all(np.isfinite(state.ssb).all() and state.ssb.all() and state.r0 > 0 for state in states):

@@ -179,7 +179,7 @@ def _survey(survey: SurveyData, own: SurveyKeys, keys: AgeKeys, data: StockData)
     changes |= {"fleet": own.fleet} if changes else {}
     changes |= {} if own.time is None else {"time": own.time}
     changes |= {} if own.q is None else {"q": value_of(own.q, f"surveys.{survey.name}.q")}
-    changes |= {} if own.follows is None else {"weight": None if own.follows == "numbers" else data.weight}
+    changes |= {} if own.quantity is None else {"weight": None if own.quantity == "numbers" else data.weight}
     if "index_sigma" in keys.model_fields_set and isinstance(survey.q, Guess):
         changes["extra_sigma"] = value_of(keys.index_sigma, "index_sigma")
     elif survey.extra_sigma == Guess(INDEX_SIGMA) and not np.all(

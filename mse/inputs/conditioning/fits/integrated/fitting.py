@@ -1,12 +1,15 @@
 """Finding the optimum of an integrated fit: where it starts, and the reweighting of its samples."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from mse.base.arrays import Array, ratio
+from mse.base.gradients import joined, plain, step
 from mse.inputs.conditioning.contract import Progress
 from mse.inputs.conditioning.fits.optimum import Optimum, descend, minimise
+from mse.inputs.conditioning.fits.ridge import Ridge
 from mse.inputs.conditioning.fits.unknowns import Posterior, Unknown
 from mse.inputs.formats.raw_data.description import SAMPLE_SIZE, Guess, StockData
 
@@ -127,28 +130,47 @@ def solve(likelihood: Likelihood, posterior: Posterior, reweight: bool | None, t
     return Solved(likelihood, posterior, best if x is best.x else minimise(posterior, replace(best, x=x), tell))
 
 
-def with_their_catches(solved: Solved, draws: Array, tell: Progress) -> tuple[Array, list[State]]:
-    """Normal draws, moved until their log landings are what the linear model gave them; and their histories.
+def _caught(likelihood: Likelihood, state: State) -> Any:
+    """The logarithms of the landings and discards that were observed."""
+    parts = [(state.landed, likelihood.weights, likelihood.landings)]
+    if likelihood.discards.seen.any():
+        parts.append((state.released, likelihood.discard_weights, likelihood.discards))
+    return np.log(joined([(fish * weight).sum(axis=2)[own.seen] for fish, weight, own in parts]) + 1e-200)
 
-    With J the slopes of those logarithms and S the covariance, each step is S J' (J S J')^-1 times what is left.
+
+def ridge_of(solved: Solved) -> Ridge:
+    """That of the catches."""
+    likelihood, parameters = solved.likelihood, solved.likelihood.parameters
+
+    def pinned(values: dict[str, Any]) -> Any:
+        own = {one.name: values[one.name] for one in parameters.unknowns}
+        vector = parameters.filled({name: plain(value) for name, value in own.items()})
+        vector = step(vector, [*own.values()], lambda slope: list(slope[parameters.places]))
+        series = (values[key] for key in ("recruits", "initial", "f"))
+        return _caught(likelihood, likelihood.population.state(vector, *series))
+
+    return Ridge(solved.posterior, solved.best, pinned)
+
+
+def with_their_catches(solved: Solved, ridge: Ridge, draws: Array, tell: Progress) -> tuple[Array, list[State]]:
+    """Normal draws, moved until their log catches are what the linear model gave them; and their histories.
+
+    Each step is the ridge's gain times what is left.
     """
     likelihood, best = solved.likelihood, solved.best
-    seen = likelihood.landings.seen
 
     def caught(x: Array) -> tuple[Array, State]:
-        state = solved.state(x)
-        return np.log((state.landed * likelihood.weights).sum(axis=2)[seen] + 1e-200), state
+        return _caught(likelihood, state := solved.state(x)), state
 
-    centre, allowed = caught(best.x)[0], np.maximum(np.sqrt(likelihood.landings.variance[seen]) / 2, 0.01)
-    slopes = np.transpose([caught(best.x + step)[0] - centre for step in 1e-6 * np.eye(len(best.x))]) / 1e-6
-    gain, moved, states = best.root @ np.linalg.pinv(slopes @ best.root), list[Array](), []
+    variance = np.concatenate([own.variance[own.seen] for own in (likelihood.landings, likelihood.discards)])
+    allowed, moved, states = np.maximum(np.sqrt(variance) / 2, 0.01), list[Array](), []
     for x in draws:
         tell(f"draw {len(moved) + 1} of {len(draws)}")
-        goal, (logs, state), stride = centre + slopes @ (x - best.x), caught(x), 1.0
+        goal, (logs, state), stride = ridge.centre + ridge.slopes @ (x - best.x), caught(x), 1.0
         for _ in range(_STEPS):
             if (left := np.abs((goal - logs) / allowed)).max() < 1:
                 break
-            trial = x + stride * gain @ (goal - logs)
+            trial = x + stride * ridge.gain @ (goal - logs)
             if np.linalg.norm((goal - (found := caught(trial))[0]) / allowed) < np.linalg.norm(left):
                 x, (logs, state) = trial, found
             else:

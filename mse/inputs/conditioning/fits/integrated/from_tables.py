@@ -62,7 +62,7 @@ def from_tables(keys: AgeKeys, evidence: Evidence, life_history: LifeHistory) ->
     for survey in surveys:
         name = next((name for name in by_survey if name.lower() == survey.name.lower()), survey.name)
         given = by_survey.get(name, SurveyKeys())
-        said = ["follows biomass"] * (given.follows is None) + [f"is at {survey.time:g} of the year"] * (
+        said = ["follows biomass"] * (given.quantity is None) + [f"is at {survey.time:g} of the year"] * (
             given.time is None
         )
         if given.selectivity is None and given.fleet is None:

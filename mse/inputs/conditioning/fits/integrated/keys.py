@@ -47,7 +47,7 @@ class FleetKeys(GearKeys):
 class SurveyKeys(GearKeys):
     """An index, or samples that are not a fleet's."""
 
-    follows: Literal["biomass", "numbers"] | None = None
+    quantity: Literal["biomass", "numbers"] | None = None
     """Default: biomass."""
     time: Annotated[float, Field(ge=0, le=1)] | None = None
     """The fraction of the year. Default: that in the data, or 0.5."""
