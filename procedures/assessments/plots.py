@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_FIT, _DATA, _MARK = "#0072B2", "#8c8c8c", "#D55E00"
+FIT, DATA, _MARK = "#0072B2", "#8c8c8c", "#D55E00"
 _MARKERS = "os^vDPX*"
 
 
@@ -36,20 +36,20 @@ def draw_stock(
     figure.set_size_inches(4.4 * width, 3.5 * height)
     panels: list[Axes] = list(np.ravel(figure.subplots(height, width, squeeze=False)))
     years, values = np.append(data.years, data.years[-1] + 1), {row.quantity: row.value for row in rows}
-    panels[0].bar(data.years, data.catch[0], width=0.85, color=_DATA)
-    panels[0].axhline(values["msy"], color=_FIT, linestyle="--", label="MSY")
+    panels[0].bar(data.years, data.catch[0], width=0.85, color=DATA)
+    panels[0].axhline(values["msy"], color=FIT, linestyle="--", label="MSY")
     for axes, series in ((panels[1], np.atleast_2d(biomass)), (panels[2], np.atleast_2d(depletion))):
-        axes.plot(years, series[0], color=_FIT)
+        axes.plot(years, series[0], color=FIT)
         if len(series) > 1:
-            axes.fill_between(years, series[1], series[2], color=_FIT, alpha=0.2, linewidth=0, label="95% interval")
+            axes.fill_between(years, series[1], series[2], color=FIT, alpha=0.2, linewidth=0, label="95% interval")
             axes.set_ylim(top=1.08 * min(series.max(), 4 * series[0].max()))
-    panels[1].axhline(values["biomass_msy"], color=_DATA, linestyle="--", label="at MSY")
+    panels[1].axhline(values["biomass_msy"], color=DATA, linestyle="--", label="at MSY")
     if anchor is not None:
         point = years[anchor.position], anchor.value[0]
         panels[2 if anchor.relative else 1].plot(*point, "o", color=_MARK, label="estimate tuned to")
     for axes, title in zip(panels, ("Catch", "Exploitable biomass", "Depletion"), strict=False):
         axes.set_ylim(bottom=0)
-        _finish(axes, title, "Year")
+        finish(axes, title)
     return panels[3:]
 
 
@@ -82,22 +82,23 @@ def draw_indices(
         fits.plot(years, surveyed[j] * np.exp(residuals[j]), label=" " + name.replace("$", r"\$"), **style)  # type: ignore[arg-type]
         errors.plot(years, residuals[j], **style)  # type: ignore[arg-type]
     fits.set_ylim(bottom=0)
-    _finish(fits, "Index over catchability, and the fit", "Year")
-    _finish(errors, "Log residuals", "Year")
+    finish(fits, "Index over catchability, and the fit")
+    finish(errors, "Log residuals")
 
 
 def draw_pairs(axes: "Axes", r: Array, k: Array, title: str) -> None:
     """K against r, for at most a few thousand draws."""
-    axes.plot(r[:4000], k[:4000], ".", markersize=3, color=_FIT, alpha=0.35)
+    axes.plot(r[:4000], k[:4000], ".", markersize=3, color=FIT, alpha=0.35)
     axes.set(ylabel="K", yscale="log" if k.max() > 20 * k.min() else "linear")
-    _finish(axes, title, "r")
+    finish(axes, title, "r")
 
 
-def _finish(axes: "Axes", title: str, across: str) -> None:
+def finish(axes: "Axes", title: str, across: str = "Year") -> None:
+    """Title a panel, name its x axis, and give it a legend if anything in it has a label."""
     axes.set_title(title, loc="left")
     axes.set_xlabel(across)
     axes.spines[["top", "right"]].set_visible(False)
     if across == "Year":
-        axes.locator_params(axis="x", integer=True, nbins=6, steps=[1, 2, 5, 10])
+        axes.locator_params(axis="x", integer=True, nbins=6, steps=[1, 2, 5, 10], min_n_ticks=1)
     if labels := axes.get_legend_handles_labels()[1]:
         axes.legend(frameon=False, fontsize="small", ncols=1 + (len(labels) > 4))

@@ -9,6 +9,8 @@ import numpy as np
 from mse.base.arrays import Array
 from mse.science.contracts.assessment import Fit, Quantity
 
+from ..plots import FIT, finish
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
@@ -31,12 +33,8 @@ def draw_series(panels: "list[Axes]", series: Mapping[str, tuple[Array, Array]])
     """Each titled series, as (times, [(log value, standard error), time]), with its 95% interval."""
     for axes, (title, (times, logs)) in zip(panels, series.items(), strict=False):
         value, lower, upper = interval(logs)
-        axes.plot(times, value, color="#0072B2")
-        axes.fill_between(times, lower, upper, color="#0072B2", alpha=0.2, linewidth=0)
+        axes.plot(times, value, color=FIT)
+        axes.fill_between(times, lower, upper, color=FIT, alpha=0.2, linewidth=0)
         if np.isfinite(top := 1.08 * np.fmin(np.fmax(upper, value).max(), 3 * value.max())):
             axes.set_ylim(0, max(top, *(1.08 * np.nanmax(line.get_ydata()) for line in axes.lines)))
-        axes.set_title(title, loc="left")
-        axes.spines[["top", "right"]].set_visible(False)
-        axes.locator_params(axis="x", integer=True, nbins=6, steps=[1, 2, 5, 10])
-        if axes.get_legend_handles_labels()[1]:
-            axes.legend(frameon=False, fontsize="small")
+        finish(axes, title)

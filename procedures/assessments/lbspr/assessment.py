@@ -19,6 +19,7 @@ from mse.science.contracts.data import Data
 from mse.science.contracts.diagnostics import FittedSeries, Trajectory, without_last
 
 from ...empirical.series import FRESH
+from ..plots import DATA, FIT, finish
 from .fit import MOST_F_M, QUANTITIES, Fits, fit_lengths, smooth
 
 if TYPE_CHECKING:
@@ -225,16 +226,12 @@ def _draw(figure: "Figure", series: FittedSeries, spr: Trajectory, yearly: Array
     rows, columns = len(shown) // 4 + 1, min(len(shown) + 1, 4)
     figure.set_size_inches(3.4 * columns, 2.8 * rows + 0.3)
     trend = figure.add_subplot(rows, columns, 1)
-    trend.errorbar(spr.years, spr.value, [spr.value - spr.lower, spr.upper - spr.value], color="#0072B2", marker="_")
-    trend.plot(spr.years, yearly, "o", color="#8c8c8c", markersize=4)
-    trend.set(ylim=(0, 1), xlabel="Year")
-    trend.set_title("SPR (grey: each year's own)", loc="left")
-    trend.locator_params(axis="x", integer=True, nbins=5, min_n_ticks=1)
+    trend.errorbar(spr.years, spr.value, [spr.value - spr.lower, spr.upper - spr.value], color=FIT, marker="_")
+    trend.plot(spr.years, yearly, "o", color=DATA, markersize=4)
+    trend.set_ylim(0, 1)
+    finish(trend, "SPR (grey: each year's own)")
     for panel, t in enumerate(shown, 2):
         axes = figure.add_subplot(rows, columns, panel)
         axes.bar(series.ages, series.observed[t], series.ages[1] - series.ages[0], color="#bdbdbd")
-        axes.plot(series.ages, series.predicted[t], color="#0072B2")
-        axes.set_title(f"Shares in {series.years[t]}, and the fit", loc="left")
-        axes.set_xlabel("Length")
-    for axes in figure.axes:
-        axes.spines[["top", "right"]].set_visible(False)
+        axes.plot(series.ages, series.predicted[t], color=FIT)
+        finish(axes, f"Shares in {series.years[t]}, and the fit", "Length")

@@ -16,6 +16,7 @@ from mse.science.contracts.diagnostics import FittedSeries, Trajectory
 
 from ..laplace.fit import Solution, forecast_residuals, point_at
 from ..laplace.results import draw_series, interval, tabled
+from ..plots import DATA
 from .files import spawners
 from .model import SDS, SamModel
 
@@ -173,9 +174,7 @@ def _doubts(sam: SamModel, found: Solution, names: list[str], logs: dict[str, Ar
 def _draw(data: CatchAtAge, logs: dict[str, Array], figure: "Figure") -> None:
     panels = list(np.ravel(figure.subplots(2, 2)))
     reported = np.nansum(data.catch * data.catch_weight, axis=1)
-    panels[0].plot(
-        data.years[reported > 0], reported[reported > 0], "o", color="#8c8c8c", markersize=3, label="reported"
-    )
+    panels[0].plot(data.years[reported > 0], reported[reported > 0], "o", color=DATA, markersize=3, label="reported")
     titles = _TITLES | {
         "f": "Mean F at ages {}-{}".format(*mean_f_ages(data)),
         "recruits": f"Recruits at age {data.ages[0]}",

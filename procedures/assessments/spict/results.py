@@ -13,6 +13,7 @@ from mse.science.contracts.diagnostics import FittedSeries, Trajectory
 
 from ..laplace.fit import Solution, forecast_residuals, point_at
 from ..laplace.results import draw_series, interval, tabled
+from ..plots import DATA
 from .model import Problem
 
 if TYPE_CHECKING:
@@ -119,13 +120,13 @@ def _doubts(found: Solution, logs: dict[str, Array]) -> Iterator[str]:
 def _draw(problem: Problem, years: Array, names: list[str], logs: dict[str, Array], figure: "Figure") -> None:
     panels = list(np.ravel(figure.subplots(2, 2)))
     times = years[0] + np.arange(logs["by_step"].shape[-1]) / problem.steps
-    panels[0].plot(years + 0.5, problem.catch, "o", color="#8c8c8c", markersize=3, label="reported")
+    panels[0].plot(years + 0.5, problem.catch, "o", color=DATA, markersize=3, label="reported")
     for j, name in enumerate(names):
         seen = problem.index[j] / np.exp(logs["q"][0, j])
         label = " " + name.replace("$", r"\$") + " / q"
         panels[1].plot(years + problem.time[j], seen, "o", color=f"C{j + 1}", markersize=3, label=label)
     for axes in panels[2:]:
-        axes.axhline(1, color="#8c8c8c", linestyle="--")
+        axes.axhline(1, color=DATA, linestyle="--")
     titles = ("Exploitable biomass", "Biomass over that at MSY", "F over that at MSY")
     series = {title: (times, logs["by_step"][:, j]) for j, title in enumerate(titles)}
     draw_series(panels, {"Catch": (years + 0.5, logs["catch"]), **series})
