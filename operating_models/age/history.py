@@ -14,7 +14,7 @@ from mse.base.settings.series import Series, history_years
 from mse.science.biology.age_equilibrium import Equilibrium
 from mse.science.biology.age_population import AgePopulation
 from mse.science.biology.age_spatial_population import SpatialPopulation
-from mse.science.biology.schedules import SEXES, Cohorts, branches, evaluate
+from mse.science.biology.schedules import branches, evaluate
 from mse.science.biology.search import find_root
 from mse.science.biology.stock_recruit import is_curve
 from mse.science.contracts.model import Case, Layout
@@ -174,10 +174,9 @@ class SimulatedHistory:
             joining = slice(self.model.min_age, None, self.model.max_age + 1)
             population.location[:, joining] = self._recruit_shares[:, year - self.years[0], None]
         if (given := self.history.survival_deviations) is not None and year > self.years[0]:
-            ages, sexes = np.arange(self.model.max_age + 1.0)[:, None], SEXES[: self.model.sexes]
             with blame("history.survival_deviations: "):
-                logs = [evaluate(given, Cohorts(ages, None, sex, year, self.model.min_age)) for sex in sexes]
-            for numbers, own in zip(np.split(population.numbers, len(sexes)), logs, strict=True):
+                logs = [evaluate(given, cohorts) for cohorts in self.model.cohorts(year)]
+            for numbers, own in zip(np.split(population.numbers, len(logs)), logs, strict=True):
                 numbers[self.model.min_age + 1 :] *= np.exp(own[self.model.min_age + 1 :])
                 if self.recruits is not None:  # the total is stated, so this only moves recruits between the sexes
                     numbers[self.model.min_age] *= np.exp(own[self.model.min_age])
@@ -214,13 +213,8 @@ class SimulatedHistory:
     def _initial_numbers(self) -> Array:
         """[class, 1 or replicate]."""
         given, model = self.history.initial_numbers, self.model
-        ages = np.arange(model.max_age + 1.0)[:, None]
-        try:
-            by_sex = [
-                evaluate(given, Cohorts(ages, None, sex, self.years[0], model.min_age)) for sex in SEXES[: model.sexes]
-            ]
-        except InputError as error:
-            raise InputError(f"history.initial_numbers: {error}") from None
+        with blame("history.initial_numbers: "):
+            by_sex = [evaluate(given, cohorts) for cohorts in model.cohorts(self.years[0])]
         split = "male" in branches(given)
         if split and model.sexes == 1:
             raise InputError("history.initial_numbers is given by sex, so set model.sexes = 2")

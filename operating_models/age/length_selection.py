@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from mse.base.arrays import Array, ratio
-from mse.science.biology.age_biology import AgeBiology
+from mse.science.biology.age_biology import GEAR, AgeBiology
 from mse.science.biology.length_at_age import length_distribution
-from mse.science.biology.schedules import SEXES, Allometry, ByMonth, Cohorts, Ogive, branches, evaluate, in_force
+from mse.science.biology.schedules import Allometry, ByMonth, Cohorts, Ogive, branches, evaluate, in_force
 from mse.science.contracts.keep_limits import KeepLimits
 
 from .settings import AgeSettings
@@ -47,9 +47,7 @@ class Spread:
         assert biology.length is not None
         self.model, self.biology, self.own = model, biology, slice(sex * biology.ages, (sex + 1) * biology.ages)
         mean = biology.length[self.own]
-        self.cohorts = Cohorts(
-            np.arange(float(biology.ages))[:, None], mean, SEXES[sex], year, model.min_age, model.steps, biology.month
-        )
+        self.cohorts = model.cohorts(year, biology.length, model.steps, biology.month)[sex]
         points = np.arange(count) + 0.5
         if step is None:
             least = np.maximum(mean.max(axis=0) * (1 + 5 * model.length_cv), 1e-6) / count
@@ -129,9 +127,7 @@ def selected_lengths(model: AgeSettings, biology: AgeBiology, fleet: int, year: 
 
 def integrated(model: AgeSettings, biology: AgeBiology, year: int, growth: Any) -> dict[str, Any]:
     """The fleets' schedules as means over the lengths of each age. `growth` multiplies length at every age."""
-    keys = [
-        key for key in ("kept", "landed", "dead", "discarded", "discarded_dead") if getattr(biology, key) is not None
-    ]
+    keys = [key for key in GEAR if getattr(biology, key) is not None]
     found: dict[str, list[Array]] = {key: [] for key in keys}
     for spread in spreads(model, biology, year):
         ages, fleets = spread.cohorts.ages, []

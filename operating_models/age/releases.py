@@ -10,7 +10,7 @@ from mse.base.arrays import Array, ratio
 from mse.base.errors import doubt
 from mse.science.biology.age_biology import GEAR, AgeBiology
 from mse.science.biology.age_population import AgePopulation
-from mse.science.biology.schedules import SEXES, Cohorts, branches, evaluate
+from mse.science.biology.schedules import branches, evaluate
 from mse.science.contracts.keep_limits import NO_LIMIT, KeepLimits, Slot
 
 from .length_selection import Limited, by_class, gear_key, spreads
@@ -92,12 +92,7 @@ class Releases:
             self._checked.add(fleet)
             where = f"model.fleets.{[*model.fleets][fleet]}" if model.fleets else "model"
             doubt(f"{where}.discard_mortality is not given, so every fish released under a size or bag limit dies")
-        ages = np.arange(float(biology.ages))[:, None]
-        lengths = [None] * biology.sexes if biology.length is None else np.split(biology.length, biology.sexes)
-        sexes = (
-            Cohorts(ages, length, sex, year, model.min_age, model.steps, biology.month)
-            for length, sex in zip(lengths, SEXES, strict=False)
-        )
+        sexes = model.cohorts(year, biology.length, model.steps, biology.month)
         return by_class([evaluate(1.0 if given is None else given, cohorts) for cohorts in sexes])
 
     def _outside(self, biology: AgeBiology, year: int, fleet: int, slot: Slot) -> Array:

@@ -17,7 +17,7 @@ from mse.base.size_limits import MAX_AGE
 from mse.science.biology.bag import Trips
 from mse.science.biology.dimensions import AmountByYearAndMonth, AreaNames, ByArea, Steps, check_areas
 from mse.science.biology.life_history import Gear, LifeHistory, Survey
-from mse.science.biology.schedules import ShareSchedule, branches
+from mse.science.biology.schedules import SEXES, Cohorts, ShareSchedule, branches
 from mse.science.biology.stock_recruit import CurveChoice
 from mse.science.contracts.implementation import Implementation
 from mse.science.contracts.variables import VARIABLES, describe_point, per_recruit_point
@@ -262,6 +262,16 @@ class AgeSettings(LifeHistory):
     def spatial(self) -> bool:
         """Whether it has several areas, or several steps a year."""
         return len(self.areas) > 1 or self.steps > 1
+
+    def cohorts(
+        self, year: int, lengths: Array | None = None, steps: int = 0, step: int | None = None
+    ) -> list[Cohorts]:
+        """Where to evaluate a schedule for each sex. `lengths` are [class, 1 or replicate]."""
+        ages = np.arange(self.max_age + 1.0)[:, None]
+        by_sex = [None] * self.sexes if lengths is None else np.split(lengths, self.sexes)
+        return [
+            Cohorts(ages, own, sex, year, self.min_age, steps, step) for own, sex in zip(by_sex, SEXES, strict=False)
+        ]
 
     def recruitment_shape(self) -> tuple[CurveChoice, Array]:
         return self.recruitment.curve_and_steepness()

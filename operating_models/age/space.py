@@ -15,7 +15,7 @@ from mse.science.biology.age_space import Space
 from mse.science.biology.age_spatial_population import SpatialPopulation
 from mse.science.biology.dimensions import Axes, in_year, relative_shares, staying
 from mse.science.biology.life_history import Survey
-from mse.science.biology.schedules import SEXES, Cohorts, branches, evaluate
+from mse.science.biology.schedules import branches, evaluate
 from mse.science.contracts.model import Control
 from mse.science.contracts.variables import VARIABLES, Variable, standard
 
@@ -87,12 +87,7 @@ def over_months(model: AgeSettings, months: Sequence[AgeBiology], year: int) -> 
 
 def _routes(model: AgeSettings, biology: AgeBiology) -> tuple[tuple[int, int, Array], ...]:
     ages = np.arange(float(biology.ages))[:, None]
-    lengths = [None] * model.sexes if biology.length is None else np.split(biology.length, model.sexes)
-    cohorts = [
-        Cohorts(ages, length, sex, 0, model.min_age, model.steps, step)
-        for step in range(model.steps)
-        for length, sex in zip(lengths, SEXES, strict=False)
-    ]
+    cohorts = [one for step in range(model.steps) for one in model.cohorts(0, biology.length, model.steps, step)]
     routes = []
     for origin in model.areas if model.movement else ():
         given, key, leaving = model.movement.get(origin, {}), f"model.movement.{origin}", []
@@ -128,11 +123,11 @@ def initial_shares(model: AgeSettings, history: AgeHistory, year: int) -> Array 
     if not history.initial_shares:
         return None
     key, ages = "history.initial_shares", np.arange(model.max_age + 1.0)[:, None]
-    schedules, sexes = _of_each_area(model, history.initial_shares, key), SEXES[: model.sexes]
+    schedules, sexes = _of_each_area(model, history.initial_shares, key), model.cohorts(year)
     if model.sexes == 1 and any("male" in branches(schedule) for schedule in schedules):
         raise InputError(f"{key} is given by sex, so set model.sexes = 2")
     with blame(f"{key}: "):
-        parts = [evaluate(one, Cohorts(ages, None, sex, year, model.min_age)) for one in schedules for sex in sexes]
+        parts = [evaluate(one, sex) for one in schedules for sex in sexes]
     by_sex = np.array(np.broadcast_arrays(*parts)) * (ages >= max(model.min_age, 1))
     return by_sex.reshape(len(schedules), len(sexes) * len(ages), -1)
 

@@ -5,7 +5,6 @@ plain loop over replicates, so kernels here add and multiply explicit vectors, w
 processor has. Tiled arrays are [tile, row, LANES]; a schedule that all replicates share is [1, row, 1].
 """
 
-import math
 import operator
 from typing import Any
 
@@ -15,7 +14,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from mse.base.arrays import Array
+from mse.base.arrays import Array, aligned
 from mse.base.kernels.compiler import inline
 
 LANES = 16
@@ -139,10 +138,7 @@ def scatter(values: Array, tile: int, out: Array) -> None:
 
 def blank(*shape: int) -> Array:
     """Zeros of shape [..., LANES] that start on a cache line, so that no vector straddles two."""
-    size = math.prod(shape) * LANES
-    spare = np.zeros(size + 8)
-    start = -spare.ctypes.data % 64 // 8
-    return spare[start : start + size].reshape(*shape, LANES)
+    return aligned(0.0, *shape, LANES)
 
 
 def tiles(count: int) -> int:

@@ -1,29 +1,18 @@
 """The age step: a block of age-structured populations, taken through a year at a time."""
 
-import math
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
 
-from mse.base.arrays import Array, ratio, side_by_side, spread
+from mse.base.arrays import Array, aligned, ratio, side_by_side, spread
 
 from . import age_kernels as kernels
 from .age_biology import AgeBiology, rows
 from .stock_recruit import recruits_at
 
 _STATE = ("r0", "ssb0", "ssb", "steepness", "numbers", "rate", "recruits")
-
-
-def _aligned(values: Any, *shape: int) -> Array:
-    """As `spread`, but starting on a cache line, from which kernels sweep it a fifth faster."""
-    size = math.prod(shape)
-    room = np.empty(size + 7)
-    start = -room.ctypes.data % 64 // 8
-    out = room[start : start + size].reshape(shape)
-    out[...] = values
-    return out
 
 
 class Prepared:
@@ -94,8 +83,8 @@ class AgePopulation:
         self.count = count
         self.r0, self.ssb0, self.ssb = spread(r0, count), spread(ssb0, count), spread(ssb, count)
         self.steepness = spread(biology.steepness, count)
-        self.numbers = _aligned(numbers, len(numbers), count)
-        self.rate = _aligned(0.0, biology.fleets, count)
+        self.numbers = aligned(numbers, len(numbers), count)
+        self.rate = aligned(0.0, biology.fleets, count)
         self.recruits = np.zeros(count)
         self._prepare(Prepared(biology))
 
@@ -112,7 +101,7 @@ class AgePopulation:
 
     def _prepare(self, prepared: Prepared) -> None:
         self._prepared, self.biology = prepared, prepared.biology
-        self._sums = _aligned(0.0, prepared.count, self.count)
+        self._sums = aligned(0.0, prepared.count, self.count)
         self.exposed, self._ones = self._sums[: self.biology.fleets], np.ones(self.count)
         if not self.biology.pulse:
             self._alive, self._mean = np.empty_like(self.numbers), np.empty_like(self.numbers)
@@ -131,7 +120,7 @@ class AgePopulation:
         twin = object.__new__(type(self))
         twin.count = count
         for name, array in state.items():
-            setattr(twin, name, _aligned(array, *array.shape[:-1], count))
+            setattr(twin, name, aligned(array, *array.shape[:-1], count))
         twin._prepare(self._prepared)
         return twin
 
