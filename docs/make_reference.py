@@ -22,6 +22,7 @@ from mse.science.biology.schedules import Allometry, Ogive, VonBertalanffy
 from mse.science.contracts.assessment import Composed
 from mse.science.contracts.economics import Economics
 from mse.science.contracts.implementation import Implementation
+from mse.science.contracts.levels import Point
 from mse.science.contracts.observation import Observation
 from mse.science.contracts.procedure import Procedure
 
@@ -67,6 +68,9 @@ def _default(field: FieldInfo) -> str:
     value = field.get_default(call_default_factory=True)
     if isinstance(value, Distribution):
         return f"`{{ {value.family} = [{value.a:g}, {value.b:g}] }}`"
+    if isinstance(value, Point):
+        times = f", multiplier = {value.multiplier:g} }}" * (value.multiplier != 1)
+        return f'`{{ reference = "{value.reference}"{times}`' if times else f"`{value.reference}`"
     return "" if value in (None, "", [], {}, ()) or isinstance(value, Settings) else f"`{level_text(value)}`"
 
 

@@ -44,7 +44,7 @@ Curve = Literal["source", "segmented", "beverton_holt", "ricker", "constant"]
 
 
 class Imported(Conditioner):
-    """An age model that retraces another program's assessment; several become a set of scenarios."""
+    """`--method assessment`: an age model that retraces an assessment of any format; several become scenarios."""
 
     weights: list[Annotated[float, Field(ge=0)]] | None = None
     """The plausibility of each assessment, in the order given. Default: equal."""

@@ -42,12 +42,12 @@ class Length(Estimated):
     """Keys that are one parameter, as patterns such as "selectivity.*.width"; `|` joins several into one."""
     min_share_caught: Annotated[float, Field(gt=0, lt=1)] | None = None
     """Rules out a vast stock: in some year, the numbers caught were at least this share of that year's recruits."""
-    min_share_from: Year = -9999
+    min_share_from: Year | None = None
     """The first year in which that may have been. Default: any."""
     centre_deviations: bool = False
     """Makes the history's recruitment average, so that R0 is its level and not that of a longer run of years."""
     changes: dict[str, Any] = {}
-    """The other keys, gathered."""
+    """Changes to the scenario, by dotted key. Any key that is not listed here goes into it."""
     _plugins: Sequence[Any] = PrivateAttr(())
 
     @classmethod
@@ -81,7 +81,7 @@ class Length(Estimated):
         records = read_records(
             tables, evidence.options, given.labels, given.model.weight_unit, given.edges, given.grades
         )
-        least = None if self.min_share_caught is None else (self.min_share_caught, self.min_share_from)
+        least = None if self.min_share_caught is None else (self.min_share_caught, self.min_share_from or -9999)
         with with_notes(records.notes):
             return Problem(given, records, least, self.centre_deviations)
 
