@@ -15,6 +15,7 @@ from mse.science.biology.production import SCHAEFER, harvest_rate_msy
 from mse.science.contracts.assessment import Assessment, Estimate, Quantity
 from mse.science.contracts.data import Data
 from mse.science.contracts.forecast import unseen_tacs
+from mse.science.contracts.observation import Observation
 
 from ..removals import other_catch, total_catch
 from .taxa import LABELS, RATIOS, Basis, Taxon, check_basis, thin_evidence
@@ -123,17 +124,22 @@ class CatchOnly(Assessment):
             )
         return anchor
 
-    def doubt_monitoring(self, estimated: Sequence[int], first: int) -> str | None:
+    def doubt_monitoring(self, observation: Observation, estimated: Sequence[int], first: int) -> str | None:
         """A warning before a run that starts in `first`, given the years with an estimate of biomass."""
         if hasattr(self, "index"):
             return None  # it can learn from an index, and says so if it has none
         risk = "so any error in it is never corrected, and the estimate can stay high while the stock is emptied"
         for key in (key for key in ("biomass", "depletion", "harvest_rate") if getattr(self, key) is not None):
             return f"its assessment is tuned once, to `{key}`, {risk}; to repeat it, use [observation.biomass] instead"
-        if self.biomass_year is None and estimated and (len(estimated) == 1 or estimated[-1] < first):
+        if self.biomass_year is not None:
+            return f"its assessment is tuned once, to `biomass_year`, {risk}; remove that key to use each new estimate"
+        listed = observation.biomass and observation.biomass.years
+        if not estimated or (listed and len(listed) == 1 and not observation.index):
+            return None  # the scenario says outright that nothing else is ever seen
+        if len(estimated) == 1 or estimated[-1] < first:
             return (
-                f"its assessment is tuned once, to the biomass observed in {estimated[-1]}, {risk}; add later years to "
-                f"[observation.biomass], or say that this is meant with assessment.biomass_year = {estimated[-1]}"
+                f"its assessment is tuned once, to the biomass observed in {estimated[-1]}, and reads no index, "
+                f"{risk}; add later years to [observation.biomass]"
             )
         return None
 

@@ -111,7 +111,7 @@ def doubt_monitoring(block: Block) -> None:
     for name, strategy in block.case.strategies.items():
         for part in _parts(strategy.procedure):
             own = getattr(part, "doubt_monitoring", None)
-            if own is not None and (message := own(_biomass_years(block, name), int(block.years[0]))):
+            if own is not None and (message := own(strategy.observation, _biomass_years(block, name), block.years[0])):
                 doubt(f"procedure '{plain(name)}': {message}")
 
 

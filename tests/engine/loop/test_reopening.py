@@ -57,7 +57,9 @@ def test_an_estimate_that_is_never_corrected(kind):
 
     assert "tuned once, to `depletion`" in heard(None, depletion=0.5)
     assert "observed in 2024" in heard({"last_year": 2024}) and "observed in 2026" in heard({"years": [2026]})
-    assert not heard({"every": 3}) and not heard({"years": [2020]}, biomass_year=2020)
+    assert "to `biomass_year`" in heard({}, biomass_year=2020) and not heard({"every": 3})
+    alone = {"observation.biomass.years": [2020], "observation.index": "unset"}
+    assert not said(OPEN, {"assessment": kind, "rule": "tier1"}, alone)
 
 
 @pytest.mark.parametrize(
