@@ -19,6 +19,7 @@ from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 from mse.base.version import __version__
 
@@ -53,6 +54,15 @@ def inline(function: Function) -> Function:
     """A small helper that LLVM always inlines into kernels, so that their loops still vectorise."""
     _kernel_modules.add(function.__module__)
     return cast(Function, numba.njit(forceinline=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+
+
+def stage(function: Function) -> Function:
+    """A large part of a kernel, which allocates nothing. From Python it runs uncompiled.
+
+    Without a wrapper for Python or counts of references, one that takes many arrays compiles in half the time.
+    """
+    _kernel_modules.add(function.__module__)
+    return cast(Function, register_jitable(_nrt=False, no_cfunc_wrapper=True, **_OPTIONS)(function))
 
 
 def fingerprint(name: str) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mse.base.arrays import Array, ratio
+from mse.science.catch_at_age.terms import normal_rows
 
 _PAIRS = 8  # of consecutive years, below which an autocorrelation is mostly noise
 _MIN_SIGMA, _MAX_SIGMA, _MAX_CORRELATION = 0.05, 5.0, 0.9
@@ -14,40 +15,28 @@ _MIN_SIGMA, _MAX_SIGMA, _MAX_CORRELATION = 0.05, 5.0, 0.9
 
 @dataclass(frozen=True)
 class IndexLikelihood:
-    """Lognormal indices, stacked: index i has rows starts[i] onwards of these [observation, 1] arrays."""
+    """Lognormal indices: for each, the positions of its years, and its logarithms and variances in them."""
 
-    positions: Array
-    logs: Array
-    variances: Array
-    starts: Array
-    counts: Array
+    series: Sequence[tuple[Array, Array, Array]]
 
     @classmethod
     def of(cls, series: Sequence[Array], errors: Sequence[Array]) -> "IndexLikelihood":
         """From [year] arrays of values, and of their standard errors on the log scale."""
-        seen = [np.nonzero(values > 0)[0] for values in series]
-        logs, sigmas = (
-            np.concatenate([np.empty(0), *(values[rows] for values, rows in zip(group, seen, strict=True))])[:, None]
-            for group in (series, errors)
-        )
-        counts = np.array([len(rows) for rows in seen], dtype=int)
-        positions = np.concatenate([np.empty(0, dtype=int), *seen])
-        return cls(positions, np.log(logs), np.nan_to_num(sigmas) ** 2, counts.cumsum() - counts, counts)
+        seen = ((np.flatnonzero(values > 0), values, own) for values, own in zip(series, errors, strict=True))
+        return cls([(at, np.log(values[at]), np.nan_to_num(own[at]) ** 2) for at, values, own in seen])
 
     def __call__(self, log_biomass: Array, extra: Array) -> Array:
-        """The log-likelihood, up to a constant, with each ln q integrated out under a flat prior.
+        """The log-likelihood [draw], up to a constant, with each ln q integrated out under a flat prior.
 
-        With residuals e and weights w = 1 / (se^2 + extra^2), an index adds
-        (sum ln w - ln sum w - sum w e^2 + (sum w e)^2 / sum w) / 2. `extra` is [index, draw].
+        With weights w = 1 / (se^2 + extra^2), an index adds (sum ln w - ln sum w) / 2 to its term at the best q.
+        `extra` is [index, draw].
         """
-        residuals = self.logs - log_biomass[self.positions]
-        weights = 1 / (self.variances + np.repeat(extra**2, self.counts, axis=0))
-        total = np.log(weights).sum(axis=0) + np.zeros(log_biomass.shape[1])
-        for start, count in zip(self.starts, self.counts, strict=True):
-            w, e = weights[start : start + count], residuals[start : start + count]
-            weighted, mass = w * e, w.sum(axis=0)
-            total += weighted.sum(axis=0) ** 2 / mass - np.einsum("ij,ij->j", weighted, e) - np.log(mass)
-        return total / 2
+        total = np.zeros(log_biomass.shape[1])
+        for (at, logs, variances), own in zip(self.series, extra, strict=True):
+            weights = 1 / (variances + own[:, None] ** 2)
+            total += (np.log(weights).sum(axis=1) - np.log(weights.sum(axis=1))) / 2
+            total -= normal_rows(logs - log_biomass[at].T, weights, True)[0]
+        return total
 
 
 def residual_error(observed: Array, truth: Array) -> tuple[Array, Array, Array]:

@@ -13,12 +13,9 @@ from .search import Problem
 
 def mean_ages(problem: Problem) -> tuple[Array, Array, Array]:
     """Each age sample's (t, population, gear), its mean age, and that expected."""
-    records, state = problem.records, problem.state
+    records, ages = problem.records, np.arange(len(problem.state.survival))
     aged = (records.sample_at[:, 3] == AGES) & (records.sample_at[:, 2] != VISUAL)
-    (t, k, gear), ages = records.sample_at[aged, :3].T, np.arange(len(state.survival))
-    landed, met = state.kept[problem.model.limit[t]], state.selected[problem.model.survey_curve]
-    expected = state.numbers[t, k] * np.where(gear[:, None] == FISHERY, landed, met)
-    sampled = records.proportions[aged, : len(ages)] @ ages
+    sampled, expected = records.proportions[aged, : len(ages)] @ ages, problem.predicted[aged, : len(ages)]
     return records.sample_at[aged, :3], sampled, expected @ ages / expected.sum(axis=1)
 
 

@@ -11,11 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.base.arrays import Array
-from mse.base.kernels.compiler import kernel
+from mse.base.kernels.compiler import inline, stage
+from mse.science.catch_at_age.cohorts import advance, advance_back, per_recruit, per_recruit_back, recruitment
 
 # Positions in the parameter vector. Each curve has a midpoint and a log width; densities, then deviations, follow.
 COMPENSATION, MORTALITY, CURVES, SHYNESS, DENSITIES = 0, 1, 2, 8, 9
-FISHERY, SURVEY, VISUAL = 0, 1, 2
+# Curves: those of the three gears, then the fishery's within each size limit, and last a curve of ones.
+FISHERY, SURVEY, VISUAL, KEPT, ALL = 0, 1, 2, 3, -1
 _LN19 = math.log(19.0)
 _SOFT, _ROOM = 0.8, 0.15  # above the first, the harvest rate bends towards their sum
 
@@ -52,8 +54,6 @@ class Structure(NamedTuple):
     release_mortality: float
     unit: float
     """A curve's midpoint is its parameter times this."""
-    survey_curve: int
-    """FISHERY or SURVEY."""
     deviations_at: int
     """Where the deviations start in the parameter vector."""
     first_deviation: int
@@ -72,6 +72,8 @@ class State(NamedTuple):
     """[t, k], before any rezoning."""
     spawners: Array
     """[t, j]."""
+    density: Array
+    """[j]: unfished recruits a hectare."""
     unfished: Array
     """[j]: spawners."""
     biomass: Array
@@ -88,8 +90,6 @@ class State(NamedTuple):
     """[c, l]."""
     selected: Array
     """[c, a]."""
-    kept: Array
-    """[e, a]."""
     killed: Array
     """[e, a]."""
     available: Array
@@ -99,39 +99,38 @@ class State(NamedTuple):
 def empty_state(model: Structure) -> tuple[State, Array]:
     """Room for a forward pass, or for the derivative in each of its arrays; and the memory that they share."""
     (t, k), (a, classes), e = model.habitat.shape, model.at_age.shape, len(model.legal)
-    j, g = len(model.density), int(model.subregion.max()) + 1
-    shapes = [(t, k, a), (t, k), (t, j), (j,), (t, g), (t, g), (t,), (a,), (a,), (3, classes), (3, a), *[(e, a)] * 3]
+    j, g, c = len(model.density), int(model.subregion.max()) + 1, KEPT + e + 1
+    shapes = [(t, k, a), (t, k), (t, j), (j,), (j,), (t, g), (t, g), (t,), (a,), (a,)]
+    shapes += [(c, classes), (c, a), (e, a), (e, a)]
     ends = list(accumulate(map(math.prod, shapes), initial=0))
     memory = np.zeros(ends[-1])
     return State(*(memory[ends[i] : ends[i + 1]].reshape(shape) for i, shape in enumerate(shapes))), memory
 
 
-@kernel
+@stage
 def schedules(x: Array, model: Structure, state: State) -> None:
     """Survival, vulnerability (D4, D5) and the recruitment deviations at the parameters x."""
-    at_age, curves, legal = model.at_age, state.curves, model.legal
-    survival, per_recruit = state.survival, state.per_recruit
+    at_age, curves, selected, survival = model.at_age, state.curves, state.selected, state.survival
     ages, classes = at_age.shape
     for a in range(ages):
         survival[a] = math.exp(-math.exp(x[MORTALITY]) * model.mortality[a])
-        per_recruit[a] = per_recruit[a - 1] * survival[a - 1] if a else 1.0
-    per_recruit[ages - 1] /= 1.0 - survival[ages - 1]
-    for c in range(3):
+    per_recruit((survival,), state.per_recruit)
+    for c in range(KEPT):
         middle, slope = x[CURVES + 2 * c] * model.unit, _LN19 * math.exp(-x[CURVES + 2 * c + 1])
         for i in range(classes):
             curves[c, i] = 1.0 / (1.0 + math.exp(min(slope * (middle - model.classes[i]), 200.0)))
-        for a in range(ages):
+    for e in range(len(model.legal)):
+        for i in range(classes):
+            curves[KEPT + e, i] = curves[FISHERY, i] * model.legal[e, i]
+    for a in range(ages):
+        for c in range(len(curves) - 1):
             total = 0.0
             for i in range(classes):
                 total += at_age[a, i] * curves[c, i]
-            state.selected[c, a] = total
-    for e in range(legal.shape[0]):
-        for a in range(ages):
-            kept = 0.0
-            for i in range(classes):
-                kept += at_age[a, i] * curves[FISHERY, i] * legal[e, i]
-            state.kept[e, a] = kept
-            state.killed[e, a] = kept + model.release_mortality * (state.selected[FISHERY, a] - kept)
+            selected[c, a] = total
+        for e in range(len(model.legal)):
+            kept = selected[KEPT + e, a]
+            state.killed[e, a] = kept + model.release_mortality * (selected[FISHERY, a] - kept)
             state.available[e, a] = math.sqrt(survival[a]) * model.weight[a] * kept
     count, shift = x.size - model.deviations_at, 0.0
     for i in range(count):
@@ -141,7 +140,13 @@ def schedules(x: Array, model: Structure, state: State) -> None:
         state.deviations[model.first_deviation + i] = raw - (0.5 * model.sigma**2 if model.cab else shift)
 
 
-@kernel
+@inline
+def steepness(x: Array) -> float:
+    """From the compensation ratio r: r / (4 + r)."""
+    return 1.0 - 4.0 / (5.0 + math.exp(x[COMPENSATION]))
+
+
+@stage
 def forward(x: Array, model: Structure, catch: Array, state: State) -> float:
     """Project from the unfished state through catch[t, g]. Returns the penalty on harvest rates above 0.8."""
     numbers, habitat, fishing = state.numbers, model.habitat, model.fishing
@@ -149,8 +154,7 @@ def forward(x: Array, model: Structure, catch: Array, state: State) -> float:
     survival, eggs, available, killed = state.survival, model.eggs, state.available, state.killed
     biomass, harvest, spawners, unfished = state.biomass, state.harvest, state.spawners, state.unfished
     years, populations, ages = numbers.shape
-    r = 1.0 + math.exp(x[COMPENSATION])
-    density = np.empty(unfished.size)
+    h, density = steepness(x), state.density
     for j in range(unfished.size):
         density[j], unfished[j] = math.exp(x[DENSITIES + model.density[j]]), 0.0
     for k in range(populations):
@@ -179,19 +183,15 @@ def forward(x: Array, model: Structure, catch: Array, state: State) -> float:
                 rate = _SOFT + _ROOM * (1.0 - math.exp((_SOFT - rate) / _ROOM))
             harvest[t, g] = rate
         for k in range(populations):
-            rate, total, alive = fishing[t, k] * harvest[t, subregion[k]], 0.0, 0.0
-            for a in range(ages - 1):
-                alive = numbers[t, k, a] * survival[a] * (1.0 - rate * killed[e, a])
-                numbers[t + 1, k, a + 1] = alive
-                total += eggs[a + 1] * alive
-            oldest = numbers[t, k, ages - 1] * survival[ages - 1] * (1.0 - rate * killed[e, ages - 1])
-            numbers[t + 1, k, ages - 1] = alive + oldest
-            spawners[t + 1, stock[k]] += total + eggs[ages - 1] * oldest
+            rate, total = fishing[t, k] * harvest[t, subregion[k]], 0.0
+            for a in range(ages):
+                alive = advance(t, k, a, survival[a] * (1.0 - rate * killed[e, a]), numbers)
+                total += eggs[min(a + 1, ages - 1)] * alive
+            spawners[t + 1, stock[k]] += total
         strength = math.exp(state.deviations[t + 1])
         for k in range(populations):
-            s = spawners[t + 1, stock[k]] / unfished[stock[k]]
-            born = density[stock[k]] * habitat[t, k] * strength * r * s / (1.0 + (r - 1.0) * s)
-            state.recruits[t + 1, k] = numbers[t + 1, k, 0] = born
+            share = recruitment(False, h, spawners[t + 1, stock[k]] / unfished[stock[k]])[0]
+            state.recruits[t + 1, k] = numbers[t + 1, k, 0] = density[stock[k]] * habitat[t, k] * strength * share
         for k in range(populations):
             if habitat[t + 1, k] < habitat[t, k]:
                 for a in range(ages):
@@ -201,12 +201,11 @@ def forward(x: Array, model: Structure, catch: Array, state: State) -> float:
     return penalty
 
 
-@kernel
+@stage
 def reverse(x: Array, model: Structure, catch: Array, state: State, slope: State, gradient: Array) -> None:
     """Sweep back through `forward`. `slope` enters with the likelihood's direct derivatives, and is used up.
 
-    Its `survival` is the derivative with respect to log survival, and the others are with respect to the arrays of
-    `state` themselves. Adds to the gradient in the densities and the compensation ratio.
+    Adds to the gradient in the densities and the compensation ratio.
     """
     numbers, habitat, fishing = state.numbers, model.habitat, model.fishing
     stock, subregion = model.stock, model.subregion
@@ -214,7 +213,7 @@ def reverse(x: Array, model: Structure, catch: Array, state: State, slope: State
     d_numbers, d_survival, d_killed, d_available = slope.numbers, slope.survival, slope.killed, slope.available
     d_spawners, d_harvest, d_biomass = slope.spawners, slope.harvest, slope.biomass
     years, populations, ages = numbers.shape
-    r = 1.0 + math.exp(x[COMPENSATION])
+    h = steepness(x)
     for t in range(years - 2, -1, -1):
         e = model.limit[t]
         for k in range(populations):
@@ -225,22 +224,20 @@ def reverse(x: Array, model: Structure, catch: Array, state: State, slope: State
         for k in range(populations):
             j, w = stock[k], d_numbers[t + 1, k, 0] * state.recruits[t + 1, k]
             s = state.spawners[t + 1, j] / state.unfished[j]
-            divisor = 1.0 + (r - 1.0) * s
+            _, by_h, by_s = recruitment(False, h, s)
             slope.deviations[t + 1] += w
             gradient[DENSITIES + model.density[j]] += w
-            gradient[COMPENSATION] += w * (1.0 / r - s / divisor) * (r - 1.0)
-            d_spawners[t + 1, j] += w / (divisor * state.spawners[t + 1, j])
-            slope.unfished[j] -= w / (divisor * state.unfished[j])
+            gradient[COMPENSATION] += w * by_h * (1.0 - h) * (1.25 * h - 0.25)
+            d_spawners[t + 1, j] += w * by_s / state.unfished[j]
+            slope.unfished[j] -= w * by_s / state.unfished[j] * s
         for k in range(populations):
             rate, spawning, total = fishing[t, k] * state.harvest[t, subregion[k]], d_spawners[t + 1, stock[k]], 0.0
             for a in range(ages):
-                older = min(a + 1, ages - 1)
-                z = (d_numbers[t + 1, k, older] + spawning * eggs[older]) * survival[a]
-                escape, worth = 1.0 - rate * killed[e, a], z * numbers[t, k, a]
-                d_numbers[t, k, a] += z * escape
-                d_survival[a] += worth * escape
-                d_killed[e, a] -= worth * rate
-                total += worth * killed[e, a]
+                natural, escape = survival[a], 1.0 - rate * killed[e, a]
+                w = advance_back(t, k, a, natural * escape, numbers, spawning * eggs[min(a + 1, ages - 1)], d_numbers)
+                d_survival[a] += w * escape
+                d_killed[e, a] -= w * natural * rate
+                total += w * natural * killed[e, a]
             d_harvest[t, subregion[k]] -= total * fishing[t, k]
         for g in range(d_biomass.shape[1]):
             rate, d_rate = catch[t, g] / state.biomass[t, g], d_harvest[t, g]
@@ -259,35 +256,32 @@ def reverse(x: Array, model: Structure, catch: Array, state: State, slope: State
             slope.per_recruit[a] += w * state.recruits[0, k]
 
 
-@kernel
+@stage
 def reverse_schedules(x: Array, model: Structure, state: State, slope: State, gradient: Array) -> None:
     """Sweep back through `schedules`, to mortality, the curves and the raw deviations."""
-    at_age, d_curves, legal, survival = model.at_age, slope.curves, model.legal, state.survival
+    at_age, d_curves, d_selected, survival = model.at_age, slope.curves, slope.selected, state.survival
     ages, classes = at_age.shape
-    for e in range(legal.shape[0]):
-        for a in range(ages):
-            slope.survival[a] += 0.5 * slope.available[e, a] * state.available[e, a]
-            slope.selected[FISHERY, a] += model.release_mortality * slope.killed[e, a]
-            w = slope.kept[e, a] + (1.0 - model.release_mortality) * slope.killed[e, a]
-            w += slope.available[e, a] * math.sqrt(survival[a]) * model.weight[a]
+    per_recruit_back((survival,), state.per_recruit, slope.per_recruit, (slope.survival,))
+    for a in range(ages):
+        w = slope.survival[a] * survival[a]
+        for e in range(len(model.legal)):
+            w += 0.5 * slope.available[e, a] * state.available[e, a]
+            d_selected[FISHERY, a] += model.release_mortality * slope.killed[e, a]
+            d_selected[KEPT + e, a] += (1.0 - model.release_mortality) * slope.killed[e, a]
+            d_selected[KEPT + e, a] += slope.available[e, a] * math.sqrt(survival[a]) * model.weight[a]
+        gradient[MORTALITY] -= w * math.exp(x[MORTALITY]) * model.mortality[a]
+        for c in range(len(d_curves) - 1):
             for i in range(classes):
-                d_curves[FISHERY, i] += w * at_age[a, i] * legal[e, i]
-    for c in range(3):
-        for a in range(ages):
-            w = slope.selected[c, a]
-            for i in range(classes):
-                d_curves[c, i] += w * at_age[a, i]
+                d_curves[c, i] += d_selected[c, a] * at_age[a, i]
+    for e in range(len(model.legal)):
+        for i in range(classes):
+            d_curves[FISHERY, i] += d_curves[KEPT + e, i] * model.legal[e, i]
+    for c in range(KEPT):
         middle, steep = x[CURVES + 2 * c] * model.unit, _LN19 * math.exp(-x[CURVES + 2 * c + 1])
         for i in range(classes):
             w = d_curves[c, i] * state.curves[c, i] * (1.0 - state.curves[c, i]) * steep
             gradient[CURVES + 2 * c] -= w * model.unit
             gradient[CURVES + 2 * c + 1] -= w * (model.classes[i] - middle)
-    older = 0.0  # the sum over greater ages of the derivative with respect to ln per_recruit
-    for a in range(ages - 1, -1, -1):
-        own = slope.per_recruit[a] * state.per_recruit[a]
-        w = slope.survival[a] + (own * survival[a] / (1.0 - survival[a]) if a == ages - 1 else older)
-        gradient[MORTALITY] -= w * math.exp(x[MORTALITY]) * model.mortality[a]
-        older += own
     count, mean = x.size - model.deviations_at, 0.0
     for i in range(0 if model.cab else count):
         mean += slope.deviations[model.first_deviation + i] / count

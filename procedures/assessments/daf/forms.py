@@ -8,16 +8,17 @@ import numpy as np
 from mse.base.arrays import Array, ratio
 from mse.base.errors import InputError
 from mse.science.biology.length_at_age import length_distribution
+from mse.science.catch_at_age.terms import BY_AGE
 
 from .biology import Biology
 from .data import AssessmentData, Index
-from .dynamics import COMPENSATION, CURVES, DENSITIES, FISHERY, MORTALITY, SHYNESS, SURVEY, VISUAL, Structure
-from .likelihood import AGES, NOISY_LENGTHS, Records
+from .dynamics import ALL, COMPENSATION, CURVES, DENSITIES, FISHERY, KEPT, MORTALITY, SHYNESS, SURVEY, VISUAL, Structure
+from .likelihood import AGES, LENGTHS, NOISY_LENGTHS, Records
 from .search import Prior, Problem
 from .settings import DafSettings
 
 _PRIOR_SD = (1.0, 0.5, 0.5, 1.0, 0.5, 1.0, 0.5, 1.0, 1.0)  # in the order of the parameter vector
-_DENSITY_SD = 2.0
+_DENSITY_SD, _CAB_SAMPLE = 2.0, 100.0
 
 
 def numbered(names: Array) -> tuple[Array, Array]:
@@ -123,7 +124,12 @@ class Form:
             shares[-1][..., :size] = ratio(counts[:, t, k], (total * usable)[:, t, k, None])
             self._sigma = samples.sigma if samples.kind == NOISY_LENGTHS else self._sigma
         self._sample_at, self._proportions = np.concatenate(places), np.concatenate(shares, axis=1)
-        self.visual |= bool((self._sample_at[:, 2] == VISUAL).any())
+        t, k, gear, kind, size = self._sample_at.T
+        self.visual |= bool((gear == VISUAL).any())
+        survey = SURVEY if "survey_selectivity" in self.settings.free else FISHERY
+        curve = np.choose(gear, [KEPT + self.limit[t], survey, VISUAL])
+        chance, key = np.where(kind == LENGTHS, ALL, curve), np.choose(kind, [BY_AGE, 0, 1])
+        self._views = np.stack([t * len(self.stock) + k, chance, key, np.where(kind == LENGTHS, curve, ALL), size], 1)
 
     def series_used(self, replicate: int) -> tuple[Array, Array]:
         """Which records a replicate has, and the number in each series. A series of fewer than two is left out."""
@@ -151,7 +157,6 @@ class Form:
             limit=self.limit,
             release_mortality=float(_own(biology.release_mortality, replicate)),
             unit=biology.classes[-1] / 7 if by_length else 4.0,
-            survey_curve=SURVEY if "survey_selectivity" in settings.free else FISHERY,
             deviations_at=DENSITIES + int(self.density.max()) + 1,
             first_deviation=self.deviations.start,
             sigma=settings.sigma or (0.3 if self.cab else 0.1),
@@ -170,8 +175,9 @@ class Form:
             self._precision[replicate, used],
             self._sample_at[sampled],
             self._proportions[replicate, sampled],
-            measured,
-            settings.min_sample_size,
+            np.full(sampled.sum(), _CAB_SAMPLE if self.cab else settings.min_sample_size, dtype=float),
+            self._views[sampled],
+            np.array([model.at_age, measured]),
         )
         return Problem(model, records, self._prior(replicate, model, largest_catch), len(self.deviations))
 

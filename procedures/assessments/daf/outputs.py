@@ -10,7 +10,7 @@ from mse.base.arrays import Array
 from mse.science.biology.recruitment import equilibrium_recruitment
 from mse.science.biology.search import find_root, maximise
 
-from .dynamics import COMPENSATION, DENSITIES, MORTALITY
+from .dynamics import COMPENSATION, DENSITIES, KEPT, MORTALITY
 from .search import Problem
 
 _MAX_RATE = 0.95
@@ -23,7 +23,7 @@ def summary(problem: Problem, x: Array) -> dict[str, Array]:
     unfished, at the year's size limit.
     """
     model, state = problem.model, problem.state
-    numbers, kept = state.numbers.sum(axis=1), (model.weight * state.kept)[model.limit]
+    numbers, kept = state.numbers.sum(axis=1), model.weight * state.selected[KEPT + model.limit]
     ssb, r = state.spawners.sum(axis=1), 1 + math.exp(min(x[COMPENSATION], 50))
     recruits0 = np.zeros((len(model.density), 2))  # each stock's, on fully fished habitat and on the rest
     protected = model.fishing[-1] < 1

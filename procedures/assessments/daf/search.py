@@ -9,7 +9,7 @@ import numpy as np
 from mse.base.arrays import Array
 from mse.base.kernels.compiler import inline, kernel
 
-from .dynamics import State, Structure, empty_state, forward, reverse, reverse_schedules, schedules
+from .dynamics import ALL, State, Structure, empty_state, forward, reverse, reverse_schedules, schedules
 from .likelihood import Records, index_term, parameter_term, sample_term
 
 TOLERANCE = 0.01
@@ -19,7 +19,7 @@ _FIRST_VARIANCE, _NEW_DEVIATION_VARIANCE = 0.001, 0.01
 
 
 class Prior(NamedTuple):
-    """[parameter], without the deviations: the start, and the weak normal penalty about it."""
+    """[parameter]: the start, and the weak normal penalty about it. A `Problem` adds the deviations."""
 
     centre: Array
     precision: Array
@@ -50,7 +50,7 @@ def _minimise(
     x: Array,
     inverse: Array,
     gradient: Array,
-    residuals: Array,
+    room: tuple[Array, Array],
     model: Structure,
     records: Records,
     prior: Prior,
@@ -62,22 +62,21 @@ def _minimise(
     """Move x, in place, until the gradient is within tolerance. Returns the objective, evaluations and success."""
     n = x.size
     base, old, direction, image = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
+    errors, terms = np.empty(n), np.empty(len(records.views))
     best, descent, step, low, high, longest, trials = np.inf, 0.0, 0.0, 0.0, np.inf, 0.0, 0
     for evaluation in range(1, _MAX_EVALUATIONS + 1):
         for i in range(slope_memory.size):
             slope_memory[i] = 0.0
-        for i in range(n):
-            gradient[i] = 0.0
         schedules(x, model, state)
-        value = forward(x, model, records.catch, state)
-        value += index_term(x, model, records, state, slope, gradient, residuals)
-        value += sample_term(model, records, state, slope)
-        value += parameter_term(x, model, prior.centre, prior.precision, gradient)
+        value = parameter_term(x, model, prior.centre, prior.precision, gradient, errors)
+        value += forward(x, model, records.catch, state)
+        value += index_term(x, model, records, state, slope, gradient, room[0])
+        value += sample_term(model, records, state, slope, room[1], terms)
         reverse(x, model, records.catch, state, slope, gradient)
         reverse_schedules(x, model, state, slope, gradient)
         steepest = 0.0
         for i in range(n):
-            gradient[i] = gradient[i] if i >= prior.free.size or prior.free[i] > 0.0 else 0.0
+            gradient[i] = gradient[i] if prior.free[i] > 0.0 else 0.0
             steepest = max(steepest, abs(gradient[i]))
         usable = math.isfinite(value + _dot(gradient, gradient))
         lower = usable and value <= best + 1e-4 * step * descent + 1e-12 * abs(value)
@@ -132,14 +131,17 @@ class Solution:
 
 
 class Problem:
-    """One replicate's objective. `state` and `residuals` belong to the point last evaluated."""
+    """One replicate's objective. `state`, `residuals` and the `predicted` samples are those last evaluated."""
 
     def __init__(self, model: Structure, records: Records, prior: Prior, deviations: int) -> None:
         self.model, self.records, self.prior = model, records, prior
         self.start = np.concatenate([prior.centre, np.zeros(deviations)])
         self.free = np.concatenate([prior.free, np.ones(deviations)])
-        self.residuals = np.zeros(len(records.log_index))
+        self._prior = Prior(self.start, np.concatenate([prior.precision, np.ones(deviations)]), self.free)
+        self._room = np.zeros((3, len(records.log_index))), np.zeros((2, *records.proportions.shape))
+        self.residuals, self.predicted = self._room[0][0], self._room[1][0]
         self.state = empty_state(model)[0]
+        self.state.curves[ALL] = self.state.selected[ALL] = 1.0
         self._slope = empty_state(model)
 
     def evaluate(self, x: Array) -> tuple[float, Array]:
@@ -150,8 +152,8 @@ class Problem:
     def search(self, x: Array, inverse: Array, tolerance: float = TOLERANCE) -> Solution:
         """Minimise from x. `inverse` is updated in place."""
         x, gradient = x.copy(), np.empty(x.size)
-        fixed = (self.model, self.records, self.prior, self.state, *self._slope)
-        return Solution(x, inverse, gradient, *_minimise(x, inverse, gradient, self.residuals, *fixed, tolerance))
+        fixed = (self._room, self.model, self.records, self._prior, self.state, *self._slope)
+        return Solution(x, inverse, gradient, *_minimise(x, inverse, gradient, *fixed, tolerance))
 
     def solve(self, previous: Solution | None = None, tolerance: float = TOLERANCE) -> Solution:
         """Fit from an earlier solution, with any new deviations at 0; without one, or if that fails, from the start.

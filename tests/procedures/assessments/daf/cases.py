@@ -63,7 +63,7 @@ def recovery_error(problem, penalties=True, mortality=0.36, steepness=0.6):
     for first, end, gear, absolute in records.series:
         index[first:end] = np.log(truth.abundance(gear == 2, *records.index_at[first:end].T)) + (not absolute)
     for row, (*place, count) in zip(shares, records.sample_at, strict=True):
-        row[:count] = truth.composition(*place, records.measured)
+        row[:count] = truth.composition(*place, problem)
     exact = records._replace(log_index=index, proportions=shares)
     refit = Problem(model, exact, prior._replace(precision=prior.precision * penalties), len(x) - model.deviations_at)
     assert refit.solve(tolerance=1e-3).converged

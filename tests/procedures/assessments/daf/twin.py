@@ -55,14 +55,14 @@ class Twin:
         biomass, rate = np.array(self.biomass)[t, unit], np.array(self.harvest)[t, unit]
         return biomass * (1 - rate / 2 if self.model.cab else (1 - rate) ** (np.exp(self.x[8]) / 2))
 
-    def composition(self, t, k, gear, kind, measured):
-        model, curve = self.model, self.model.survey_curve if gear == 1 else gear
+    def composition(self, t, k, gear, kind, problem):
+        model, curve = self.model, 0 if gear == 1 and not problem.free[4] else gear
         if kind == 1:
             legal = model.legal[model.limit[t]] if gear == 0 else 1
             shares = self.numbers[t, k] @ model.at_age * self.curves[curve] * legal
         else:
             shares = self.numbers[t, k] * (self.kept[t] if gear == 0 else self.selected[curve])
-            shares = shares @ measured if kind == 2 else shares
+            shares = shares @ problem.records.keys[1] if kind == 2 else shares
         return shares / shares.sum()
 
 
@@ -75,15 +75,15 @@ def objective(x, problem):
         errors = records.log_index[first:end] - np.log(twin.abundance(gear == 2, *records.index_at[first:end].T))
         squares = (weight * (errors - (0 if absolute else np.average(errors, weights=weight))) ** 2).sum()
         total += squares / 2 if model.cab else smooth(squares, end - first - 1 + absolute, 1)
-    for (*place, count), observed in zip(records.sample_at, records.proportions, strict=True):
-        p, observed = twin.composition(*place, records.measured), observed[:count]
+    for (*place, count), observed, least in zip(records.sample_at, records.proportions, records.sizes, strict=True):
+        p, observed = twin.composition(*place, problem), observed[:count]
         if model.cab:
             total += 50 * ((observed - p) ** 2 / (p + 0.001)).sum()
             continue
         p, seen = (p + 1e-6) / (1 + count * 1e-6), observed > 0
         half = (seen.sum() - 1) / 2
         size = half / ((observed[seen] * np.log(observed[seen] / p[seen])).sum() + half / 1000)
-        floored = max(size, records.min_sample)
+        floored = max(size, least)
         total += half * (floored / size - np.log(floored))
     raw = x[model.deviations_at :]
     if model.cab:

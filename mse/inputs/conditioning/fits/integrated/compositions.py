@@ -7,9 +7,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from mse.base.arrays import Array
-from mse.base.gradients import joined, plain, step
+from mse.base.gradients import compiled, joined, plain, step
 from mse.inputs.formats.raw_data.description import Measured, Samples, StockData
-from mse.science.likelihoods import multinomial
+from mse.science.catch_at_age.terms import STATED, compare, predict, predict_back
 
 from .parameters import Curves
 
@@ -66,7 +66,12 @@ class Stack:
         self.sizes = np.array([one.sizes for one in each], dtype=float)
         """[series, year]: as weighted."""
         self._rows = np.array([one.row for one in series])
-        self._unit = np.array([np.broadcast_to(one.unit, data.weight.shape) for one in each], dtype=float)
+        self._unit = np.array([np.broadcast_to(one.unit, data.weight.shape) for one in each]) + 1e-50
+        own, year = np.indices(self.sizes.shape).reshape(2, -1)
+        sample, row = np.arange(len(own)), self._rows[own] * len(data.years) + year
+        self._views = np.column_stack([row, sample, own, sample, np.full(len(own), width)])
+        self._limbs: list[tuple[Array, Array, Array]] = []
+        """Each ogive of length that a series passes through: its block [series, year], and a + b x its value."""
         if not self.by_length:
             readings = [np.array(one.reading) if len(one.reading) else np.eye(len(ages)) for one in each]
             self._reading = _padded(readings, width)
@@ -78,8 +83,6 @@ class Stack:
             means = np.array([np.maximum(data.length, 1e-6) * one.stretch for one in each])[..., None]
             spreads = np.array([one.spread for one in each])[:, None, None]
             self._edges = (_padded(edges, width + 1, 1e9)[:, None] / means - 1) / spreads
-            self._limbs: list[tuple[Array, Array, Array]] = []
-            """Each ogive of length that a series passes through: its block [series, year], and a + b x its value."""
             rows, fleet = (
                 self._rows,
                 np.append(links, count)[np.where(self._rows < 2 * count, -1, self._rows - 2 * count)],
@@ -97,20 +100,19 @@ class Stack:
         self._x = _padded(self.classes, width)[:, None]
 
     def predicted(self, vector: Any, at_age: Any) -> Any:
-        """Numbers by class, from those [row, year, age]. An ogive of length also selects within each age."""
-        fish = at_age[self._rows] * self._unit + 1e-200
-        if not self.by_length:
-            return fish @ self._reading
-        below = ndtr(self._edges / vector[self._cv])
-        key = below[..., 1:] - below[..., :-1]
-        if not self._limbs:
-            return fish @ key
-        domes = joined([self._curves.domes(vector, x)[None] for x in self._x])
-        chosen: Any = 1.0
-        for blocks, level, slope in self._limbs:
-            chosen = chosen * (level + slope * domes[np.arange(len(blocks))[:, None], blocks]) + 1e-30
-        turned = step(plain(key).swapaxes(1, 2), [key], lambda slope: [slope.swapaxes(1, 2)])
-        return chosen * ((fish / (chosen @ turned)) @ key)
+        """Numbers by class, from those [row x year, age]. An ogive of length also selects within each age."""
+        chance, chosen = self._unit, np.ones(self.observed.shape)
+        if self.by_length:
+            below = ndtr(self._edges / vector[self._cv])
+        keys = below[..., 1:] - below[..., :-1] if self.by_length else self._reading
+        if self._limbs:
+            domes = joined([self._curves.domes(vector, x)[None] for x in self._x])
+            for blocks, level, slope in self._limbs:
+                chosen = chosen * (level + slope * domes[np.arange(len(blocks))[:, None], blocks]) + 1e-30
+            chance = chance / (chosen @ step(plain(keys).swapaxes(1, 2), [keys], lambda d: [d.swapaxes(1, 2)]))
+        flat = len(self._views), -1
+        inputs = at_age, chance.reshape(*flat), keys, chosen.reshape(*flat)
+        return compiled(predict, predict_back, [self._views], inputs, plain(inputs[3]).shape).reshape(*chosen.shape)
 
     def mean_lengths(self, predicted: Any) -> Any:
         """[series, year]: of the classes."""
@@ -118,11 +120,10 @@ class Stack:
 
     def terms(self, predicted: Any) -> Any:
         """[series]: the multinomial negative log-likelihood, less that of a perfect fit."""
-        shape, terms = predicted.shape, np.zeros(self.sizes.size)
-        slopes, flat = np.zeros(shape), (-1, shape[2])
-        found = np.ascontiguousarray(plain(predicted)).reshape(flat)
-        multinomial(self.observed.reshape(flat), self.sizes.ravel(), found, terms, slopes.reshape(flat))
-        return step(terms.reshape(shape[:2]).sum(axis=1), [predicted], lambda slope: [slope[:, None, None] * slopes])
+        flat, terms, slopes = (len(self._views), -1), np.zeros(self.sizes.shape), np.zeros(predicted.shape)
+        observed, found = self.observed.reshape(flat), plain(predicted).reshape(flat)
+        compare(self._views, observed, self.sizes.ravel(), STATED, found, terms.ravel(), slopes.reshape(flat))
+        return step(terms.sum(axis=1), [predicted], lambda d: [d[:, None, None] * slopes])
 
     def moments(self, predicted: Array) -> tuple[Array, Array, Array]:
         """[series, year]: the observed mean of the classes, the predicted mean, and the predicted variance."""

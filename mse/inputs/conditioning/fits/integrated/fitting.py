@@ -56,7 +56,7 @@ def _trial(likelihood: Likelihood, ssb0: float) -> dict[str, Array]:
     values = {"recruits": np.full(years, unit.r0), "initial": initial[1:], "f": f[active]}
     if data.surveys:
         state, indices = population.state(vector, **values), likelihood.indices
-        gaps = (indices.logs - likelihood.expected_indices(state, likelihood.surveyed(state))) * indices.seen
+        gaps = (indices.logs - likelihood.expected_indices(state)) * indices.seen
         vector[likelihood.q[:, 0]] *= np.exp(ratio(gaps.sum(axis=1), indices.seen.sum(axis=1)).clip(-200, 200))
     return values | {one.name: vector[at] for one, at in zip(parameters.unknowns, parameters.places, strict=True)}
 

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from mse.base.arrays import Array
-from mse.base.gradients import joined, plain, with_gradient
+from mse.base.gradients import joined, plain, step, with_gradient
 from mse.inputs.formats.raw_data.description import Guess, Measured, StockData
+from mse.science.catch_at_age.terms import normal_rows
 
 from .compositions import Stack, series_of
 from .parameters import Parameters
@@ -20,6 +21,16 @@ _BIOMASS_SD = 1.5  # of ln unfished biomass about that of ten times the largest 
 _UNSEEN_CHANGE = 0.3  # the sd of the change in ln F to and from a year whose catch and effort are both unknown
 
 
+def _normal(errors: Any, variance: Any = 0.0, sd: Any = None, seen: Any = 1.0, centred: bool = False) -> Any:
+    """[row]: the terms of errors [row, ...]. A parameter `sd` adds its square to the variance, whose log counts."""
+    variance = variance if sd is None else variance + plain(sd) ** 2
+    terms, slopes = normal_rows(plain(errors), precision := seen / variance, centred)
+    if sd is None:
+        return step(terms, [errors], lambda d: [d[:, None] * slopes])
+    terms += (np.log(variance) * seen * np.ones(errors.shape)).sum(axis=1) / 2
+    return step(terms, [errors, sd], lambda d: [d[:, None] * slopes, d[:, None] * (precision - slopes**2) * plain(sd)])
+
+
 class _Lognormal:
     """Series [row, year] as logarithms, with a variance that is infinite where they say nothing."""
 
@@ -29,10 +40,9 @@ class _Lognormal:
         self.seen = (values > 0) & np.isfinite(sigma := sigma.reshape(-1, years))
         self.logs, self.variance = np.log(np.where(self.seen, values, 1.0)), np.where(self.seen, sigma**2, 1.0)
 
-    def terms(self, predicted: Any, floor: float = 0.01) -> Any:
-        """[row]."""
-        residuals = np.log(predicted + 1e-200) - self.logs
-        return (residuals * residuals * (0.5 * self.seen / np.maximum(self.variance, floor**2))).sum(axis=1)
+    def terms(self, logs: Any, floor: float = 0.0, extra: Any = None, centred: bool = False) -> Any:
+        """[row], for the logarithms that are predicted. `floor` is the least sd."""
+        return _normal(logs - self.logs, np.maximum(self.variance, floor**2), extra, self.seen, centred)
 
 
 class Likelihood:
@@ -62,7 +72,6 @@ class Likelihood:
             [one.weight if one.discard_weight is None else one.discard_weight for one in fleets]
         )
         self._units = np.array([np.ones_like(data.weight) if one.weight is None else one.weight for one in surveys])
-        self._times = np.array([survey.time for survey in surveys])[:, None, None]
         series = [*series_of(data)]
         groups = [[one for one in series if bool(len(one.samples.lengths)) == by_length] for by_length in (False, True)]
         self.cv = add("length_cv", data.length_cv if groups[1] or isinstance(data.length_cv, float) else 0.1)
@@ -76,7 +85,7 @@ class Likelihood:
         unseen = population.active & ~(self.landings.seen | self.discards.seen | self.effort.seen)
         change = np.array([[fleet.f_change] for fleet in fleets])
         change = np.where(unseen[:, 1:] | unseen[:, :-1], np.minimum(change, _UNSEEN_CHANGE), change)
-        self._changes = 0.5 * (population.active[:, 1:] & population.active[:, :-1]) / change**2
+        self._changes = (population.active[:, 1:] & population.active[:, :-1]) / change**2
         self.catch_floor = 0.01
         """The least log-scale error of a catch. A search starts with it raised."""
         self.apart = False
@@ -93,18 +102,13 @@ class Likelihood:
         """The history, for the unknowns by name."""
         return self.population.state(self.parameters.filled(values), values["recruits"], values["initial"], values["f"])
 
-    def surveyed(self, state: State) -> Any:
-        """[survey, year, age]: the numbers that each sees."""
-        return state.seen * (state.numbers * np.exp(-self._times * state.total))
-
-    def expected_indices(self, state: State, surveyed: Any) -> Any:
+    def expected_indices(self, state: State) -> Any:
         """[survey, year], as logarithms."""
-        return np.log((surveyed * self._units).sum(axis=2) * state.vector[self.q] + 1e-200)
+        return np.log((state.surveyed * self._units).sum(axis=2) * state.vector[self.q] + 1e-200)
 
-    def compositions(self, state: State, surveyed: Any = None) -> list[Any]:
+    def compositions(self, state: State) -> list[Any]:
         """For each stack, its predicted numbers."""
-        seen = [self.surveyed(state) if surveyed is None else surveyed] if self.data.surveys else []
-        at_age = joined([state.landed, state.released, *seen])
+        at_age = joined([state.landed, state.released, state.surveyed]).reshape(-1, len(self.data.ages)) + 1e-200
         return [stack.predicted(state.vector, at_age) for stack in self.stacks]
 
     def _initial_f(self, state: State) -> Any:
@@ -125,27 +129,26 @@ class Likelihood:
     def _recruitment(self, state: State) -> dict[str, Any]:
         data, population, vector = self.data, self.population, state.vector
         parents = state.ssb[np.maximum(np.arange(len(data.years)) - data.ages[0], 0)]
-        expected = state.r0 * population.relative_recruits(vector, parents / vector[population.at["ssb0"]])
+        expected = state.r0 * population.relative_recruits(vector, parents / population.value(vector, "ssb0"))
         if self._start is not None:
             initial = population.equilibrium(state, self._initial_f(state))[0]
         else:
             initial = (
                 np.array(data.initial_numbers) if data.initial_numbers else expected[0] * per_recruit(state.total[0])
             )
-        errors, older = np.log(state.numbers[:, 0] / expected), np.log(state.numbers[0, 1:] / initial[1:])
-        sigma: Any = data.recruit_errors
-        if sigma is None:
+        errors, older = np.log(state.numbers[None, :, 0] / expected), np.log(state.numbers[:1, 1:] / initial[1:])
+        if data.recruit_errors is None:
             sigma = vector[self.sigma]
-            errors, term = errors + sigma * sigma / 2, len(data.years) * np.log(sigma)
+            term = _normal((errors + sigma * sigma / 2) @ self._innovations, sd=sigma).sum()
         else:
-            term = (errors.sum() / _SUM_OF_DEVIATIONS) ** 2 / 2 + data.recruit_pull * np.log(expected).sum()
-        parts = {"recruitment": term + (((errors / sigma).reshape(1, -1) @ self._innovations) ** 2).sum() / 2}
-        if data.ssb0 == Guess():
-            parts["priors"] = self._size(state)
+            term = _normal((errors / data.recruit_errors) @ self._innovations, 1.0).sum()
+            term = term + (errors.sum() / _SUM_OF_DEVIATIONS) ** 2 / 2
+            term = term + data.recruit_pull * np.log(expected).sum() if data.recruit_pull else term
         spread = data.initial_sigma or vector[self.sigma]
         if data.initial_sigma is None:  # the plus group is many year classes, so it is about its mean
-            older = older + spread * spread / 2 * (population.ages[1:] < data.ages[-1])
-        return parts | {"initial numbers": ((older / spread) ** 2).sum() / 2 + (len(data.ages) - 1) * np.log(spread)}
+            older = older + spread * spread * (0.5 * (population.ages[1:] < data.ages[-1]))
+        parts = {"recruitment": term, "initial numbers": _normal(older, sd=spread).sum()}
+        return parts | {"priors": self._size(state) if data.ssb0 == Guess() else 0.0}
 
     def _size(self, state: State) -> Any:
         """Weak priors, as a stock that was always depleted, or never dented, sets no upper limit to its size."""
@@ -155,41 +158,38 @@ class Likelihood:
         return (((size - recruits) / _R0_SD) ** 2 + ((biomass - largest) / _BIOMASS_SD) ** 2) / 2
 
     def _fishing(self, state: State) -> dict[str, Any]:
-        parts = {"landings": self.landings.terms((state.landed * self.weights).sum(axis=2), self.catch_floor).sum()}
-        if self.discards.seen.any():
-            released = (state.released * self.discard_weights).sum(axis=2)
-            parts["discards"] = self.discards.terms(released, self.catch_floor).sum()
-        logs = np.log(state.f[..., 0] + 1e-200)
+        parts, logs = {}, np.log(state.f[..., 0] + 1e-200)
+        for name, own, fish, weight in (
+            ("landings", self.landings, state.landed, self.weights),
+            ("discards", self.discards, state.released, self.discard_weights),
+        ):
+            if own.seen.any():
+                parts[name] = own.terms(np.log((fish * weight).sum(axis=2) + 1e-200), self.catch_floor).sum()
         if self.effort.seen.any():
-            weights, residuals = self.effort.seen / self.effort.variance, logs - self.effort.logs
-            residuals = residuals - (residuals * weights / (weights.sum(1, keepdims=True) + 1e-300)).sum(1, True)
-            parts["effort"] = (residuals * residuals * weights).sum() / 2
+            parts["effort"] = self.effort.terms(logs, centred=True).sum()
         parts["priors"] = (np.logaddexp(0.0, 10 * (logs - np.log(_HIGHEST_F))) ** 2).sum()
         if self._changes.any():
-            parts["changes in F"] = ((logs[:, 1:] - logs[:, :-1]) ** 2 * self._changes).sum()
+            parts["changes in F"] = _normal(logs[:, 1:] - logs[:, :-1], 1.0, seen=self._changes).sum()
         return parts
 
     def terms(self, state: State) -> dict[str, Any]:
         """By kind of data; or if `apart`, by series."""
         parts, data, recruitment = self._fishing(state), self.data, self._recruitment(state)
-        parts |= recruitment | {"priors": parts["priors"] + recruitment.get("priors", 0.0)}
+        parts |= recruitment | {"priors": parts["priors"] + recruitment["priors"]}
         listed: dict[str, tuple[list[str], Any]] = {}
-        surveyed = self.surveyed(state) if data.surveys else None
-        if (indices := self.indices).seen.any():
-            residuals = self.expected_indices(state, surveyed) - indices.logs
-            variance = state.vector[self.extra] ** 2 + np.maximum(indices.variance, 1e-6)
-            terms = ((residuals * residuals / variance + np.log(variance)) * (0.5 * indices.seen)).sum(axis=1)
+        if self.indices.seen.any():
+            terms = self.indices.terms(self.expected_indices(state), 1e-3, state.vector[self.extra])
             listed["indices"] = [survey.name for survey in data.surveys], terms
-        for stack, predicted in zip(self.stacks, self.compositions(state, surveyed), strict=True):
+        for stack, predicted in zip(self.stacks, self.compositions(state), strict=True):
             terms = stack.terms(predicted)
             if stack.by_length and self._means.seen.any():
-                terms = terms + self._means.terms(stack.mean_lengths(predicted), 1e-3)
+                terms = terms + self._means.terms(np.log(stack.mean_lengths(predicted)), 1e-3)
             listed["lengths" if stack.by_length else "ages"] = [one.name for one in stack.series], terms
         for kind, (names, terms) in listed.items():
             parts |= {name: terms[at] for at, name in enumerate(names)} if self.apart else {kind: terms.sum()}
         if data.depletion is not None:
             low, high = data.depletion
-            gap = state.ssb[-1] / state.vector[self.population.at["ssb0"]] - (low + high) / 2
+            gap = state.ssb[-1] / self.population.value(state.vector, "ssb0") - (low + high) / 2
             parts["depletion"] = (gap / max((high - low) / 3.92, 0.002)) ** 2 / 2
         return parts
 

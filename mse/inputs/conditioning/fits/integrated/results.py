@@ -124,7 +124,7 @@ def fitted_series(solved: Solved) -> tuple[dict[str, FittedSeries], dict[str, Fi
             series[name] = FittedSeries(data.years, np.log(np.where(observed > 0, observed, np.nan)), predicted)
 
     if data.surveys:
-        expected = likelihood.expected_indices(state, likelihood.surveyed(state))
+        expected = likelihood.expected_indices(state)
         for survey, seen, logs in zip(data.surveys, likelihood.indices.seen, expected, strict=True):
             add(survey.name, survey.index.values * seen, logs)
     for fleet, rates, released, weight in zip(
