@@ -15,8 +15,8 @@ from mse.science.contracts.advice import Advice
 from mse.science.contracts.data import Data
 from mse.science.contracts.procedure import Procedure
 
-from .assessments.catch_curve.assessment import CurveSettings
 from .assessments.catch_curve.samples import read_samples
+from .assessments.catch_curve.settings import CurveSettings
 
 
 class Survival(CurveSettings, Procedure):

@@ -13,8 +13,8 @@ from mse.base.tables.options import ReadOptions
 from mse.base.tables.source import Source
 
 from .index import index_table
-from .logbook import read_logbook
 from .options import LogbookOptions
+from .reader import read_logbook
 
 
 def analyse(frame: pd.DataFrame, name: str, choices: LogbookOptions) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:

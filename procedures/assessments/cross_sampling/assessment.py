@@ -1,7 +1,7 @@
 """Cross-sampling (Zhou et al. 2013, sections 5.5 and 6.5): gear efficiencies, density, biomass and F."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Annotated, Literal, Self
@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mse.base.arrays import Array, ratio
+from mse.base.arrays import Array
 from mse.base.errors import InputError, MissingData, suggest
-from mse.base.settings.base import KeyProblem
 from mse.base.settings.series import Year
 from mse.base.tables.source import Source
 from mse.science.biology.natural_mortality import Estimable
@@ -19,62 +18,25 @@ from mse.science.contracts.assessment import Assessment, Estimate, Fit, Quantity
 from mse.science.contracts.data import Data
 
 from ..taxa import RATIOS, Basis, Taxon, check_basis, thin_evidence
-from .fit import densities, efficiencies, linked
+from .cells import by_cell
+from .gears import DRAWS, Gears, GearSettings
+from .plot import draw_fit
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
     from .shots import Shots
 
 Size = Annotated[float, Field(gt=0)]
 Place = Literal["cell", "longitude", "latitude", "depth", "cell_area"]
 Role = Literal["year", "date", "gear", "catch", Place, "swept_area", "length", "headrope"]
-Shape = Annotated[float, Field(ge=0.5, le=1000)]
-_DRAWS = 1000
 
 
-@dataclass(frozen=True)
-class _Gears:
-    """The gears that can be compared, and their efficiencies."""
-
-    used: Array
-    """[gear of the table]: which of them these are."""
-    names: Array
-    logs: Array
-    covariance: Array
-    base: int
-    """The gear that ratios are to."""
-    shape: tuple[float, float] | None = None
-    """The hierarchy's ln r, and its standard error."""
-    shifts: Array | None = None
-    """Where priors and not an anchor give the level of log Q: its quantiles, less their median."""
-
-    def against(self, gear: int) -> Array:
-        """The covariance of the log ratios to one gear."""
-        own = self.covariance[gear]
-        return self.covariance - own - own[:, None] + own[gear]
-
-    @property
-    def errors(self) -> Array:
-        """Of the log ratios to the base."""
-        return np.sqrt(np.maximum(self.against(self.base).diagonal(), 0.0))
-
-
-class CrossSampling(Assessment):
+class CrossSampling(GearSettings, Assessment):
     """Gear efficiencies from several gears' catches in the same cells, and then density, biomass and F.
 
     A shot's mean catch is Q D a: efficiency, density and affected area. Catches show the ratios between gears but not
     the level of Q, so biomass is inversely proportional to the `efficiency` that is given.
     """
 
-    efficiency: dict[str, Annotated[float, Field(ge=1e-6, le=1)]] = {}
-    """The anchor, by gear: the share of the fish in its area that it catches. Without one, only ratios are given."""
-    efficiency_sigma: Annotated[float, Field(ge=0, le=3)] = 0.0
-    """Makes the anchor the median of a lognormal prior with this log-scale sd."""
-    hierarchy: bool = False
-    """Fit the source's negative binomial hierarchy. Without an anchor, its priors then give the level of Q."""
-    efficiency_prior: tuple[Shape, Shape] = (1.0, 1.0)
-    """The hierarchy's beta prior for every gear's Q, where there is no anchor. The default is uniform."""
     smooth: bool = False
     """Smooth density over place, depth and year, as the source does, in place of taking each cell's own."""
     area: Size | None = None
@@ -101,10 +63,6 @@ class CrossSampling(Assessment):
     @model_validator(mode="after")
     def _check_choices(self) -> Self:
         check_basis(self.taxon, self.omega_basis, self.omega is not None)
-        if self.efficiency_prior != (1, 1) and (self.efficiency or not self.hierarchy):
-            raise KeyProblem("efficiency_prior", "has an effect only with hierarchy = true, and without `efficiency`")
-        if self.hierarchy and self.efficiency_sigma and not self.efficiency:
-            raise KeyProblem("efficiency_sigma", "has no effect without `efficiency`; see `efficiency_prior`")
         return self
 
     def estimate(self, data: Data) -> Estimate:
@@ -138,59 +96,11 @@ class CrossSampling(Assessment):
         spans = (row for row in fit.quantities if row.lower > 0)
         return replace(fit, errors={row.quantity: row.value * np.log(row.upper / row.lower) / 3.92 for row in spans})
 
-    def _anchors(self, shots: "Shots", name: str) -> Array:
-        """log Q for each gear; NaN where it is to be estimated."""
-        from .shots import gear_name
-
-        given = np.full(len(shots.gears), np.nan)
-        for gear, value in self.efficiency.items():
-            if gear_name(gear) not in shots.gears:
-                raise InputError(f"efficiency.{gear}: {name} has no such gear; {suggest(gear, shots.gears)}")
-            given[shots.gears.index(gear_name(gear))] = np.log(value)
-        if not self.efficiency:
-            given[np.bincount(shots.gear, shots.catch).argmax()] = 0.0
-        return given
-
-    def _compare(self, shots: "Shots", name: str, doubts: list[str]) -> tuple[_Gears, int]:
-        """The efficiencies, and the number of cells and years that gears share."""
-        given, names = self._anchors(shots, name), np.array(shots.gears)
-        catch, swept = (shots.totals(values).reshape(-1, len(names)) for values in (shots.catch, shots.swept))
-        if not catch.any():
-            raise InputError(f"{name}: every catch is zero")
-        used, base = linked(catch, swept, np.isfinite(given)), int(np.isfinite(given).argmax())
-        if used.sum() < 2 and not self.efficiency:
-            raise InputError(
-                f"{name}: no other gear has catches in the same cells and years as {names[base]}; use larger cells, "
-                f"or give its efficiency with --set efficiency.{names[base]}=VALUE"
-            )
-        if not used.all():
-            doubts.append(f"left out {', '.join(names[~used])}: no catches in cells and years shared with the others")
-        shared = int(((swept[:, used] > 0).sum(axis=1) > 1).sum())
-        if np.isnan(given[used]).any() and shared < 20:
-            doubts.append(f"only {shared} cells and years are shared between gears, so intervals are rough or missing")
-        logs, covariance = efficiencies(catch[:, used], swept[:, used], given[used])
-        gears = _Gears(used, names[used], logs, covariance, int(used[:base].sum()))
-        if self.hierarchy:
-            gears = self._pooled(gears, shots, catch[:, used], swept[:, used], np.isnan(given[used]))
-        return gears, shared
-
-    def _pooled(self, gears: _Gears, shots: "Shots", catch: Array, swept: Array, free: Array) -> _Gears:
-        """The hierarchy's efficiencies. Without an anchor they have the level that the priors give."""
-        from .hierarchy import dispersion, fit_hierarchy, level
-
-        found = fit_hierarchy(catch / dispersion(shots, gears.used, gears.logs), swept, gears.logs, free)
-        gears = replace(gears, logs=found.logs, covariance=found.covariance, shape=found.shape)
-        if self.efficiency:
-            return gears
-        ratios, covariance = gears.logs - gears.logs.max(), gears.against(int(gears.logs.argmax()))
-        best = np.log(level(np.exp(ratios), self.efficiency_prior, _DRAWS))
-        return replace(gears, logs=ratios + np.median(best), covariance=covariance, shifts=best - np.median(best))
-
     def _fit(self, shots: "Shots", name: str, year: int, whole: float | None, rng: np.random.Generator) -> Fit:
         doubts: list[str] = []
         gears, shared = self._compare(shots, name, doubts)
         base, best = gears.names[gears.base], gears.names[gears.logs.argmax()]
-        errors, draw = gears.errors, partial(_draw, gears=gears)
+        errors, draw = gears.errors, partial(draw_fit, gears=gears)
         ratios = zip(gears.names, gears.logs - gears.logs[gears.base], errors, strict=True)
         rows = [_lognormal(f"ratio_{gear}_to_{base}", log, error) for gear, log, error in ratios if gear != base]
         rows.append(Quantity("shared_cells", shared))
@@ -218,7 +128,7 @@ class CrossSampling(Assessment):
             shifts = sigma * _normal_scores()
             rows += map(_lognormal, names, gears.logs, np.hypot(errors, sigma))
         else:
-            shifts, sigma, drawn = -gears.shifts, float(gears.shifts.std()), _efficiencies(gears, rng)
+            shifts, sigma, drawn = -gears.shifts, float(gears.shifts.std()), gears.drawn(rng)
             drawn[1:] += gears.shifts[:, None]
             rows += map(Quantity.resampled, names, np.exp(np.minimum(drawn, 0.0)).T)
         if gears.logs.max() > 0:
@@ -245,7 +155,7 @@ class CrossSampling(Assessment):
         hint = f"for cssra, in the units of its catches: --set biomass={biomass[0, at]:.8g} --set biomass_year={year}"
         return Fit(rows + yearly, doubts, partial(draw, years=shots.years, rows=yearly), notes=[*shots.notes, hint])
 
-    def _range(self, shots: "Shots", gears: _Gears, at: int, doubts: list[str]) -> tuple[Array, float | None]:
+    def _range(self, shots: "Shots", gears: Gears, at: int, doubts: list[str]) -> tuple[Array, float | None]:
         """Each cell's weight in the mean density, and the area of the stock's range if it is known."""
         fished = shots.totals(None)[:, :, gears.used].sum(axis=2) > 0
         weights, area = np.ones(fished.shape[1]), self.area
@@ -264,36 +174,16 @@ class CrossSampling(Assessment):
             doubts.append(f"{share:.0%} of the range has no shot in {shots.years[at]}; other years give its density")
         return weights / weights.sum(), area
 
-    def _density(self, shots: "Shots", gears: _Gears, weights: Array, rng: np.random.Generator) -> Array:
+    def _density(self, shots: "Shots", gears: Gears, weights: Array, rng: np.random.Generator) -> Array:
         """[1 + draw, year]: mean density over the range, as fitted and then with error in the ratios and catches."""
         if self.smooth:
             from .smoothing import smoothed
 
             caught = shots.traced and self.area is None
-            out = self.catch_multiplier * smoothed(shots, gears.used, _efficiencies(gears, rng), weights, caught, rng)
+            out = self.catch_multiplier * smoothed(shots, gears.used, gears.drawn(rng), weights, caught, rng)
             out[1:] *= 1.0 if np.isfinite(gears.covariance).all() else np.nan
             return out
-        used, logs, covariance = gears.used, gears.logs, gears.covariance
-        efficiency = np.zeros(len(used))
-        efficiency[used] = np.exp(logs)
-        catch = shots.totals(shots.catch * self.catch_multiplier)[:, :, used].sum(axis=2)
-        swept = shots.totals(shots.swept)[:, :, used]
-        density = densities(catch, swept @ np.exp(logs))
-        out = np.full((1 + _DRAWS, len(catch)), np.nan)
-        out[0] = density @ weights
-
-        # The variance of a cell's total is from its own shots; with one shot, from the dispersion of all cells.
-        mean = density[shots.year, shots.cell] * efficiency[shots.gear] * shots.swept
-        squares = shots.totals((shots.catch * self.catch_multiplier - mean) ** 2)[:, :, used].sum(axis=2)
-        count = shots.totals(None)[:, :, used].sum(axis=2)
-        variance, replicated = ratio(squares * count, count - 1), count > 1
-        if catch[replicated].any() and np.isfinite(covariance).all():
-            variance = np.where(replicated, variance, catch * variance[replicated].sum() / catch[replicated].sum())
-            shape = 1 / np.maximum(ratio(variance, catch**2), 1e-12)
-            for draw, values in enumerate(rng.multivariate_normal(logs, covariance, _DRAWS), 1):
-                out[draw] = densities(catch * rng.gamma(shape, 1 / shape), swept @ np.exp(values)) @ weights
-        out[:, ~swept.any(axis=(1, 2))] = np.nan
-        return out
+        return by_cell(shots, gears, weights, self.catch_multiplier, rng)
 
     def _reliance(self, size: str, value: float, least: float, share: float) -> str:
         """How much the answer rests on the anchor, or on the priors."""
@@ -326,17 +216,11 @@ class CrossSampling(Assessment):
             yield Quantity.resampled("f/f_msy", f / f_msy)
 
 
-def _efficiencies(gears: _Gears, rng: np.random.Generator) -> Array:
-    """[1 + draw, gear]: log Q as fitted, and then with the error of the ratios."""
-    drawn = rng.multivariate_normal(gears.logs, np.nan_to_num(gears.covariance), _DRAWS, check_valid="ignore")
-    return np.r_[[gears.logs], drawn]
-
-
 def _normal_scores() -> Array:
     """Evenly spaced quantiles of the standard normal, which have less sampling error than draws."""
     from scipy.special import ndtri
 
-    return ndtri((np.arange(_DRAWS) + 0.5) / _DRAWS)
+    return ndtri((np.arange(DRAWS) + 0.5) / DRAWS)
 
 
 def _rounded(value: float) -> str:
@@ -345,21 +229,3 @@ def _rounded(value: float) -> str:
 
 def _lognormal(name: str, log: float, error: float) -> Quantity:
     return Quantity(name, float(np.exp(log)), *(np.exp(log + np.array([-1.96, 1.96]) * error) if error > 0 else ()))
-
-
-def _draw(figure: "Figure", gears: _Gears, years: Sequence[int] | Array = (), rows: Sequence[Quantity] = ()) -> None:
-    logs, errors = gears.logs - gears.logs[gears.base], gears.errors
-    figure.set_size_inches(11 if rows else 6, 4.2)
-    panels = figure.subplots(1, 1 + bool(rows), squeeze=False)[0]
-    values, margin = np.exp(logs), np.exp(1.96 * np.nan_to_num(errors))
-    panels[0].barh(gears.names, values, 0.5, xerr=[values - values / margin, values * margin - values], color="#0072B2")
-    panels[0].set_title(f"Efficiency relative to {gears.names[gears.base]}", loc="left", parse_math=False)
-    if rows:
-        value, lower, upper = np.array([row[1:] for row in rows]).T
-        panels[1].vlines(years, lower, upper, color="#0072B2", alpha=0.4, linewidth=4)
-        panels[1].plot(years, value, "o-", color="#0072B2")
-        panels[1].set_ylim(bottom=0)
-        panels[1].set_title("Biomass, with its 95% interval", loc="left")
-        panels[1].locator_params(axis="x", integer=True, nbins=6, min_n_ticks=1)
-    for axes in panels:
-        axes.spines[["top", "right"]].set_visible(False)
