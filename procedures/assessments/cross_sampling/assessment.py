@@ -126,7 +126,8 @@ class CrossSampling(GearSettings, Assessment):
         names, sigma = [f"efficiency_{gear}" for gear in gears.names], self.efficiency_sigma
         if gears.shifts is None:
             shifts = sigma * _normal_scores()
-            rows += map(_lognormal, names, gears.logs, np.hypot(errors, sigma))
+            own = errors if gears.moved is None else gears.covariance.diagonal() ** 0.5
+            rows += map(_lognormal, names, gears.logs, np.hypot(own, sigma))
         else:
             shifts, sigma, drawn = -gears.shifts, float(gears.shifts.std()), gears.drawn(rng)
             drawn[1:] += gears.shifts[:, None]
@@ -136,7 +137,7 @@ class CrossSampling(GearSettings, Assessment):
         share = sigma**2 / (sigma**2 + np.var(np.log(np.maximum(density[1:, at], 1e-300)))) if sigma else np.nan
         density[1:] *= np.exp(rng.permutation(shifts))[:, None]
         rows += [Quantity.resampled("density", density[:, at]), least, *[Quantity("anchor_share", share)] * bool(sigma)]
-        doubts.append(self._reliance(size, density[0, at] * (area or 1.0), least.value, share))
+        doubts.append(self._reliance(size, density[0, at] * (area or 1.0), least.value, share, gears.moved))
         if area is None:
             return Fit(rows, doubts, draw, notes=shots.notes)
 
@@ -185,8 +186,15 @@ class CrossSampling(GearSettings, Assessment):
             return out
         return by_cell(shots, gears, weights, self.catch_multiplier, rng)
 
-    def _reliance(self, size: str, value: float, least: float, share: float) -> str:
+    def _reliance(self, size: str, value: float, least: float, share: float, moved: float | None) -> str:
         """How much the answer rests on the anchor, or on the priors."""
+        if moved is not None:
+            return (
+                f"the level of {size} rests wholly on the prior that efficiency is uniform from 0 to 1 over cells and "
+                f"years, and the intervals take that as known: Beta(2, 1) would give {_rounded(value / moved)}, "
+                f"and a range of 0 to 0.5 would give {_rounded(2 * value)}. If you know a gear's efficiency, use "
+                "--set efficiency.GEAR=VALUE and not `efficiency_varies`"
+            )
         if not self.efficiency:
             return (
                 f"the level of {size} rests wholly on the priors, beta{self.efficiency_prior} for each efficiency: the "

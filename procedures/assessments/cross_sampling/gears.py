@@ -34,6 +34,8 @@ class Gears:
     """The hierarchy's ln r, and its standard error."""
     shifts: Array | None = None
     """Where priors and not an anchor give the level of log Q: its quantiles, less their median."""
+    moved: float | None = None
+    """Where Q varies: the factor by which a prior of Beta(2, 1) changes the base gear's efficiency."""
 
     def against(self, gear: int) -> Array:
         """The covariance of the log ratios to one gear."""
@@ -62,6 +64,8 @@ class GearSettings(Settings):
     """Fit the source's negative binomial hierarchy. Without an anchor, its priors then give the level of Q."""
     efficiency_prior: tuple[Shape, Shape] = (1.0, 1.0)
     """The hierarchy's beta prior for every gear's Q, where there is no anchor. The default is uniform."""
+    efficiency_varies: bool = False
+    """Gives a gear its own uniform Q in each cell and year, and takes their mean: the hierarchy as printed."""
 
     @model_validator(mode="after")
     def _check_gears(self) -> Self:
@@ -69,6 +73,8 @@ class GearSettings(Settings):
             raise KeyProblem("efficiency_prior", "has an effect only with hierarchy = true, and without `efficiency`")
         if self.hierarchy and self.efficiency_sigma and not self.efficiency:
             raise KeyProblem("efficiency_sigma", "has no effect without `efficiency`; see `efficiency_prior`")
+        if self.efficiency_varies and (self.efficiency or not self.hierarchy or self.efficiency_prior != (1, 1)):
+            raise KeyProblem("efficiency_varies", "needs hierarchy = true, and no `efficiency` or `efficiency_prior`")
         return self
 
     def _anchors(self, shots: "Shots", name: str) -> Array:
@@ -103,7 +109,9 @@ class GearSettings(Settings):
             doubts.append(f"only {shared} cells and years are shared between gears, so intervals are rough or missing")
         logs, covariance = efficiencies(catch[:, used], swept[:, used], given[used])
         gears = Gears(used, names[used], logs, covariance, int(used[:base].sum()))
-        if self.hierarchy:
+        if self.efficiency_varies:
+            gears = _varying(gears, shots, catch[:, used], swept[:, used])
+        elif self.hierarchy:
             gears = self._pooled(gears, shots, catch[:, used], swept[:, used], np.isnan(given[used]))
         return gears, shared
 
@@ -118,3 +126,16 @@ class GearSettings(Settings):
         ratios, covariance = gears.logs - gears.logs.max(), gears.against(int(gears.logs.argmax()))
         best = np.log(level(np.exp(ratios), self.efficiency_prior, DRAWS))
         return replace(gears, logs=ratios + np.median(best), covariance=covariance, shifts=best - np.median(best))
+
+
+def _varying(gears: Gears, shots: "Shots", catch: Array, swept: Array) -> Gears:
+    """The efficiencies when each unit has its own. As in the source, only units that gears share are used."""
+    from .hierarchy import dispersion
+    from .varying import fit_varying
+
+    if (shared := (swept > 0).sum(axis=1) > 1).sum() < 5:
+        raise InputError(f"{shared.sum()} cells and years shared between gears are too few for `efficiency_varies`")
+    counts, swept = catch[shared] / dispersion(shots, gears.used, gears.logs, apart=True), swept[shared]
+    found, other = (fit_varying(counts, swept, alpha) for alpha in (1.0, 2.0))
+    covariance, moved = found.covariance / np.outer(found.mean, found.mean), (other.mean / found.mean)[gears.base]
+    return replace(gears, logs=np.log(found.mean), covariance=covariance, shape=found.shape, moved=float(moved))

@@ -19,7 +19,7 @@ from mse.base.errors import InputError
 if TYPE_CHECKING:
     from .shots import Shots
 
-_SHAPE_SD = 10.0  # of the source's prior for ln r
+SHAPE_SD = 10.0  # of the source's prior for ln r
 
 
 @dataclass(frozen=True)
@@ -31,14 +31,18 @@ class Hierarchy:
     shape: tuple[float, float]
 
 
-def dispersion(shots: "Shots", used: Array, logs: Array) -> float:
-    """The variance of a shot's catch over its mean, within units. Catches divided by it behave as counts."""
+def dispersion(shots: "Shots", used: Array, logs: Array, apart: bool = False) -> float:
+    """The variance of a shot's catch over its mean, within units. Catches divided by it behave as counts.
+
+    `apart` gives each gear its own mean in a unit.
+    """
     efficiency = np.zeros(len(used))
     efficiency[used] = np.exp(logs)
     fished, unit = efficiency[shots.gear] * shots.swept, shots.year * (shots.cell.max() + 1) + shots.cell
+    unit = unit * len(used) + shots.gear if apart else unit
     mean = fished * ratio(np.bincount(unit, shots.catch * (fished > 0)), np.bincount(unit, fished))[unit]
     seen = mean > 0
-    if (spare := seen.sum() - len(np.unique(unit[seen])) - len(logs) + 1) < 1:
+    if (spare := seen.sum() - len(np.unique(unit[seen])) - (not apart) * (len(logs) - 1)) < 1:
         raise InputError("the hierarchy needs more shots in each cell and year; use larger cells")
     return max(float(((shots.catch - mean)[seen] ** 2 / mean[seen]).sum() / spare), 1e-4 * mean[seen].mean())
 
@@ -64,14 +68,14 @@ def fit_hierarchy(counts: Array, swept: Array, logs: Array, free: Array) -> Hier
     def likelihoods(x: Array) -> Array:
         rates, r, mean = unpack(x)
         mixing = gammaln(total + r) - gammaln(r) - total * np.log(r) - (total + r) * np.log1p(mean.sum(axis=1) / r)
-        return mixing + counts @ rates - x[1] ** 2 / (2 * _SHAPE_SD**2 * units)
+        return mixing + counts @ rates - x[1] ** 2 / (2 * SHAPE_SD**2 * units)
 
     def scores(x: Array) -> Array:
         _, r, mean = unpack(x)
         pull = (total + r) / (mean.sum(axis=1) + r)
         by_gear = counts - mean * pull[:, None]
         by_shape = r * (digamma(total + r) - digamma(r) - np.log1p(mean.sum(axis=1) / r) + 1 - pull)
-        return np.c_[by_gear.sum(axis=1), by_shape - x[1] / (_SHAPE_SD**2 * units), by_gear[:, free]]
+        return np.c_[by_gear.sum(axis=1), by_shape - x[1] / (SHAPE_SD**2 * units), by_gear[:, free]]
 
     def score(x: Array) -> Array:
         return scores(x).sum(axis=0)

@@ -77,3 +77,26 @@ def shots(seed=1, side=5, years=4, each=5):
         }
     )
     return frame, density.mean(axis=1)
+
+
+def hierarchy(seed=1, units=100, efficiency=None):
+    """Shots from the hierarchy of Zhou et al. (2013), and Q [unit, gear], which is uniform unless it is given."""
+    rng = np.random.default_rng(seed)
+    q = rng.random((units, 2)) if efficiency is None else np.tile(efficiency, (units, 1))
+    cell, gear = np.indices((units, 2, 4))[:2].reshape(2, -1)
+    catch = rng.binomial(rng.poisson(0.3 * rng.gamma(2, 100, units)[cell]), q[cell, gear])
+    frame = pd.DataFrame({"year": 2020, "cell": cell, "gear": np.array(["trawl", "seine"])[gear], "swept_area": 0.3})
+    return frame.assign(catch=catch), q
+
+
+def sloping(seed=1):
+    """Trawls (Q = 0.7), which in the last year keep to the best depths; and each year's biomass in 1,000 km2."""
+    rng = np.random.default_rng(seed)
+    year, (east, north) = np.arange(1500) % 5, rng.uniform(0, 3, (2, 1500))
+    depth = 200 + 150 * np.sin(9 * east) * np.cos(7 * north)
+    density = 60 * np.exp(np.sin(2 * east) * np.cos(north) - ((depth - 200) / 90) ** 2)
+    trend = np.array([1, 1.3, 1.2, 0.8, 0.6])
+    frame = pd.DataFrame({"year": 2001 + year, "longitude": east - 1, "latitude": north, "depth": depth})
+    catch = rng.poisson(0.7 * 0.3 * density * trend[year] * rng.gamma(5, 0.2, 1500))
+    frame = frame.assign(gear="trawl", swept_area=0.3, catch=catch)[(year < 4) | (np.abs(depth - 200) < 40)]
+    return frame, 1000 * density[frame.index].mean() * trend

@@ -5,10 +5,12 @@ import pandas as pd
 import pytest
 
 import mse
+from mse.base.errors import InputError
 from mse.procedures.assessments.cross_sampling.shots import square_area
+from mse.procedures.assessments.cross_sampling.varying import fit_varying
 
 from .published import TABLE_6_20, table_6_20
-from .simulated import shots
+from .simulated import hierarchy, shots, sloping
 from .support import assess
 
 ANCHOR = {"efficiency": {"Trawl": 0.7}, "area": 1000}
@@ -135,6 +137,28 @@ def test_the_hierarchy_recovers_the_ratio_and_the_aggregation_in_any_unit():
     assert low["efficiency_trawl"].value < 0.25
 
 
+def test_an_efficiency_that_varies_is_recovered_and_its_prior_is_owned_up_to():
+    pytest.importorskip("statsmodels")
+    frame, q = hierarchy(units=60)
+    rows, warned = assess("cross_sampling", frame, hierarchy=True, efficiency_varies=True, area=1)
+    for name, truth in zip(("efficiency_trawl", "efficiency_seine"), q.mean(axis=0), strict=True):
+        assert rows[name].lower < truth < rows[name].upper < 1.3 * rows[name].lower
+    assert "rests wholly on the prior" in warned and "Beta(2, 1) would give" in warned
+    with pytest.raises(InputError, match="needs hierarchy = true"):
+        assess("cross_sampling", frame, efficiency_varies=True)
+
+
+def test_its_integrals_match_plain_importance_sampling():
+    counts, swept = np.array([[3, 0], [2, 1], [1, 0.0]]), np.array([[1, 1], [1.5, 0.5], [1, 1]])
+    rng, size = np.random.default_rng(1), 200_000
+    r, p, q = np.exp(rng.uniform(np.log(0.02), np.log(500), size)), rng.random(size), rng.random((3, 2, size))
+    mean = q * rng.gamma(r, (1 - p) / p, (3, 1, size)) * swept[..., None] + 1e-300
+    weights = np.exp((counts[..., None] * np.log(mean) - mean).sum(axis=(0, 1)) - np.log(r) ** 2 / 200)
+    found = fit_varying(counts, swept)
+    assert found.mean == pytest.approx(q.mean(axis=0) @ weights / weights.sum(), abs=0.01)
+    assert found.covariance == pytest.approx(np.cov(q.mean(axis=0), aweights=weights), abs=0.004)
+
+
 def test_smoothing_copes_with_exact_catches_and_with_empty_ground():
     pytest.importorskip("statsmodels")
     frame = shots(side=2, years=2)[0]
@@ -147,15 +171,7 @@ def test_smoothing_copes_with_exact_catches_and_with_empty_ground():
 
 def test_smoothing_recovers_biomass_when_the_last_year_is_fished_where_it_is_dense():
     pytest.importorskip("statsmodels")
-    rng = np.random.default_rng(1)
-    year, (east, north) = np.arange(1500) % 5, rng.uniform(0, 3, (2, 1500))
-    depth = 200 + 150 * np.sin(9 * east) * np.cos(7 * north)
-    density = 60 * np.exp(np.sin(2 * east) * np.cos(north) - ((depth - 200) / 90) ** 2)
-    trend = np.array([1, 1.3, 1.2, 0.8, 0.6])
-    frame = pd.DataFrame({"year": 2001 + year, "longitude": east - 1, "latitude": north, "depth": depth})
-    catch = rng.poisson(0.7 * 0.3 * density * trend[year] * rng.gamma(5, 0.2, 1500))
-    frame = frame.assign(gear="trawl", swept_area=0.3, catch=catch)[(year < 4) | (np.abs(depth - 200) < 40)]
-    truth = 1000 * density[frame.index].mean() * trend
+    frame, truth = sloping()
     rows, _ = assess("cross_sampling", frame, smooth=True, **ANCHOR)
     assert [rows[f"biomass_{2001 + at}"].value for at in range(5)] == pytest.approx(truth, rel=0.1)
     assert rows["biomass"].lower < truth[-1] < rows["biomass"].upper < 1.4 * rows["biomass"].lower
