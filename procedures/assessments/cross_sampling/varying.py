@@ -60,7 +60,7 @@ def _hyperparameters(likelihood: Array, edges: Array) -> tuple[Array, Array, Arr
     """
     box = np.log([[edges[0], edges[-1]], [0.02, 500.0]])
     for _ in range(_ZOOMS):
-        points = np.reshape(np.meshgrid(*np.linspace(*box.T, _SIDE).T), (2, -1))
+        points = np.reshape(np.meshgrid(*np.linspace(box[:, 0], box[:, 1], _SIDE).T), (2, -1))
         mu, r = np.exp(points)
         prior = np.diff(gammainc(r, edges[1:-1, None] * r / mu), axis=0, prepend=0, append=1).clip(0)
         logs = np.log(likelihood @ prior + _TINY).sum(axis=0) + np.log(r * mu / (r + mu) ** 2)
