@@ -41,9 +41,11 @@ def check_targets(targets: Any, most: Any) -> None:
 
 def largest_errors(results: "xr.Dataset", study: Study, names: Iterable[str]) -> dict[str, float]:
     """Each statistic's largest standard error over scenarios, procedures and stocks; NaN if it has none."""
+    from mse.outputs.statistics.reader import Reader
     from mse.outputs.statistics.summary import summarise
 
-    return {name: float(summarise(results, name, plugins=study.registry)["se"].max()) for name in names}
+    reader = Reader(results, unchanged=True)
+    return {name: float(summarise(reader, name, plugins=study.registry)["se"].max()) for name in names}
 
 
 def replicates_needed(count: int, errors: Mapping[str, float], targets: Mapping[str, float]) -> int:

@@ -5,6 +5,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
+from functools import partial
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -21,6 +22,7 @@ from mse.engine.store.writing import existing
 from mse.engine.study.document import locate
 from mse.engine.study.load import Study, check_mappings, load_study
 from mse.outputs.statistics.check import check_statistics
+from mse.outputs.statistics.digester import Digester
 
 from .precision import check_targets, largest_errors, replicates_needed, with_replicates
 from .progress import progress_bar
@@ -129,6 +131,7 @@ def run_rounds(
     """Run the study, with more replicates until `targets` are met. Returns the results, and the study as it ended."""
     if targets and not asked.procedures:
         raise InputError(f"--precision: {asked.origin} has no procedures")
+    options = {**options, "digester_of": partial(Digester, whole)}
     with progress_bar(whole) if bar else nullcontext() as progress, _overheard() as heard:
         trials = run_checks(whole, list(targets), options["out"])
         results = run_study(whole, progress=progress, trials=trials, heard=heard, **options)

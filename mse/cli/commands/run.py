@@ -84,6 +84,7 @@ def command(
 
 
 def _show(results: "xr.Dataset", study: "Study", format: Format) -> None:
+    from mse.outputs.statistics.reader import Reader
     from mse.outputs.statistics.summary import summarise
     from mse.outputs.statistics.table import comparison
 
@@ -92,7 +93,9 @@ def _show(results: "xr.Dataset", study: "Study", format: Format) -> None:
         return
     results = results.assign_attrs(complete=True)  # any procedure that stopped has been left out
     try:
-        table = (comparison if format is Format.table else summarise)(results, plugins=study.registry)
+        table = (comparison if format is Format.table else summarise)(
+            Reader(results, unchanged=True), plugins=study.registry
+        )
     except InputError as error:
         note(f"No table: {error}")
         return

@@ -55,6 +55,9 @@ def command(
         objectives=objectives,
         plugins=plugin or (),
     )
+    paired = baseline is not None and format is Format.table
+    if paired and not dominated and (others := table["procedure"] != baseline).any():
+        table = table[others]  # its own rows are all zero
     emit(table, format)
-    if baseline is not None and format is Format.table:
+    if paired:
         note(f"Values are differences from '{baseline}', paired replicate by replicate.")

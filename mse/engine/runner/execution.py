@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from mse.base.errors import ProcedureError
 from mse.engine.loop.preflight import Trial, preflight
 from mse.engine.store.checkpoints import Writer, parts_in
+from mse.engine.store.digests import DigesterOf
 from mse.engine.store.files import folder_at
 from mse.engine.store.memory import Memory
 from mse.engine.store.provenance import record, status, warned
@@ -38,11 +39,13 @@ def run_study(
     progress: Progress | None = None,
     trials: Sequence[Trial] | None = None,
     heard: Sequence[str] = (),
+    digester_of: DigesterOf | None = None,
 ) -> "xr.Dataset":
     """Run a study, or what the store `out` lacks of it, and return the results: all the store's, if it has more.
 
     If procedures raise, the ProcedureError comes at the end, with the others' results as its `results`.
     `heard` holds the warnings to keep with the results, and may grow while the study runs.
+    `digester_of` says what a store is to work out from the results as they are written.
     """
     folder = None if out is None else folder_at(out)
     with scheduled(scheduler, workers) as runner:
@@ -55,7 +58,7 @@ def run_study(
             attrs = record(study, schema) | status(not plan.errors, sorted(plan.errors)) | warned(heard)
             results = memory.dataset(attrs)
         else:
-            store = Store(folder, study, trials, overwrite, heard)
+            store = Store(folder, study, trials, overwrite, heard, digester_of)
             if store.untouched():
                 if progress:
                     progress(1, 1)

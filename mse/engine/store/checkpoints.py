@@ -16,6 +16,7 @@ from mse.base.arrays import Array
 from .arrays import Arrays, encode
 from .checksums import Fault, checksum, damage_in, sealed, unsealed
 from .chunking import Span, label, span_named
+from .digests import Digester, digestible, write_digest
 from .files import WORK, Folder
 from .ledger import FIELDS, Receipt, read_mark, write_mark
 from .lock import check_owner
@@ -58,6 +59,7 @@ class Writer:
     """The run's claim on the store. A task left over from a killed run finds it gone, and writes nothing."""
     arrays: Arrays
     """The variables that the metadata already describes."""
+    digester: Digester | None = None
 
     def keep(self, span: Span, piece: Piece) -> None:
         """Keep a span's results as a part."""
@@ -75,9 +77,15 @@ class Writer:
         arrays = self.arrays.including(fields)
         for name in fields.keys() - self.arrays.fields.keys():
             folder.write(f"{FIELDS}/{arrays.places[name]}", json.dumps([*fields[name], name]).encode())
-        files: Iterator[tuple[str, bytes]] = (
-            (name, encode(self._chunk(arrays, name, pieces, held))) for name in fields
-        )
+        wanted, chunks = self.digester.reads if self.digester else (), {}
+
+        def content_of(name: str) -> bytes:
+            chunk = self._chunk(arrays, name, pieces, held)
+            if name in wanted:
+                chunks[name] = chunk
+            return encode(chunk)
+
+        files: Iterator[tuple[str, bytes]] = ((name, content_of(name)) for name in fields)
         if held.sums:
             files = iter((contents := dict(files)).items())
             write_mark(folder, held._replace(coming={name: checksum(content) for name, content in contents.items()}))
@@ -88,27 +96,32 @@ class Writer:
         stops = {span.scenario: span.stop for span in sorted([*held.spans, *pieces], key=lambda span: span.stop)}
         first = held.cell.number * chunking.replicates
         spans = tuple(Span(scenario, held.cell.procedure, first, stops[scenario]) for scenario in sorted(stops))
-        write_mark(folder, receipt := Receipt(held.cell, spans, sums, {}))
+        receipt = Receipt(held.cell, spans, sums, {})
+        if self.digester and digestible(receipt, arrays) and sums.keys() & wanted == chunks.keys():
+            write_digest(folder, self.digester, receipt, arrays, chunks)
+        write_mark(folder, receipt)
         return receipt
 
     def _chunk(self, arrays: Arrays, name: str, pieces: Mapping[Span, Piece], held: Receipt) -> Array:
         given = {span: piece[name][1] for span, piece in pieces.items() if name in piece}
         if arrays.chunking.scenarios == 1 and (whole := next(iter(given.values()))).shape[-1] == arrays.chunking[1]:
-            return np.asarray(whole, arrays.fields[name].dtype)
+            return np.asarray(whole, arrays.fields[name].dtype)[..., None]
         if name in held.sums and held.spans:
             try:
                 before = arrays.decoded(name, held.cell, content := self.folder.read(arrays.key(name, held.cell)))
             except Fault as fault:
                 raise OSError(damage_in(self.folder.name, [str(fault)])) from None
             chunk = held.trimmed(arrays, name, before)
-        else:
-            chunk, content = arrays.blank(name), None
+        else:  # filled with each scenario's replicates side by side, and then turned over, which is twice as quick
+            field, content = arrays.fields[name], None
+            chunk = np.full((*next(iter(given.values())).shape[:-1], *arrays.chunking), field.blank, field.dtype)
+            chunk = chunk.swapaxes(-1, -2)
         for span, values in given.items():
             chunk[arrays.chunking.place(span)] = values
         # The old chunk is either the one in the receipt, or what an earlier try at this same task has made of it.
         if content is not None and checksum(content) != held.sums[name] and content != encode(chunk):
             raise OSError(damage_in(self.folder.name, [f"{arrays.key(name, held.cell)} is altered"]))
-        return chunk
+        return np.ascontiguousarray(chunk)
 
     def join(self, parts: Sequence[Span], held: Receipt | None) -> Receipt:
         """Turn parts of one cell into its chunks."""

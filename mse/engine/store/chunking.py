@@ -1,9 +1,13 @@
 """How results are cut into chunks: one procedure, a run of replicates and, if those are few, several scenarios."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from types import EllipsisType
 from typing import NamedTuple
+
+import numpy as np
+
+from mse.base.arrays import Array
 
 MOST_SCENARIOS = 32
 """In one chunk. Reading one scenario decompresses them all."""
@@ -87,6 +91,14 @@ class Chunking(NamedTuple):
         first = cell.number * self.replicates
         stop = min(first + self.replicates, extent.replicates)
         return tuple(Span(scenario, cell.procedure, first, stop) for scenario in scenarios)
+
+
+def as_slice(positions: Sequence[int] | Array) -> slice | Array:
+    """Positions as a slice if they are consecutive, which is far quicker and copies nothing."""
+    found = np.asarray(positions)
+    if len(found) and found[-1] - found[0] == len(found) - 1 and not np.count_nonzero(found[1:] <= found[:-1]):
+        return slice(int(found[0]), int(found[-1]) + 1)
+    return found
 
 
 def label(place: Span | Cell) -> str:

@@ -18,13 +18,13 @@ from mse.base.arrays import Array
 from mse.base.errors import InputError
 
 from .checksums import Fault, refusal
-from .chunking import Cell
+from .chunking import Cell, as_slice
+from .digests import DIGESTS, Digests
 from .files import WORK, Folder, Remote, folder_at
 from .ledger import LISTS, Ledger
 from .metadata import MALFORMED, Metadata, check_safe, consolidated, described, is_wreck
 
 _CACHE_BYTES = 96 * 2**20  # of chunks from which only some scenarios were taken, as the others will be wanted
-_PIECE_BYTES = 2**16
 
 
 @contextmanager
@@ -146,40 +146,23 @@ class _Source:
         field, (width, length) = ledger.arrays.fields[name], ledger.arrays.chunking
         lead = field.dims.index("replicate")
         inner = picks[:lead:-1]
-        found = np.empty([len(pick) for pick in (*picks[:lead], *inner, picks[lead])], field.dtype)
-        cuts = [_sliced(pick) for pick in inner]
+        found = np.empty([len(pick) for pick in (*picks[1:lead], *inner, picks[0], picks[lead])], field.dtype)
+        cuts = [as_slice(pick) for pick in inner]
         for (group, members, rows), (column, procedure), (number, there, here) in product(
             _runs(picks[0], width),
             enumerate(picks[1].tolist() if lead == 2 else [None]),
             _runs(picks[lead], length),
         ):
-            target = found[(rows, column)[:lead]][..., here]
-            partly = len(target) < min(width, ledger.arrays.extent.scenarios - group * width)
+            target = (found[column] if lead == 2 else found)[..., rows, here]
+            partly = target.shape[-2] < min(width, ledger.arrays.extent.scenarios - group * width)
             values = (self._values if partly else Ledger.values)(ledger, name, Cell(group, procedure, number))
             if values is None:
                 target[...] = field.blank
                 continue
             for axis, pick in enumerate((*cuts, there, members)):
                 values = values[(slice(None),) * axis + (pick,)]
-            _unweave(values, target)
-        return found.transpose(*range(lead), *range(found.ndim - 1, lead - 1, -1))
-
-
-def _unweave(values: Array, target: Array) -> None:
-    """Copy values[..., scenario] to target[scenario, ...], in pieces that stay in the processor's nearest cache."""
-    values = values.transpose(-1, *range(values.ndim - 1))
-    if len(values) == 1 or values.ndim < 3 or not values.size:
-        target[...] = values
-        return
-    step = max(_PIECE_BYTES // values[:, 0].nbytes, 1)
-    for start in range(0, values.shape[1], step):
-        target[:, start : start + step] = values[:, start : start + step]
-
-
-def _sliced(positions: Array) -> slice | Array:
-    """Positions as a slice if they are consecutive, which is far quicker."""
-    consecutive = len(positions) == 1 or (len(positions) and (positions[1:] - positions[:-1] == 1).all())
-    return slice(int(positions[0]), int(positions[-1]) + 1) if consecutive else positions
+            target[...] = values.swapaxes(-1, -2)
+        return found.transpose(-2, *range(lead - 1), -1, *range(found.ndim - 3, lead - 2, -1))
 
 
 def _runs(positions: Array, length: int) -> Iterator[tuple[int, slice | Array, slice]]:
@@ -188,7 +171,7 @@ def _runs(positions: Array, length: int) -> Iterator[tuple[int, slice | Array, s
     while start < len(positions):
         number = int(positions[start]) // length
         stop = int(positions.searchsorted((number + 1) * length))
-        yield number, _sliced(positions[start:stop] - number * length), slice(start, stop)
+        yield number, as_slice(positions[start:stop] - number * length), slice(start, stop)
         start = stop
 
 
@@ -226,4 +209,6 @@ class _Engine(BackendEntrypoint):
         attrs = {key: value for key, value in metadata[".zattrs"].items() if key != "coordinates"}
         results = xr.Dataset(variables, coordinates, attrs)
         results.encoding["source"] = ledger.folder.address
+        names = ([str(label) for label in coordinates[dim].values] for dim in ("scenario", "procedure"))
+        results.encoding[DIGESTS] = Digests(ledger, *names)
         return results

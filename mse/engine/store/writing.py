@@ -6,6 +6,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from mse.base.errors import InputError
@@ -14,6 +15,7 @@ from .arrays import Arrays, coordinate_files, encode, folded, placed
 from .checkpoints import PARTS, Writer, part_key, parts_in, read_part
 from .checksums import Fault, checksum, damage_in, sealed, unsealed
 from .chunking import Cell, Chunking, Extent, Span
+from .digests import Digester, DigesterOf, digest_faults, renew_digests
 from .files import WORK, Folder
 from .ledger import MARKS, Ledger, Receipt, with_late_fields
 from .lock import held
@@ -60,9 +62,15 @@ class Store:
     """A study's place in a store. Building this changes nothing, and refuses a store that the study cannot join."""
 
     def __init__(
-        self, folder: Folder, study: "Study", trials: Sequence["Trial"], overwrite: bool, heard: Sequence[str] = ()
+        self,
+        folder: Folder,
+        study: "Study",
+        trials: Sequence["Trial"],
+        overwrite: bool,
+        heard: Sequence[str] = (),
+        digester_of: DigesterOf | None = None,
     ) -> None:
-        self.folder, self.study = folder, study
+        self.folder, self.study, self._digester_of = folder, study, digester_of
         self._heard, self._said = heard, set[str]()
         """The warnings of this run so far, and those of them that concern only the store."""
         self._warnings: set[str] = set()
@@ -78,6 +86,12 @@ class Store:
             self.ledger = self._surveyed() if self._metadata else Ledger(folder, self._arrays(None))
         self.arrays = self._arrays(self.ledger.arrays) if self._metadata else self.ledger.arrays
         """The variables as this run will leave them."""
+
+    @cached_property
+    def _digester(self) -> Digester | None:
+        """None for a store that stays in format 1."""
+        first_format = self.current and self._metadata[".zattrs"]["format_version"] == 1
+        return None if first_format or not self._digester_of else self._digester_of(self.schema)
 
     def _state(self) -> Any:
         return self.folder.read(".zmetadata"), sorted(self.folder.list(MARKS))
@@ -106,6 +120,8 @@ class Store:
         if ledger.complete and WORK not in self.folder.list():  # otherwise a run was stopped while it wrote these
             ledger.blemishes += (f"{key} is missing or altered" for key in differing(self.folder, metadata))
             ledger.blemishes += (f"{key} does not belong" for key in sorted(strays))
+            if self._digester_of and metadata[".zattrs"]["format_version"] > 1:
+                ledger.blemishes += digest_faults(ledger)
             for _, place, dims, _ in described(metadata):
                 try:
                     if len(dims) == 1:
@@ -173,7 +189,7 @@ class Store:
                 raise InputError(f"{folder.name} cannot be written: {error.strerror or error}") from None
             if self._state() != self._seen and not linked:
                 raise InputError(f"{folder.name} has just been changed by another run; try again")
-            writer = Writer(folder, token, self.arrays)
+            writer = Writer(folder, token, self.arrays, self._digester)
             self._note_outside_files()
             if self._metadata:
                 self._resume(writer)
@@ -299,6 +315,10 @@ class Store:
             ledger.arrays = with_late_fields(self.folder, self.arrays)
             self._check_late_names()
             self._blank_flags()
+        if self._digester:
+            with reading(self.folder):
+                renew_digests(ledger, self._digester)
+        if not self.current:
             ledger.save()
             attrs = attrs | status(not stopped, stopped) | warned(self._warnings)
             write_metadata(self.folder, self._metadata | ledger.arrays.metadata() | {".zattrs": attrs})

@@ -10,7 +10,7 @@ from mse.base.arrays import Array
 from mse.base.errors import InputError
 from mse.engine.runner.recorded_study import is_store
 from mse.inputs.columns.observations import Observations
-from mse.outputs.statistics.chunks import Reader, opened
+from mse.outputs.statistics.reader import Reader, opened
 from mse.outputs.statistics.series import Pooled, Sample, trajectories
 
 from .selection import Selection, same, study_of

@@ -9,8 +9,8 @@ from typing import Any
 from mse.base.errors import InputError, suggest
 from mse.base.settings.registry import Registry
 from mse.base.tables.writing import csv_text
-from mse.outputs.statistics.chunks import Results, opened
 from mse.outputs.statistics.measures import check_labels
+from mse.outputs.statistics.reader import Results, opened
 
 from .slick import slick
 from .tables import Tables

@@ -12,6 +12,7 @@ from mse.base.arrays import Array, ratio
 from mse.base.tables.r_writing import S4, rds
 from mse.engine.study.grid import level_text
 from mse.outputs.plot.chart import capital, style_at
+from mse.outputs.statistics.chunks import chunks_of
 from mse.outputs.statistics.evaluate import evaluate, values_of
 from mse.outputs.statistics.measures import Measure
 
@@ -105,7 +106,7 @@ def _statistics(tables: Tables, count: int) -> dict[str, S4]:
     single = [own for own in kept if not own.definition.yearly and own.definition.quantile is None]
     boxes = np.full((count, *values.shape[:2], len(single)), np.nan)
     for scenario, procedure in np.ndindex(values.shape[:2]):
-        for chunk in reader.chunks(scenario, procedure, count):
+        for chunk in chunks_of(reader, [scenario], procedure, count):
             for position, measure in enumerate(single):
                 if (found := values_of(measure, chunk)) is not None:
                     boxes[chunk.first : chunk.first + chunk.count, scenario, procedure, position] = found

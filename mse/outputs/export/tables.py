@@ -12,8 +12,8 @@ from mse.base.settings.registry import Registry
 from mse.outputs.plot.labels import Labels
 from mse.outputs.plot.view import choose
 from mse.outputs.report.procedures import describe, rebuilt
-from mse.outputs.statistics.chunks import Reader
 from mse.outputs.statistics.measures import Measure, plan
+from mse.outputs.statistics.reader import Reader
 from mse.outputs.statistics.series import Pooled, Sample, trajectories
 from mse.outputs.statistics.summary import summarise
 

@@ -14,8 +14,8 @@ from mse.base.settings.inputs import Inputs
 from mse.base.settings.registry import Registry
 from mse.engine.study.statistics_settings import as_window
 from mse.outputs.statistics.base import Statistic
-from mse.outputs.statistics.chunks import Results
 from mse.outputs.statistics.measures import Measure
+from mse.outputs.statistics.reader import Results
 from mse.science.contracts.assessment import Rule
 from mse.science.contracts.procedure import Procedure
 
@@ -158,7 +158,7 @@ def kobe(
 ) -> Axes:
     """F/FMSY against SSB/SSBMSY: the path of the medians, and bars over 90% of replicates in the last year."""
     view = _one_stock(_view(results, scenario, procedures, stock))
-    return _drawn(time_series.kobe_phase(view), ax, view, "Kobe status")
+    return _drawn(time_series.kobe(view)[0], ax, view, "Kobe status")
 
 
 def kobe_time(
@@ -171,7 +171,8 @@ def kobe_time(
 ) -> Axes:
     """The share of replicates in each Kobe quadrant, year by year, under one procedure."""
     view = _one_stock(_view(results, scenario, procedure, stock))
-    return _drawn(time_series.kobe_time(view, view.procedures[0]), ax, view, "Kobe status")
+    _, (chart,) = time_series.kobe(replace(view, procedures=view.procedures[:1]))
+    return _drawn(chart, ax, view, "Kobe status")
 
 
 def _scores(view: View, statistics: Sequence[Asked] | None, **request: Any) -> list[Score]:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from mse.base.arrays import Array
-from mse.outputs.statistics.chunks import Chunk
+from mse.outputs.statistics.chunks import Chunk, chunks_of
 from mse.outputs.statistics.formulas import ratio
 from mse.outputs.statistics.measures import Measure
 from mse.outputs.statistics.series import MOST
@@ -58,7 +58,7 @@ def _by_reef(view: View, procedure: str) -> Array:
     total, weights = np.zeros((2, reader.data.sizes["reef"]))
     for scenario, weight in enumerate(reader.shares):
         sums, counts = np.zeros((2, len(total)))
-        for chunk in reader.chunks(scenario, reader.position("procedure", procedure), MOST):
+        for chunk in chunks_of(reader, [scenario], reader.position("procedure", procedure), MOST):
             values = chunk.read("depletion_by_reef")[chunk.present, 0]
             sums += np.nansum(values, axis=0, dtype=np.float64)
             counts += np.isfinite(values).sum(axis=0)

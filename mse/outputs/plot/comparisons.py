@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from mse.base.arrays import Array
-from mse.outputs.statistics.chunks import POOL
 from mse.outputs.statistics.measures import Measure
+from mse.outputs.statistics.reader import POOL
 from mse.outputs.statistics.series import measured
 
 from .chart import INK, Axis, Chart, Grid, Mark, Style, bars, brief, capital
@@ -93,11 +93,12 @@ def trade_off(view: View, x: Score, y: Score, among: Sequence[str] | None = None
 
 def standing(score: Score, view: View) -> Array:
     """[procedure]: 0 for the worst and 1 for the best. NaN for yardsticks, and where there is no order."""
-    score = score.among(view.candidates)
-    values, ranked = np.array([score.value(name) for name in view.procedures]), score.ranked()
-    if not (score.better and score.differs()):
-        return values * np.nan
-    return (values - score.value(ranked[-1])) / (score.value(ranked[0]) - score.value(ranked[-1]))
+    yardsticks = view.labels.yardsticks
+    values = [math.nan if name in yardsticks else score.value(name) for name in view.procedures]
+    known = sorted(filter(math.isfinite, values), reverse=score.better == "lower")
+    if not (score.better and known) or math.isclose(known[0], known[-1], rel_tol=1e-6):
+        return np.full(len(values), np.nan)
+    return (np.array(values) - known[0]) / (known[-1] - known[0])
 
 
 def quilt(view: View, scores: Sequence[Score]) -> Grid:

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from mse.base.arrays import Array, ratio
-from mse.outputs.statistics.chunks import Reader
+from mse.outputs.statistics.chunks import chunks_of
+from mse.outputs.statistics.reader import Reader
 from mse.outputs.statistics.series import Sample
 
 from .chart import INK, Axis, Chart, Mark, Style, with_units
@@ -37,7 +38,7 @@ def beside(view: View, procedure: str, true: tuple[str, str], believed: tuple[st
 
 def _ever_failed(reader: Reader, procedure: str) -> bool:
     at, scenarios = reader.position("procedure", procedure), range(len(reader.scenarios))
-    return any(chunk.read("failed").any() for scenario in scenarios for chunk in reader.chunks(scenario, at))
+    return any(chunk.read("failed").any() for chunk in chunks_of(reader, scenarios, at))
 
 
 def failures(view: View) -> Chart:

@@ -12,8 +12,8 @@ from mse.base.settings.base import validate
 from mse.engine.study.document import Document
 from mse.engine.study.grid import Point, expand, level_text
 from mse.engine.study.keys import join_key, nested, split_key
-from mse.outputs.statistics.chunks import Reader
 from mse.outputs.statistics.measures import Measure
+from mse.outputs.statistics.reader import Reader
 
 from .chart import capital
 from .yardsticks import is_yardstick
@@ -124,9 +124,7 @@ class Labels:
         }
         attrs = {"objectives": json.dumps(objectives), "stopped": json.dumps(self.of("procedure", reader.stopped))}
         coords = {dim: np.array(list(own.values()), dtype=object) for dim, own in changed.items()}
-        labelled = Reader(reader.data.assign_coords(coords).assign_attrs(attrs))
-        labelled.origin = reader.origin
-        return labelled
+        return reader.relabelled(reader.data.assign_coords(coords).assign_attrs(attrs))
 
     def unused(self) -> list[str]:
         """The keys of `[labels]` that name no stock, area or fleet of these results."""

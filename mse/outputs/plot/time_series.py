@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from mse.base.arrays import Array
+from mse.engine.store.chunking import as_slice
 from mse.outputs.statistics.catalogue import QUADRANTS
-from mse.outputs.statistics.chunks import POOL
 from mse.outputs.statistics.measures import settings_of
 from mse.outputs.statistics.series import Sample, kobe_shares
 
@@ -29,8 +29,7 @@ _QUADRANTS = {
 
 
 def _years(sample: Sample, kept: Array) -> Sample:
-    at = kept.nonzero()[0]
-    cut = slice(at[0], at[-1] + 1) if len(at) and at[-1] - at[0] < len(at) else at  # a slice copies nothing
+    cut = as_slice(kept.nonzero()[0])
     return Sample(sample.values[:, cut], sample.weights, sample.years[cut], sample.long_name, sample.units)
 
 
@@ -122,9 +121,31 @@ def fans(
     return [Chart(_YEAR, y, past + [mark for marks in found.values() for mark in marks], view.title)] * bool(found)
 
 
-def kobe_phase(view: View) -> Chart:
-    """The path of the medians, and the 90% ranges in the last year; for one procedure, its replicates too."""
-    far, start = 1e3, int(view.sample.first_years.min())
+def _status(view: View, procedure: str, history: bool) -> tuple[Sample, Sample, Array]:
+    """SSB/SSBMSY, F/FMSY, and the years in which some replicate has both."""
+    stock, fishing = (view.trajectories(name, procedure, history) for name in ("ssb/ssb_msy", "f/f_msy"))
+    if not (known := ~np.isnan(stock.values[0] + fishing.values[0])).all():  # else the first replicate has said it
+        known = ~np.isnan(stock.values + fishing.values).all(axis=0)
+    return stock, fishing, known
+
+
+def _kobe_history(view: View, procedure: str) -> list[Mark]:
+    stock, fishing, known = _status(view, procedure, True)
+    if not (before := known & (stock.years < view.sample.first_years.min())).any():
+        return []
+    x, y = (_years(sample, before).quantiles([0.5])[0] for sample in (stock, fishing))
+    return [
+        Mark("line", x, y, label="History", alpha=0.5, size=1),
+        Mark("points", x[-1:], y[-1:], style=Style(INK), label="End of history", size=6, hollow=True),
+    ]
+
+
+def kobe(view: View) -> tuple[Chart, list[Chart]]:
+    """The Kobe plot and, for each procedure, the share of replicates in each quadrant by year.
+
+    The plot has the path of the medians, and the 90% ranges in the last year; for one procedure, its replicates too.
+    """
+    far, by_year = 1e3, []
     corners = {"green": (far, 0), "yellow": (0, 0), "orange": (far, far), "red": (0, far)}
     marks = [
         Mark("area", [1, x, x, 1], [1, 1, y, y], style=Style(KOBE[name]), alpha=0.16, backdrop=True)
@@ -133,18 +154,13 @@ def kobe_phase(view: View) -> Chart:
     marks += [Mark("across", y=[1.0], size=0.8), Mark("upright", [1.0], size=0.8)]
     first = True
     for procedure in view.procedures:
-        stock, fishing = (view.trajectories(name, procedure, first) for name in ("ssb/ssb_msy", "f/f_msy"))
-        if not (known := ~np.isnan(stock.values[0] + fishing.values[0])).all():  # else the first replicate has said it
-            known = ~np.isnan(stock.values + fishing.values).all(axis=0)
-        ahead, style = known & (stock.years >= start), view.style(procedure)
-        if not ahead.any():
+        stock, fishing, known = _status(view, procedure, False)
+        stock, fishing, style = _years(stock, known), _years(fishing, known), view.style(procedure)
+        by_year.append(_kobe_time(stock, fishing, procedure))
+        if not known.any():
             continue
-        if (known & ~ahead).any():
-            x, y = (_years(sample, known & ~ahead).quantiles([0.5])[0] for sample in (stock, fishing))
-            marks.append(Mark("line", x, y, label="History", alpha=0.5, size=1))
-            marks.append(Mark("points", x[-1:], y[-1:], style=Style(INK), label="End of history", size=6, hollow=True))
+        marks += _kobe_history(view, procedure) if first else []
         first = False
-        stock, fishing = _years(stock, ahead), _years(fishing, ahead)
         x, y = (sample.quantiles([0.05, 0.5, 0.95]) for sample in (stock, fishing))
         if len(view.procedures) == 1:
             rows = _spread(np.arange(len(stock.values)), 300)
@@ -165,15 +181,12 @@ def kobe_phase(view: View) -> Chart:
         mark if mark.kind == "area" else replace(mark, x=np.minimum(mark.x, KOBE_EDGE), y=np.minimum(mark.y, KOBE_EDGE))
         for mark in marks
     ]
-    return Chart(axes[0], axes[1], [] if first else marks, view.title)
+    return Chart(axes[0], axes[1], [] if first else marks, view.title), by_year
 
 
-def kobe_time(view: View, procedure: str) -> Chart:
-    """The share of replicates in each quadrant, year by year."""
-    years, shares = kobe_shares(view.sample, POOL, procedure, stock=view.stock)
-    known = ~np.isnan(shares[0])
-    edges = (years[known, None] + [-0.5, 0.5]).ravel()
-    tops = (100 * shares[:, known]).cumsum(axis=0).repeat(2, axis=1)
+def _kobe_time(stock: Sample, fishing: Sample, procedure: str) -> Chart:
+    edges = (stock.years[:, None] + [-0.5, 0.5]).ravel()
+    tops = (100 * kobe_shares(stock, fishing)).cumsum(axis=0).repeat(2, axis=1)
     marks = [
         Mark("band", edges, low, high, Style(KOBE[name]), label=_QUADRANTS[name], alpha=0.85)
         for name, low, high in zip(QUADRANTS, [0 * edges, *tops[:-1]], tops, strict=True)

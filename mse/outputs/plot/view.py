@@ -7,9 +7,9 @@ from typing import Any
 from mse.base.errors import InputError, suggest
 from mse.base.settings.registry import Registry
 from mse.outputs.statistics import series
-from mse.outputs.statistics.chunks import POOL, Part, Reader, Results, first_replicates, opened
 from mse.outputs.statistics.evaluate import Cell, evaluate
 from mse.outputs.statistics.measures import Measure, check_labels, plan
+from mse.outputs.statistics.reader import POOL, Part, Reader, Results, first_replicates, opened
 
 from .chart import INK, Style, counted, style_at
 from .labels import Labels

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from mse.outputs.statistics.chunks import Chunk, Reader
+from mse.outputs.statistics.chunks import Chunk, chunks_of
+from mse.outputs.statistics.reader import Reader
 
 
 def is_yardstick(reader: Reader, name: str, table: Mapping[str, Any]) -> bool:
@@ -36,7 +37,9 @@ def _never_fishes(reader: Reader, name: str, interim: int) -> bool:
 
     return any(
         zero(variable, Chunk(reader, 0, procedure, 0, 1))  # nearly every procedure is settled by one replicate
-        and all(zero(variable, chunk) for at in range(len(reader.scenarios)) for chunk in reader.chunks(at, procedure))
+        and all(
+            zero(variable, chunk) for at in range(len(reader.scenarios)) for chunk in chunks_of(reader, [at], procedure)
+        )
         for variable in ("managed_catch", "catch")
         if variable in reader.variables
     )

@@ -11,7 +11,6 @@ from mse.outputs.plot import breakdowns, comparisons, time_series
 from mse.outputs.plot.chart import Chart, Grid, counted
 from mse.outputs.plot.scores import USUAL, Score
 from mse.outputs.plot.view import View
-from mse.outputs.statistics.chunks import Reader
 from mse.outputs.statistics.measures import Measure, settings_of
 
 from .findings import Findings, Plan
@@ -52,15 +51,6 @@ class Section:
     figures: Sequence[Chart | Grid]
     layout: str = "wide"
     """`wide` for one across, `pair` for two, or `panels` for small ones on the same axes."""
-
-
-def variables(reader: Reader) -> set[str]:
-    """The variables that figures read again and again."""
-    yearly = (*_FANS, "ssb", "f" if "f" in reader.variables else "harvest_rate")
-    names = {*yearly, *(f"history_{name}" for name in yearly), "ssb_msy", "f_msy", "harvest_rate_msy", "choke"}
-    names |= {"tac", "managed_catch", "failed", "advised", "ssb0"}
-    pairs = [name.removeprefix("true_") for name in reader.variables if name.startswith("true_")]
-    return (names | {f"{kind}_{name}" for name in pairs for kind in ("true", "estimate")}) & reader.variables.keys()
 
 
 def kept(sections: Iterable[Section]) -> list[Section]:
@@ -143,8 +133,8 @@ def _of_stock(view: View, planned: Plan) -> Iterator[Section]:
             "Right of 1, the stock is larger than at MSY; above 1, fishing is harder than at MSY. Lines follow the "
             "median to the last year (marker), where bars span 90% of replicates."
         )
-        yield Section("Kobe plot", caption + _sampled(view), [time_series.kobe_phase(view)])
-        charts = [time_series.kobe_time(view, name) for name in view.procedures]
+        phase, charts = time_series.kobe(view)
+        yield Section("Kobe plot", caption + _sampled(view), [phase])
         caption = "Overfished means SSB below SSBMSY, and overfishing means F above FMSY."
         yield Section("Kobe status over time", caption + _sampled(view), charts, "panels")
 

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -13,7 +13,7 @@ from mse.outputs.plot.scores import USUAL, Score, informative, scores_of, words_
 from mse.outputs.plot.time_series import estimated
 from mse.outputs.plot.view import View
 from mse.outputs.statistics.catalogue import Catalogue
-from mse.outputs.statistics.evaluate import Cell
+from mse.outputs.statistics.evaluate import Cell, evaluate
 from mse.outputs.statistics.measures import Measure
 from mse.outputs.statistics.objectives import MET, MOSTLY_FAILED, NOT_MET, TOO_CLOSE, UNKNOWN, plan_objectives, verdict
 
@@ -207,7 +207,18 @@ def judge(goal: Goal, cells: Sequence[Cell]) -> tuple[Score, dict[str, Judgement
 
 def find(view: View, planned: Plan) -> Findings:
     """One pass over a view's results."""
-    cells, several = view.cells(planned.everything), len(view.whole.labels("stock")) > 1
+    return _findings(view, planned, view.cells(planned.everything))
+
+
+def find_each(view: View, planned: Plan, scenarios: Sequence[int]) -> Iterator[Findings]:
+    """The findings of each of some scenarios alone, from one pass."""
+    each = evaluate(view.part(scenarios).reader, planned.everything) if scenarios else ()
+    for at, cells in zip(scenarios, each, strict=True):
+        yield _findings(view.part([at], view.whole.scenarios[at]), planned, cells)
+
+
+def _findings(view: View, planned: Plan, cells: Sequence[Cell]) -> Findings:
+    several = len(view.whole.labels("stock")) > 1
     judged = {at: judge(goal, cells) for at, goal in enumerate(planned.goals) if goal.objective}
     verdicts = [judged[at][1] if at in judged else {} for at in range(len(planned.goals))]
     checks = {

@@ -7,19 +7,17 @@ from mse.outputs.plot.labels import Labels
 from mse.science.contracts.keep_limits import is_by_year
 from mse.science.contracts.procedure import Procedure
 
+from .wording import in_a_row
+
 _WORDS = {"min_size": "the minimum size", "max_size": "the maximum size", "bag_limit": "the bag limit"}
-
-
-def _listed(items: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
 
 
 def _levels(given: Any) -> str:
     if isinstance(given, dict):
-        return _listed([f"{given[year]:g} from {year}" for year in sorted(given, key=int)])
+        return in_a_row([f"{given[year]:g} from {year}" for year in sorted(given, key=int)])
     if not isinstance(given, list):
         return f"{given:g}"
-    return _listed([f"{level:g}" for level in given]) + " in successive years" * (len(given) > 1)
+    return in_a_row([f"{level:g}" for level in given]) + " in successive years" * (len(given) > 1)
 
 
 def fishing_terms(procedure: Procedure, labels: Labels) -> Iterator[str]:
@@ -31,12 +29,12 @@ def fishing_terms(procedure: Procedure, labels: Labels) -> Iterator[str]:
         else:
             yield f"{_WORDS[name]} is {_levels(given)}"
     for closure in procedure.closures:
-        where = f" in {_listed(labels.of('area', closure.areas))}" if closure.areas else ""
+        where = f" in {in_a_row(labels.of('area', closure.areas))}" if closure.areas else ""
         months = [labels.of("month", str(month)) for month in closure.months or ()]
         unit = f"month{'s' * (len(months) > 1)} " * all(map(str.isdecimal, months))
-        yield f"fishing is closed{where} {f'during {unit}{_listed(months)}' if months else 'all year'}"
+        yield f"fishing is closed{where} {f'during {unit}{in_a_row(months)}' if months else 'all year'}"
     if total := sum(procedure.allocation.values()):
         shares = (
             (labels.of("area", labels.of("fleet", name)), part / total) for name, part in procedure.allocation.items()
         )
-        yield f"the TAC goes {_listed([f'{100 * share:.3g}% to {name}' for name, share in shares])}"
+        yield f"the TAC goes {in_a_row([f'{100 * share:.3g}% to {name}' for name, share in shares])}"

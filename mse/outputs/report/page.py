@@ -1,6 +1,6 @@
 """Assembling the page."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from importlib.resources import files
 from typing import Any
@@ -13,22 +13,30 @@ from mse.base.version import __version__
 from mse.outputs.plot.chart import RAMPS, capital, counted
 from mse.outputs.plot.scores import span_text
 from mse.outputs.plot.view import View, choose, set_name, sets_of
-from mse.outputs.statistics.chunks import Reader
 from mse.outputs.statistics.measures import settings_of
+from mse.outputs.statistics.reader import Reader, first_replicates
+from mse.outputs.statistics.series import MOST
 
 from . import figures, overview, procedures, robustness, trust
 from .answer import answer, differences
-from .cache import KEPT_BYTES, hold, read_by, with_sample
 from .chart_json import ChartEncoder
 from .choice import Choice
 from .failures import common, set_words
-from .findings import Findings, Judgement, Plan, find, plan_report
+from .findings import Findings, Judgement, Plan, find, find_each, plan_report
 from .record import listing
 
 MOST_PANELS = 600  # of scenario x procedure x stock; beyond it, only pooled sets have plots over time
 MOST_COMPARED = 2000  # of scenario x procedure; beyond it, only pooled sets can be picked
 _MOST_SCORED = 200_000  # of scenario x procedure x replicate x stock, whose scores take some 30 MB
+KEPT_BYTES = 32 * 2**20  # of statistics by replicate, which are wanted by scenario and in several pools
+_SAMPLE = 2000  # the most replicates of a scenario behind quantiles and single trajectories
 _ASSETS = ("page.css", "charts.js", "saving.js", "page.js")
+
+
+def _with_sample(view: View) -> View:
+    """The view with a sample of its first replicates."""
+    count = min(_SAMPLE, max(MOST // len(view.members), 1))
+    return replace(view, sample=first_replicates(view.reader, count)) if count < view.reader.replicates else view
 
 
 def _light(found: Findings) -> Findings:
@@ -48,15 +56,15 @@ def _places(own: Judgement) -> str:
 class _Views:
     """The figures of each scenario or set that the page can show."""
 
-    def __init__(self, choice: Choice, planned: Plan, needed: Collection[str], packer: ChartEncoder) -> None:
-        self.choice, self.planned, self.needed, self.packer = choice, planned, needed, packer
+    def __init__(self, choice: Choice, planned: Plan, packer: ChartEncoder) -> None:
+        self.choice, self.planned, self.packer = choice, planned, packer
 
     def packed(self, found: Findings, detailed: bool) -> dict[str, Any]:
         """Its verdicts and comparisons; if `detailed`, its plots over time too."""
         main, sections = self.choice.main, self.packer.sections
         view = main.view if found is main else main.view.part(found.view.members, found.view.name)
         if found is not main:
-            view = with_sample(view, self.needed) if detailed else view
+            view = _with_sample(view) if detailed else view
             found = replace(found, view=view) if found.scores else find(view, self.planned)
         group = "Pooled" if len(view.members) > 1 else capital(set_words(found.set))
         verdicts = [[[own.verdict, own.text, _places(own)] for own in found.judgements[n]] for n in view.procedures]
@@ -83,19 +91,17 @@ def _notices(reader: Reader, planned: Plan) -> list[str]:
     return [*notices, *planned.problems]
 
 
-def _choice(base: View, planned: Plan, needed: Collection[str]) -> Choice:
+def _choice(base: View, planned: Plan) -> Choice:
     """The findings of every set and scenario, narrowed to a choice. The shortlist takes the first colours."""
     reader, sets = base.whole, list[Findings]()
     for members in sets_of(reader).values():
         view = base.part(members, set_name(reader, members))
-        sets.append(_light(find(view, planned)) if sets else find(with_sample(view, needed), planned))
+        sets.append(_light(find(view, planned)) if sets else find(_with_sample(view), planned))
     alone = {found.view.members[0]: found for found in sets if len(found.view.members) == 1}
     affordable = len(reader.scenarios) * len(base.procedures) <= MOST_COMPARED or planned.goals
-    each = [
-        alone.get(at) or _light(find(base.part([at], name), planned))
-        for at, name in enumerate(reader.scenarios)
-        if affordable or at in alone
-    ]
+    others = [at for at in range(len(reader.scenarios)) if at not in alone] if affordable else []
+    alone |= zip(others, map(_light, find_each(base, planned, others)), strict=True)
+    each = [alone[at] for at in sorted(alone)]
     first = Choice(sets, each, planned.goals)
     if first.shortlist == first.candidates:
         return first
@@ -107,13 +113,11 @@ def render(reader: Reader, registry: Registry, store: str | None) -> str:
     """The HTML of the report. `store` is the path that its commands name."""
     base, packer = choose(reader, plugins=registry), ChartEncoder()
     planned = plan_report(base)
-    needed = read_by(base.whole, planned.everything) | figures.variables(base.whole)
-    hold(reader := base.whole, needed)
-    reader.memo.room = KEPT_BYTES
-    choice = _choice(base, planned, needed)
+    (reader := base.whole).memo.clear(KEPT_BYTES)
+    choice = _choice(base, planned)
     view, stocks = choice.main.view, reader.labels("stock")
 
-    pairs, shown = len(reader.scenarios) * len(view.procedures), _Views(choice, planned, needed, packer)
+    pairs, shown = len(reader.scenarios) * len(view.procedures), _Views(choice, planned, packer)
     views = [shown.packed(found, True) for found in choice.sets]
     if pairs <= MOST_COMPARED:
         alone = {id(found) for found in choice.sets}

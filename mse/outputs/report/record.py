@@ -11,7 +11,7 @@ from mse.engine.study.document import Document, overridden
 from mse.engine.study.grid import expand
 from mse.engine.study.keys import flattened, split_key
 from mse.outputs.plot.view import View
-from mse.outputs.statistics.chunks import Reader
+from mse.outputs.statistics.reader import Reader
 from mse.science.contracts.procedure import Procedure
 
 _MOST_LINES = 400
@@ -43,9 +43,7 @@ def with_overrides(reader: Reader, overrides: Mapping[str, Any]) -> Reader:
     tables = settings.model_dump(mode="json", exclude_unset=True, include={"objectives", "statistics"})
     attrs = {key: json.dumps(tables.get(key, {})) for key in ("objectives", "statistics")}
     attrs |= {"study": json.dumps(study), "title": settings.title, "description": settings.description}
-    changed = Reader(reader.data.assign_attrs(attrs))
-    changed.origin = reader.origin
-    return changed
+    return reader.relabelled(reader.data.assign_attrs(attrs))
 
 
 def _flat(value: Any, prefix: str = "") -> list[tuple[str, str]]:

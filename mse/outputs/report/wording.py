@@ -17,14 +17,18 @@ def say(template: str, *parts: object) -> Markup:
     return Markup(template).format(*parts)
 
 
+def in_a_row(items: Sequence[str], between: str = ", ") -> str:
+    """`a, b and c`, as they are given: nothing is escaped."""
+    return " and ".join(filter(None, [between.join(items[:-1]), items[-1]]))
+
+
 def listed(parts: Sequence[str], letters: int = _MOST_LETTERS, template: str = "{}") -> Markup:
     """`a, b and c`, or `a, b and 9 others` if they take too many letters."""
     items = [say(template, part) for part in parts]
     fit = max(sum(length <= letters for length in accumulate(len(part) + 2 for part in parts)), 1)
     if len(items) > fit + 1:
         items[fit:] = [say("{} others", len(items) - fit)]
-    between = Markup("; " if any("," in part for part in parts) else ", ")
-    return Markup(" and ").join(filter(None, [between.join(items[:-1]), items[-1]]))
+    return Markup(in_a_row(items, "; " if any("," in part for part in parts) else ", "))
 
 
 def names(parts: Sequence[str], letters: int = _MOST_LETTERS) -> Markup:

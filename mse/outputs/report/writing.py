@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 from mse.base.errors import InputError
 from mse.base.settings.registry import Registry
 from mse.engine.study.load import check_mappings
-from mse.outputs.statistics.chunks import Results, opened
+from mse.outputs.statistics.reader import Results, opened
 
 from .page import render
 from .record import with_overrides

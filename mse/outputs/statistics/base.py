@@ -52,6 +52,11 @@ class Definition:
     """The quantile to take over replicates, in place of their mean."""
     all_years: bool = False
     """Whether the quantile is taken over every year of every replicate."""
+    formula: str = ""
+    """The name of its arithmetic, if that is built in and takes each replicate alone.
+
+    Only then may scenarios be worked on together, and values be kept in a store.
+    """
 
     @property
     def yearly(self) -> bool:

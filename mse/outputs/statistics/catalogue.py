@@ -15,7 +15,7 @@ from mse.base.settings.registry import Registry
 
 from . import formulas
 from .base import Better, Definition, Statistic
-from .chunks import Reader
+from .outline import Outline
 from .window import Window, collapsed, shared
 
 Series = Callable[[Window], Array]
@@ -81,7 +81,7 @@ class Quantity:
     better: Better = None
 
 
-def quantity(text: str, reader: Reader | None = None) -> Quantity:
+def quantity(text: str, reader: Outline | None = None) -> Quantity:
     """`catch`, `ssb/ssb_msy` or `cpue/cpue_2006`. Whether the results have it shows when it is read."""
     top, _, bottom = text.partition("/")
     attrs = reader.variables[top].attrs if reader is not None and top in reader.variables else {}
@@ -150,6 +150,7 @@ NAMED = {
 }
 
 _YIELDING = ("icv", "prob_collapsed")  # a plug-in's statistic of the same name comes first
+_BY_SCENARIO = ("icv", "npv")  # these take the years of decisions, or the discount rate, from all the replicates
 
 
 def _form(name: str, form: str, of: Quantity) -> Definition:
@@ -189,7 +190,7 @@ def _own(statistic: Statistic, name: str) -> Definition:
 class Catalogue:
     """The statistics that can be asked of some results."""
 
-    def __init__(self, reader: Reader, plugins: Registry | Iterable[Any] = ()) -> None:
+    def __init__(self, reader: Outline, plugins: Registry | Iterable[Any] = ()) -> None:
         self.reader = reader
         self.registry = plugins if isinstance(plugins, Registry) else Registry(plugins)
 
@@ -218,6 +219,11 @@ class Catalogue:
             if name in NAMED and name not in _YIELDING:
                 raise InputError(f"the name '{name}' is already taken among the statistics; rename your class")
             return _own(validate(self.registry.find("statistics", name), {}, name), name)
+        if (found := self._built_in(name)) is not None:
+            return found if name in _BY_SCENARIO else replace(found, formula=name)
+        return self._quantile(name)
+
+    def _built_in(self, name: str) -> Definition | None:
         if name in NAMED:
             money = self.reader.variables.get("profit") if name == "npv" else None
             return NAMED[name] if money is None else replace(NAMED[name], units=money.attrs.get("units", ""))
@@ -226,14 +232,17 @@ class Catalogue:
         form, _, rest = name.partition("_")
         if rest and form in FORMS:
             return _form(name, form, quantity(rest, self.reader))
-        if rest and form in ("bias", "error"):
-            return _error(name, form, rest)
+        return _error(name, form, rest) if rest and form in ("bias", "error") else None
+
+    def _quantile(self, name: str) -> Definition | None:
+        form, _, rest = name.partition("_")
         if rest and re.fullmatch(r"median|q(?!00)\d\d", form):
             level, words = (0.5, "median") if form == "median" else (int(form[1:]) / 100, f"{int(form[1:])}% quantile")
             if rest.startswith("yearly_") and rest not in self.registry.kinds("statistics"):
                 of = quantity(rest.removeprefix("yearly_"), self.reader)
                 long_name = f"{words} of yearly {of.long_name}"
-                return Definition(name, long_name, of.series, of.better, of.units, quantile=level, all_years=True)
+                yearly = Definition(name, long_name, of.series, of.better, of.units, all_years=True, formula=rest)
+                return replace(yearly, quantile=level)
             inner = (None if rest in self.reader.variables else self._parse(rest)) or self.find(f"mean_{rest}")
             if inner.worst_year or inner.quantile is not None:
                 raise InputError(f"statistic '{name}': '{rest}' has no value in a single replicate")

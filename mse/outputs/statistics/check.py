@@ -4,24 +4,22 @@ import json
 from collections.abc import Collection, Sequence
 from typing import Any
 
-import numpy as np
-import pandas as pd
-import xarray as xr
-
 from mse.base.errors import blame
 from mse.engine.loop.preflight import Trial
+from mse.engine.store.schema import Field
 from mse.engine.study.load import Study
 from mse.science.contracts.variables import Output
 
-from .chunks import Reader
 from .measures import plan
 from .objectives import plan_objectives
+from .outline import Outline
 
 
-def outline(study: Study, trials: Sequence[Trial], kept: Collection[str] | None = None) -> Reader:
-    """Results with the names, dimensions and labels that the study's will have, and no values to speak of."""
+def outline(study: Study, trials: Sequence[Trial], kept: Collection[str] | None = None) -> Outline:
+    """Results with the names, dimensions and labels that the study's will have."""
     coords: dict[str, dict[Any, None]] = {}
     outputs: dict[str, Output] = {}
+    shared: set[str] = set()
     for case, trial in zip(study.cases, trials, strict=True):
         layout = trial.layout
         own: dict[str, Any] = {"year": layout.projected_years(case.years), "history_year": layout.history_years}
@@ -29,17 +27,11 @@ def outline(study: Study, trials: Sequence[Trial], kept: Collection[str] | None 
             coords.setdefault(dim, {}).update(dict.fromkeys(labels))
         for found in (trial.shared, *trial.projected.values()):
             outputs.update(found)
+        shared.update(trial.shared)
     axes = {dim: sorted(labels) if dim.endswith("year") else list(labels) for dim, labels in coords.items()}
     axes |= {"scenario": [""], "procedure": [""], "replicate": [0]}
-
-    def ones(out: Output) -> xr.Variable:
-        values = np.broadcast_to(np.float32(1), [len(axes[dim]) for dim in out.dims])
-        return xr.Variable(out.dims, values, {"units": out.units}, fastpath=True)  # spares an import of dask.array
-
-    variables = {name: ones(out) for name, out in outputs.items() if kept is None or name in kept}
-    indexes = {dim: pd.Index(labels) for dim, labels in axes.items()}
-    recorded = json.dumps(study.settings.statistics.model_dump())
-    return Reader(xr.Dataset(variables, indexes, {"statistics": recorded}))
+    fields = {name: Field.of(out, name in shared) for name, out in outputs.items() if kept is None or name in kept}
+    return Outline(fields, axes, {"statistics": json.dumps(study.settings.statistics.model_dump())})
 
 
 def check_statistics(

@@ -84,7 +84,7 @@ class _Rows:
 
     def __init__(self, replicates: int, rows: int, groups: int) -> None:
         self._replicates, self._shape = replicates, (rows, min(replicates, groups))
-        self._all: tuple[Array, Array] | None = None
+        self._all: Array | None = None
 
     @cached_property
     def _totals(self) -> tuple[Array, Array]:
@@ -94,10 +94,9 @@ class _Rows:
     def add(self, values: Array, first: int, row: int = 0) -> None:
         """Take [replicate, row] from `row` on. NaN is left out."""
         values = values.T
-        count, totals = values.shape[1], values.sum(axis=1)
-        gaps = math.isnan(sum(totals.tolist()))
+        count, gaps = values.shape[1], values.dtype != bool and math.isnan(values.sum())
         if not gaps and values.shape == self._shape and count == self._replicates:  # each group is one replicate
-            self._all = values, totals
+            self._all = values
             return
         sums, counts = (own[row : row + len(values)] for own in self._totals)
         if gaps:
@@ -115,8 +114,9 @@ class _Rows:
     def _moments(self) -> tuple[Array, Array, Array]:
         """Each row's count, mean and influence."""
         if self._all is not None:
-            means = self._all[1] / self._replicates
-            influence = self._all[0] - means[:, None]
+            influence = self._all.astype(np.float64)
+            means = influence.sum(axis=1) / self._replicates
+            influence -= means[:, None]
             influence /= self._replicates
             return np.full(len(means), float(self._replicates)), means, influence
         sums, groups = self._totals
@@ -127,17 +127,19 @@ class _Rows:
 
 
 class Means(_Rows):
-    """The means of several statistics, a row each, as an array operation costs about as much for one as for all."""
+    """A row for each scenario and statistic, as an array operation costs about as much for one as for all."""
 
-    def __init__(self, replicates: int, statistics: int) -> None:
-        super().__init__(replicates, statistics, GROUPS)
+    def __init__(self, replicates: int, scenarios: int, statistics: int) -> None:
+        super().__init__(replicates, scenarios * statistics, GROUPS)
+        self._table = scenarios, statistics
 
-    def sample(self, applies: Array) -> "MeanSample":
-        """What has been added, ready to estimate from or to pool. `applies` is [statistic]."""
-        counts, means, influence = self._moments()
+    def samples(self, applies: Array) -> list["MeanSample"]:
+        """What has been added for each scenario, ready to estimate from or to pool. `applies` is [statistic]."""
+        counts, means, influence = (own.reshape(*self._table, *own.shape[1:]) for own in self._moments())
         if not applies.all():
-            means[~applies], influence[~applies] = 0.0, 0.0
-        return MeanSample(applies.astype(float), means, influence, np.where(applies, counts, np.inf))
+            means[:, ~applies], influence[:, ~applies], counts[:, ~applies] = 0.0, 0.0, np.inf
+        weights = applies.astype(float)
+        return [MeanSample(weights, *own, own[0]) for own in zip(means, influence, counts, strict=True)]
 
 
 @dataclass(frozen=True)
@@ -149,14 +151,17 @@ class MeanSample:
     influence: Array
     counts: Array
     """The fewest replicates that give it in any of those."""
+    highest: Array
+    """Its highest mean in any of them, not multiplied."""
 
     def scaled(self, weight: float) -> "MeanSample":
         """This sample with a scenario's weight."""
-        return MeanSample(self.weights * weight, self.means * weight, self.influence * weight, self.counts)
+        sums = self.weights * weight, self.means * weight, self.influence * weight
+        return MeanSample(*sums, self.counts, self.highest)
 
     def __add__(self, other: "MeanSample") -> "MeanSample":
         sums = self.weights + other.weights, self.means + other.means, self.influence + other.influence
-        return MeanSample(*sums, np.minimum(self.counts, other.counts))
+        return MeanSample(*sums, np.minimum(self.counts, other.counts), np.maximum(self.highest, other.highest))
 
     def estimates(self) -> list[Estimate]:
         """Each mean."""

@@ -1,4 +1,7 @@
-"""The arithmetic of the built-in statistics. Series are [replicate, year], with NaN where a year has no value."""
+"""The arithmetic of the built-in statistics. Series are [replicate, year], with NaN where a year has no value.
+
+An event is a series of booleans or, if it is unknown in some year, of 1, 0 and NaN.
+"""
 
 import math
 from functools import reduce
@@ -9,6 +12,7 @@ from mse.base.arrays import Array
 from mse.base.errors import MissingData
 from mse.science.contracts.economics import discount_weights
 
+from .chunks import count_years
 from .window import Window, counted, elapsed, undivided
 
 ROUNDING = 2e-7  # the store is float32: values this close to a threshold count as on it
@@ -23,6 +27,8 @@ def ratio(top: Array, bottom: Array) -> Array:
 
 def mean(series: Array) -> Array:
     """The mean over the years that have a value."""
+    if series.dtype == bool:
+        return count_years(series) / series.shape[1]
     total = series.sum(axis=1)
     if not math.isnan(total.max(initial=0)):
         return total / series.shape[1]
@@ -81,14 +87,17 @@ def catch_changes(window: Window) -> Array:
 
 
 def _flags(event: Array, series: Array, threshold: Array | float) -> Array:
-    flags = event.astype(np.float64)
     if math.isnan(series.max(initial=0) + np.asarray(threshold).max(initial=0)):
-        flags[np.isnan(series) | np.isnan(threshold)] = np.nan
-    return flags
+        return np.where(np.isnan(series) | np.isnan(threshold), np.nan, event)
+    return event
+
+
+def _not(event: Array) -> Array:
+    return ~event if event.dtype == bool else 1 - event
 
 
 def below(series: Array, threshold: Array | float) -> Array:
-    """1 where the series is below the threshold, 0 where not, and NaN where either is unknown."""
+    """The event that the series is below the threshold; unknown where either is."""
     return _flags(series < threshold - ROUNDING * np.abs(threshold), series, threshold)
 
 
@@ -100,23 +109,28 @@ def above(series: Array, threshold: Array | float) -> Array:
 def fishing_ratio(window: Window, point: str = "msy") -> Array:
     """F / FMSY: in terms of `f` where fishing is continuous, and of the harvest rate elsewhere."""
     found = ratio(window["f"], window[f"f_{point}"]) if "f" in window else None
-    if found is not None and not (math.isnan(found[0, 0]) and "harvest_rate" in window and np.isnan(found).all()):
+    if found is not None and not ("harvest_rate" in window and np.isnan(found[:, 0]).any()):
         return found
     reference = f"harvest_rate_{point}" if f"harvest_rate_{point}" in window else f"f_{point}"
-    return ratio(window["harvest_rate"], window[reference])
+    rates = ratio(window["harvest_rate"], window[reference])
+    return rates if found is None else np.where(np.isnan(found).all(axis=1, keepdims=True), rates, found)
+
+
+def quadrant(low: Array, high: Array, overfished: bool, overfishing: bool) -> Array:
+    """The event of being in one quadrant of the Kobe plot, from those of a low stock and of high fishing."""
+    return (low if overfished else _not(low)) * (high if overfishing else _not(high))
 
 
 def kobe(window: Window, overfished: bool, overfishing: bool) -> Array:
-    """1 in the years spent in one quadrant. Overfished is SSB < SSBMSY, and overfishing is F > FMSY."""
-    low, high = below(window["ssb"], window["ssb_msy"]), above(fishing_ratio(window), 1.0)
-    return (low if overfished else 1 - low) * (high if overfishing else 1 - high)
+    """The years spent in one quadrant. Overfished is SSB < SSBMSY, and overfishing is F > FMSY."""
+    return quadrant(below(window["ssb"], window["ssb_msy"]), above(fishing_ratio(window), 1.0), overfished, overfishing)
 
 
 def rebuilt(window: Window) -> Array:
-    """1 in the years at or above the target."""
+    """The years at or above the target."""
     if window.target is None:
-        return 1 - below(window["ssb"], window["ssb_msy"])
-    return 1 - below(window["depletion"], window.target)
+        return _not(below(window["ssb"], window["ssb_msy"]))
+    return _not(below(window["depletion"], window.target))
 
 
 def time_to_rebuild(window: Window) -> Array:
@@ -136,7 +150,7 @@ def _negligible(window: Window, name: str, point: str) -> Array | float:
 
 
 def closed(window: Window) -> Array:
-    """1 in the years with a negligible TAC or effort limit, or with every month and area closed."""
+    """The years with a negligible TAC or effort limit, or with every month and area closed."""
     whole = undivided(window)
     limits = {"tac": ("catch", "msy"), "effort_limit": ("effort", "effort_msy")}
     tests = [window[name] <= _negligible(whole, *scale) for name, scale in limits.items() if name in window]
@@ -149,7 +163,7 @@ def closed(window: Window) -> Array:
     tests += [window[name] == shut for name, shut in (("advised_f", 0), ("closed", 1)) if name in window]
     if not tests:
         raise MissingData("the results have no 'tac', 'effort_limit' or 'closed'")
-    return reduce(np.logical_or, tests).astype(np.float64)
+    return reduce(np.logical_or, tests)
 
 
 def failed(window: Window) -> Array:

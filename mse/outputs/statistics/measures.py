@@ -5,7 +5,7 @@ import traceback
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -18,10 +18,13 @@ from mse.engine.study.statistics_settings import LastYears, StatisticsSettings
 
 from .base import Definition
 from .catalogue import Catalogue
-from .chunks import Chunk, Probe, Reader
+from .chunks import Chunk, Probe
+from .memo import edition
+from .outline import Outline
 from .window import Unlabelled, Window, used_dims
 
 FIRST = ("mean_catch", "aav", "final_depletion", "min_depletion", "prob1", "prob2", "prob3")
+CLOSING = (*FIRST, "npv", "prob_failed")  # the usual ones in the table of `mse run`
 FURTHER = (
     "aav_tac",
     "mean_ssb/ssb_msy",
@@ -49,17 +52,41 @@ class Measure:
     target: float | None
     optional: bool = False
     """Nobody asked for it, so it has no row where it is undefined."""
+    reads: tuple[str, ...] = ()
+    """The variables that it is worked out from."""
+
+    @cached_property
+    def _recipe(self) -> str:
+        return f"{edition()} {self.definition.formula} {self.limit!r} {self.target!r} {','.join(self.reads)}"
+
+    def name(self, reader: Outline, scenario: int) -> str:
+        """Of a built-in statistic: all that its values in a scenario depend on, besides those of the variables."""
+        places = [(dim, reader.position(dim, label)) for dim, label in self.labels.items()]
+        years = reader.span(scenario, self.years), reader.ends[scenario]
+        return f"{self._recipe} {places} {reader.collapse!r} {years}"
+
+    def by_replicate(self, chunk: Chunk, span: tuple[int, int]) -> Array:
+        """As `compute`, unless the values are known already."""
+
+        def make(part: Chunk) -> Array:
+            return self.compute(self.window(part, span), part.count)
+
+        if self.definition.formula:
+            return chunk.remembered(self.name(chunk.reader, chunk.scenario), lambda: make(chunk))
+        return chunk.remembered(self, lambda: chunk.each(make))
 
     def window(self, chunk: Chunk, span: tuple[int, int]) -> Window:
         """What the statistic sees of a chunk."""
         return Window(chunk, span, self.labels, self.limit, self.target)
 
     def compute(self, window: Window, count: int) -> Array:
-        """[replicate], or [replicate, year] for a `yearly` statistic."""
+        """[replicate], or [replicate, year] for a `yearly` statistic, whose events may be booleans."""
         name = self.definition.name
         try:
             with np.errstate(all="ignore"):
-                values = np.asarray(self.definition.compute(window), dtype=np.float64)
+                values = np.asarray(self.definition.compute(window))
+                if not (values.dtype == bool and self.definition.worst_year):
+                    values = values.astype(np.float64, copy=False)
         except InputError:
             raise
         except Exception as error:
@@ -77,7 +104,7 @@ class Measure:
         return values.reshape(count)
 
 
-def settings_of(reader: Reader, **changes: Any) -> StatisticsSettings:
+def settings_of(reader: Outline, **changes: Any) -> StatisticsSettings:
     """The study's `[statistics]`, with those `changes` that are not None."""
     given = {key: value for key, value in changes.items() if value is not None}
     if not given:
@@ -96,7 +123,7 @@ def listed(given: Any) -> list[Any]:
     return [item for position, item in enumerate(items) if item not in items[:position]]
 
 
-def check_labels(reader: Reader, dim: str, given: Any) -> list[str]:
+def check_labels(reader: Outline, dim: str, given: Any) -> list[str]:
     """The labels asked for along a dimension, which must all be there."""
     labels, known = [str(label) for label in listed(given)], reader.labels(dim)
     for label in labels:
@@ -106,7 +133,7 @@ def check_labels(reader: Reader, dim: str, given: Any) -> list[str]:
 
 
 def plan(
-    reader: Reader,
+    reader: Outline,
     statistics: Any = None,
     *,
     years: Any = None,
@@ -154,7 +181,7 @@ def plan(
     return list(measures.values())
 
 
-def _split(measure: Measure, reader: Reader) -> list[Measure]:
+def _split(measure: Measure, reader: Outline) -> list[Measure]:
     """The measure for each label of the dimensions that it leaves open."""
     probe = Probe(reader)
     window = measure.window(probe, measure.years or (int(reader.years[0]), int(reader.years[-1])))
@@ -166,4 +193,5 @@ def _split(measure: Measure, reader: Reader) -> list[Measure]:
     used = used_dims(window)
     for dim in measure.labels.keys() - used - {"stock"}:
         raise MissingData(f"the results do not give it by {dim}")
-    return [replace(measure, labels={dim: label for dim, label in measure.labels.items() if dim in used})]
+    labels = {dim: label for dim, label in measure.labels.items() if dim in used}
+    return [replace(measure, labels=labels, reads=probe.names)]

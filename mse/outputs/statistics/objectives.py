@@ -1,7 +1,6 @@
 """Judging procedures: against the study's objectives, and against each other."""
 
 import math
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from statistics import NormalDist
 from typing import Any
@@ -14,17 +13,17 @@ from mse.base.settings.base import validate
 from mse.base.settings.registry import Registry
 from mse.engine.study.statistics_settings import Objective
 
-from .chunks import Reader
 from .estimates import Z95, Estimate
-from .evaluate import Cell, evaluate
+from .evaluate import Cell
 from .measures import Measure, plan
+from .outline import Outline
 
 MET, NOT_MET, TOO_CLOSE, UNKNOWN = "met", "not met", "too close to call", "unknown"
 MOSTLY_FAILED = 0.5  # of decisions: beyond it, what was tested is the last advice left in force
 
 
 def plan_objectives(
-    reader: Reader,
+    reader: Outline,
     objectives: Mapping[str, Any],
     plugins: Registry | Iterable[Any] = (),
     limit: float | str | None = None,
@@ -49,21 +48,6 @@ def plan_objectives(
                     raise InputError(f"{key} = {bound:g}: {objective.statistic} is a probability, from 0 to 1")
         found |= dict.fromkeys(measures, (name, objective))
     return found
-
-
-def warn_of_failures(reader: Reader) -> None:
-    """Name the procedures whose verdicts say little about them."""
-    if reader.variables.keys() >= {"failed", "advised"}:
-        found = evaluate(reader, plan(reader, "prob_failed", years=[]))
-        names = dict.fromkeys(
-            cell.procedure for cells in found for cell in cells if cell.estimate.value > MOSTLY_FAILED
-        )
-        if names:
-            warnings.warn(
-                f"{', '.join(map(repr, names))} failed to give advice at most decisions in some scenario, so the "
-                "verdicts there are those of leaving the last advice in force; see the statistic prob_failed",
-                stacklevel=3,
-            )
 
 
 def margin(cell: Cell, bound: float, side: int) -> float:

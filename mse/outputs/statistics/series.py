@@ -1,10 +1,11 @@
 """What plots need, in bounded memory: values by replicate, yearly quantiles and Kobe shares.
 
-Each function takes one procedure, and one scenario or the name of a set to pool. Labels (`stock="cod"`) are keywords.
+A sample is of one procedure, and one scenario or the name of a set to pool. Labels (`stock="cod"`) are keywords.
 """
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,13 +13,16 @@ import numpy as np
 
 from mse.base.arrays import Array
 from mse.base.errors import InputError, MissingData, suggest
+from mse.engine.store.chunking import as_slice
 
 from . import formulas
 from .catalogue import QUADRANTS, Series, quantity
-from .chunks import Chunk, Reader, Results, opened
+from .chunks import Chunk, chunks_of, joined
 from .evaluate import values_of
 from .measures import Measure, check_labels, plan, settings_of
+from .outline import Outline
 from .quantiles import even_quantiles, weighted_quantiles
+from .reader import Reader, Results, opened
 from .window import HistoryWindow, Window
 
 MOST = 20_000  # replicates held at once. They are independent, so the first ones are a fair sample
@@ -58,8 +62,8 @@ class Sample:
         return found.reshape(len(levels), *self.values.shape[1:])
 
 
-def _chunks(reader: Reader, scenario: str, procedure: str, most: int | None) -> Iterator[tuple[Chunk, float]]:
-    """The chunks of a scenario or set, each with the weight of one of its replicates."""
+def _chunks(reader: Reader, scenario: str, procedure: str, most: int | None) -> Iterator[tuple[Chunk, Array]]:
+    """The chunks of a scenario or set, each with the weight of a replicate in each of its scenarios."""
     if scenario in reader.scenarios and not isinstance(scenario, Pooled):
         members = {reader.position("scenario", scenario): 1.0}
     elif scenario in reader.sets:
@@ -73,9 +77,8 @@ def _chunks(reader: Reader, scenario: str, procedure: str, most: int | None) -> 
         (procedure,) = check_labels(reader, "procedure", procedure)
     position = reader.position("procedure", procedure)
     each = min(max(most // len(members), 1), reader.replicates) if most else reader.replicates
-    for member, weight in members.items():
-        for chunk in reader.chunks(member, position, each):
-            yield chunk, weight / each
+    for chunk in chunks_of(reader, members, position, each):
+        yield chunk, np.array([members[at] / each for at in chunk.scenarios])
 
 
 def replicate_values(
@@ -99,7 +102,7 @@ def measured(reader: Reader, measure: Measure, scenario: str, procedure: str, mo
         if measure.definition.yearly:
             values = _padded(values, years, span, chunk.count)
         parts.append(np.full(chunk.count, np.nan) if values is None else values)
-        weights.append(np.full(chunk.count, weight))
+        weights.append(weight.repeat(chunk.count // len(weight)))
     definition = measure.definition
     return Sample(np.concatenate(parts), np.concatenate(weights), years, definition.long_name, definition.units)
 
@@ -115,37 +118,28 @@ def _checked(reader: Reader, labels: Mapping[str, Any]) -> dict[str, str]:
     return {dim: check_labels(reader, dim, label)[0] for dim, label in labels.items() if label is not None}
 
 
-def _yearly(series: Series, chunk: Chunk, labels: Mapping[str, str], years: Array, history: bool, dtype: type) -> Array:
-    """[replicate, year] over `years`, in single precision. It is worked out in `dtype`."""
+def _yearly(series: Series, chunk: Chunk, labels: Mapping[str, str], history: bool) -> Array:
+    """[replicate, year] over `_years`, in single precision. It may be read-only."""
     reader, settings, span = chunk.reader, settings_of(chunk.reader), chunk.reader.span(chunk.scenario)
-    full = np.full((chunk.count, len(years)), np.nan, np.float32, order="F")
+    years = _years(reader, history)
     if span is None:
-        return full
+        return np.full((chunk.count, len(years)), np.nan, np.float32, order="F")
     with np.errstate(all="ignore"):
-        window = Window(chunk, span, labels, settings.limit, settings.target, dtype)
+        window = Window(chunk, span, labels, settings.limit, settings.target, np.float32)
         ahead = series(window) if chunk.whole else np.where(chunk.present[:, None], series(window), np.nan)
-        full[:, _columns(years, window.years)] = ahead
+        if ahead.shape[1] == len(window.years) == len(years):
+            return ahead.astype(np.float32, copy=False)
+        full = np.full((chunk.count, len(years)), np.nan, np.float32, order="F")
+        full[:, as_slice(years.searchsorted(window.years))] = ahead
         if history and (past := int(reader.history_years.searchsorted(span[0]))):
-            try:
-                before = series(HistoryWindow(chunk, span, labels, settings.limit, settings.target, dtype))
-            except MissingData:
-                return full  # such as the TAC, which has no history
-            full[:, _columns(years, reader.history_years[:past])] = before[:, :past]
+            with suppress(MissingData):  # such as the TAC, which has no history
+                before = series(HistoryWindow(chunk, span, labels, settings.limit, settings.target, np.float32))
+                full[:, as_slice(years.searchsorted(reader.history_years[:past]))] = before[:, :past]
     return full
 
 
-def _columns(years: Array, some: Array) -> slice | Array:
-    """Where some years are among all; as a slice if they are consecutive, which is far quicker."""
-    places = years.searchsorted(some)
-    return slice(places[0], places[-1] + 1) if len(some) and places[-1] - places[0] < len(some) else places
-
-
-def _years(reader: Reader, history: bool) -> Array:
+def _years(reader: Outline, history: bool) -> Array:
     return reader.all_years if history else reader.years
-
-
-def _joined(parts: Sequence[Array]) -> Array:
-    return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
 def trajectories(
@@ -163,31 +157,14 @@ def trajectories(
     wanted, chosen = quantity(name, reader), _checked(reader, labels)
     parts, weights, years = [], [], _years(reader, history)
     for chunk, weight in _chunks(reader, scenario, procedure, most):
-        parts.append(_yearly(wanted.series, chunk, chosen, years, history, np.float32))
-        weights.append(np.full(chunk.count, weight))
-    return Sample(_joined(parts), _joined(weights), years, wanted.long_name, wanted.units)
+        parts.append(_yearly(wanted.series, chunk, chosen, history))
+        weights.append(weight.repeat(chunk.count // len(weight)))
+    return Sample(joined(parts), joined(weights), years, wanted.long_name, wanted.units)
 
 
-def kobe_shares(
-    results: Results | Reader,
-    scenario: str,
-    procedure: str,
-    *,
-    history: bool = False,
-    most: int | None = MOST,
-    **labels: Any,
-) -> tuple[Array, Array]:
-    """The years, and [quadrant, year] the share of replicates in each: green, yellow, orange and red."""
-    reader = opened(results)
-    chosen, years = _checked(reader, labels), _years(reader, history)
-    codes = np.array([2 * overfished + overfishing for overfished, overfishing in QUADRANTS.values()], np.float32)
-
-    def code(window: Window) -> Array:
-        overfished = formulas.below(window["ssb"], window["ssb_msy"])
-        return 2 * overfished + formulas.above(formulas.fishing_ratio(window), 1.0)
-
-    shares = np.zeros((len(codes), len(years)))
-    for chunk, weight in _chunks(reader, scenario, procedure, most):
-        matches = codes[:, None, None] == _yearly(code, chunk, chosen, years, history, np.float64).T
-        shares += weight * matches.sum(axis=2, dtype=np.int32)
-    return years, formulas.ratio(shares, shares.sum(axis=0))
+def kobe_shares(stock: Sample, fishing: Sample) -> Array:
+    """[quadrant, year] the share of replicates in green, yellow, orange and red, from SSB/SSBMSY and F/FMSY."""
+    low, high = formulas.below(stock.values, 1.0), formulas.above(fishing.values, 1.0)
+    events = (formulas.quadrant(low, high, *own) for own in QUADRANTS.values())
+    shares = np.array([(own if own.dtype == bool else own == 1).T @ stock.weights for own in events])
+    return formulas.ratio(shares, shares.sum(axis=0))

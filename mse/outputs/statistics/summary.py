@@ -13,11 +13,11 @@ from mse.base.settings.registry import Registry
 from mse.engine.study.statistics_settings import Objective
 
 from .base import Statistic
-from .chunks import Reader, Results, opened
 from .estimates import UNKNOWN
 from .evaluate import Cell, evaluate
 from .measures import Measure, check_labels, plan
-from .objectives import MET, NOT_MET, TOO_CLOSE, dominators, plan_objectives, verdict, warn_of_failures
+from .objectives import MET, MOSTLY_FAILED, NOT_MET, TOO_CLOSE, dominators, plan_objectives, verdict
+from .reader import Reader, Results, opened
 
 Labels = str | Sequence[str] | None
 COLUMNS = ["scenario", "procedure", "statistic", "years", "value", "se"]
@@ -83,11 +83,14 @@ def summarise(
     if caveat := reader.caveat():
         warnings.warn(caveat, stacklevel=2)
 
-    if goals:
-        warn_of_failures(reader)
-
+    watched = (
+        plan(reader, "prob_failed", years=[]) if goals and reader.variables.keys() >= {"failed", "advised"} else []
+    )
+    failing: dict[str, None] = {}
     rows: dict[Any, tuple[tuple[float, float], dict[str, Any]]] = {}
-    for cells in evaluate(reader, measures, pooled):
+    for found in evaluate(reader, [*measures, *watched], pooled):
+        failing |= {one.procedure: None for one in found if one.measure in watched and one.highest > MOSTLY_FAILED}
+        cells = [cell for cell in found if cell.measure not in watched]
         beaten = dominators(cells) if dominated else {}
         for cell in cells if baseline is None else _differences(cells, baseline):
             if cell.measure.optional and math.isnan(cell.estimate.value) and not worst:
@@ -104,6 +107,12 @@ def summarise(
                 slot = cell.set, cell.procedure, cell.measure
                 if slot not in rows or badness > rows[slot][0]:
                     rows[slot] = badness, row | {"set": cell.set}
+    if failing:
+        warnings.warn(
+            f"{', '.join(map(repr, failing))} failed to give advice at most decisions in some scenario, so the "
+            "verdicts there are those of leaving the last advice in force; see the statistic prob_failed",
+            stacklevel=2,
+        )
     return _frame([row for _, row in rows.values()], measures)
 
 

@@ -12,10 +12,10 @@ import pandas as pd
 from mse.base.errors import InputError
 from mse.base.settings.registry import Registry
 
-from .chunks import Reader, Results, opened
 from .evaluate import Cell, evaluate
-from .measures import FIRST, plan
+from .measures import CLOSING, plan
 from .objectives import MET, TOO_CLOSE, plan_objectives, verdict
+from .reader import Reader, Results, opened
 
 MOST_ROWS = 30
 WIDTH = 120
@@ -48,7 +48,7 @@ def comparison(results: Results | Reader, plugins: Registry | Iterable[Any] = ()
     """
     reader = opened(results)
     registry = plugins if isinstance(plugins, Registry) else Registry(plugins)
-    measures = plan(reader, plugins=registry, usual=(*FIRST, "npv", "prob_failed"))
+    measures = plan(reader, plugins=registry, usual=CLOSING)
     try:
         goals = plan_objectives(reader, reader.table("objectives"), registry)
     except InputError:  # one names a plug-in that was not given; `mse summary --objectives` says which

@@ -119,7 +119,8 @@ class Window:
 
     def _as_stored(self, stored: str, cut: slice) -> Array:
         if not (dims := self._reader.extra_dims(stored)):
-            return self._chunk.read(stored)[:, cut].astype(self._dtype, order="F", copy=False)
+            values = self._chunk.read(stored)[:, cut]
+            return values if values.dtype == self._dtype == np.float32 else values.astype(self._dtype, order="F")
         for dim in dims:
             if dim not in self._labels and stored != "closed":
                 raise Unlabelled(dim)
@@ -164,7 +165,7 @@ def shared(window: Window, series: Callable[[Window], Array]) -> Array:
 def counted(window: Window, name: Literal["failed", "advised"]) -> Array:
     """[replicate]: the years in which a flag is set."""
     variable = window._reader.variables.get(name)
-    if variable is None or variable.dtype != bool or window._reader.extra_dims(name):
+    if variable is None or np.dtype(variable.dtype) != bool or window._reader.extra_dims(name):
         return np.asarray(window[name].sum(axis=1))
     return count_years(window._chunk.read(name)[:, window._cut]).astype(np.float64)
 
@@ -181,10 +182,10 @@ def used_dims(window: Window) -> set[str]:
 
 
 def collapsed(window: Window) -> Array:
-    """1 from the year in which depletion first fell below `statistics.collapse`."""
+    """True from the year in which depletion first fell below `statistics.collapse`."""
     if window._reader.collapse is None:
         raise MissingData("the study should say at what depletion a stock has collapsed, with statistics.collapse")
-    return 1.0 - window._standing()[:, window._cut]
+    return ~window._standing()[:, window._cut]
 
 
 def elapsed(window: Window) -> Array:

@@ -16,9 +16,10 @@ from mse.engine.loop.preflight import preflight
 from mse.engine.runner.execution import run_study
 from mse.engine.study.load import Study, load_study
 from mse.outputs.statistics.check import outline
-from mse.outputs.statistics.chunks import Reader
 from mse.outputs.statistics.evaluate import Cell, evaluate
 from mse.outputs.statistics.measures import Measure, plan
+from mse.outputs.statistics.outline import Outline
+from mse.outputs.statistics.reader import Reader
 
 from .parameters import Parameter
 
@@ -66,7 +67,7 @@ class Experiment:
         """Whether a key takes only whole numbers, judged beside a value that it can take."""
         return float(near).is_integer() and not any(self.allows(parameter, near + step) for step in (0.01, -0.01))
 
-    def outline(self, study: Study) -> Reader:
+    def outline(self, study: Study) -> Outline:
         """Try a study, and return results of its shape on which to plan measures."""
         with self._new_warnings():
             trials = preflight(study)
@@ -100,7 +101,7 @@ class Experiment:
                 warnings.warn(warning.message, stacklevel=1)
 
 
-def one_measure(reader: Reader, study: Study, statistic: Any, *, years: Any = None, **request: Any) -> Measure:
+def one_measure(reader: Outline, study: Study, statistic: Any, *, years: Any = None, **request: Any) -> Measure:
     """A statistic of one stock, in one window: that of `[statistics]` if it has just one, else the whole projection."""
     usual = study.settings.statistics.years
     window = years or (usual if len(usual) == 1 else [])

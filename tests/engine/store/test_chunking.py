@@ -140,6 +140,7 @@ def test_a_copy_that_xarray_wrote_is_still_summarised():
 def test_labels_and_warnings_are_kept_with_no_simulation(computed):
     from mse.engine.runner.execution import run_study
     from mse.engine.study.load import load_study
+    from mse.outputs.statistics.digester import Digester
 
     study = load_study("tiny.toml", plugins=["probe.py"], overrides={"replicates": 4})
     assert run_study(study, heard=["b", "a"]).attrs["warnings"] == '["a", "b"]'
@@ -149,7 +150,7 @@ def test_labels_and_warnings_are_kept_with_no_simulation(computed):
 
     with pytest.raises(KeyboardInterrupt):
         run_study(study, out="a.zarr", heard=["b"], progress=interrupt)
-    run_study(study, out="a.zarr", heard=["a", "a"])
+    run_study(study, out="a.zarr", heard=["a", "a"], digester_of=lambda schema: Digester(study, schema))
     computed()
     attrs = mse.run(**TINY, replicates=4, out="a.zarr", overrides={"procedures.fast.label": "Quick"}).attrs
     assert not computed() and attrs["complete"] and attrs["warnings"] == '["a", "b"]'

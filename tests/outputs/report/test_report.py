@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import mse
-from mse.outputs.report import cache
 from mse.outputs.report import page as assembly
 from mse.outputs.report.chart_json import ChartEncoder
 
@@ -127,10 +126,11 @@ def test_the_page_is_the_same_whether_or_not_results_are_held(cli, tmp_path, mon
     grid = 'grid={"history.catch"=[1500, 2500, 3000]}'
     assert cli("run", "reference", "--replicates", 20, "--set", grid, "--out", "results.zarr").status == 0
     page = mse.write_report("results.zarr").read_bytes()
-    monkeypatch.setattr(cache, "HELD_BYTES", 0)
+    monkeypatch.setattr("mse.outputs.statistics.reader.SLAB_VALUES", 0)
+    monkeypatch.setattr("mse.outputs.statistics.chunks.PIECE_VALUES", 20 * 50)
     monkeypatch.setattr("mse.outputs.report.page.KEPT_BYTES", 0)
     assert mse.write_report("results.zarr").read_bytes() == page
-    monkeypatch.setattr(cache, "SAMPLE", (10, 10))
+    monkeypatch.setattr("mse.outputs.report.page._SAMPLE", 10)
     sampled = Page(mse.write_report("results.zarr"))
     assert "From the first 10 replicates" in sampled.source
     assert page.split(b"</main>")[0] == sampled.source.encode().split(b"</main>")[0]  # statistics use them all

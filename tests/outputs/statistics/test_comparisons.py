@@ -5,7 +5,7 @@ import pytest
 
 import mse
 from mse.base.tables.writing import table_text
-from mse.outputs.statistics import chunks, estimates
+from mse.outputs.statistics import chunks, estimates, reader
 from mse.outputs.statistics.quantiles import mixture_quantiles, weighted_quantiles
 from mse.outputs.statistics.series import kobe_shares, replicate_values, trajectories
 from mse.outputs.statistics.table import comparison, with_error
@@ -65,7 +65,7 @@ def test_errors_of_pooled_differences_agree_with_the_spread_over_200_seeds():
 def test_chunks_change_nothing_and_batches_change_only_the_error(monkeypatch):
     data, names = paired(replicates=3000, scenarios=1), ["mean_catch", "prob3", "q10_catch"]
     whole = mse.summarise(data, names)
-    monkeypatch.setattr(chunks, "CHUNK_VALUES", 6 * 700)
+    monkeypatch.setattr(reader, "CHUNK_VALUES", 6 * 700)
     monkeypatch.setattr(chunks, "PIECE_VALUES", 6 * 300)
     chunked = mse.summarise(data, names)
     np.testing.assert_allclose(chunked[["value", "se"]], whole[["value", "se"]], rtol=1e-10)
@@ -203,7 +203,8 @@ def test_series_for_plots():
     paths = trajectories(data, "ssb/ssb_msy", "reference", "p0")
     assert (list(paths.years), paths.quantiles([0.5]).tolist()) == ([2000, 2001, 2002], [[4, 1, 1.5]])
     assert list(replicate_values(data, "mean_ssb", "s0", "p0", most=3).values) == [100, 150, 50]
-    assert kobe_shares(data, "s0", "p0")[1].T.tolist() == [[0, 0, 0.5, 0.5], [0.75, 0.25, 0, 0]]
+    ratios = (trajectories(data, name, "s0", "p0", history=False) for name in ("ssb/ssb_msy", "f/f_msy"))
+    assert kobe_shares(*ratios).T.tolist() == [[0, 0, 0.5, 0.5], [0.75, 0.25, 0, 0]]
 
 
 def test_a_long_scenario_of_little_weight_does_not_set_the_pooled_prob3():
