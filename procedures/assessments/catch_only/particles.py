@@ -20,15 +20,15 @@ LOG_K, LOG_R, SHARE = range(3)
 """A draw's place. The third is where Fletcher's B_MSY / K lies in its range."""
 PER_K, R, BEND, HEIGHT = range(3, 7)
 """Its curve: 1/K, r, n - 1 and g r / 4."""
-X, ANCHORED, SHORTFALLS, MEAN, SQUARES = range(7, 12)
-"""Its state: B/K now and at the anchor, the catches that it could not yield, and the mean of the index's errors with
-their sum of squares about it."""
-PRIOR = 12
-"""Its log weight before any index."""
-QUANTITIES = 13
+X, ANCHORED, PENALTY, MEAN, SQUARES = range(7, 12)
+"""Its state: B/K now and at the anchor, the log weight that it has lost apart from any index, and the mean of the
+index's errors with their sum of squares about it."""
+QUANTITIES = 12
 
 FLOOR = np.float32(0.01)
 """The depletion at which a draw is left by a later catch that it cannot yield."""
+SHORTFALL = np.float32(10)
+"""The log weight that it loses each time. So some draws always remain, and can be moved to where they fit."""
 _ZERO, _INFINITY, _LN2 = np.float32(0), np.float32(np.inf), np.float32(math.log(2))
 _LANES = 256  # draws projected together; their state stays in the first-level cache
 
@@ -48,7 +48,7 @@ def start(shapes: Array, draws: Array) -> None:
         for i in range(log_n.size):
             n, height[i] = exponent_and_height(log_n[i], r[i])
             bend[i] = n - 1.0
-        for c in range(X, PRIOR):
+        for c in range(X, QUANTITIES):
             for i in range(log_n.size):
                 draws[c, j, i] = c <= ANCHORED
 
@@ -60,11 +60,11 @@ def project(
     """Carry the draws through catch[replicate, year], from the year `first` on.
 
     seen[replicate, year] is ln I, observed times[year] into the year; Welford's (1962) recurrence sums its errors. In
-    the first `firm` years, a draw that falls short or passes the ceiling has infinite shortfalls.
+    the first `firm` years, a draw that falls short or passes the ceiling has an infinite penalty.
     """
-    work = np.empty((PRIOR + 2, _LANES), np.float32)
+    work = np.empty((QUANTITIES + 2, _LANES), np.float32)
     per_k, r, bend, height, x, anchored = work[PER_K], work[R], work[BEND], work[HEIGHT], work[X], work[ANCHORED]
-    short, mean, squares, log_x, power = work[SHORTFALLS], work[MEAN], work[SQUARES], work[-2], work[-1]
+    penalty, mean, squares, log_x, power = work[PENALTY], work[MEAN], work[SQUARES], work[-2], work[-1]
     for j in range(draws.shape[1]):
         earlier = 0
         for t in range(first):
@@ -72,24 +72,23 @@ def project(
         for begin in range(0, draws.shape[2], _LANES):
             size = min(_LANES, draws.shape[2] - begin)
             lanes, count = (size + 7) // 8 * 8, earlier  # whole vectors, filled up with ones
-            for c in range(PER_K, PRIOR):
-                source, row = draws[c, j, begin:], work[c]
+            for c in range(PER_K, QUANTITIES):
                 for i in range(8):
-                    row[lanes - 8 + i] = ONE
+                    work[c, np.uint64(lanes - 8 + i)] = ONE
                 for i in range(size):
-                    row[i] = source[i]
+                    work[c, i] = draws[c, j, np.uint64(begin + i)]
             for i in range(lanes):
                 log_x[i] = log2(x[i])
             for t in range(first, catch.shape[1]):
                 for i in range(lanes):
                     power[i] = exp2m1(bend[i] * log_x[i])
-                cost, top = (_INFINITY, np.float32(ceiling)) if t < firm else (ONE, _INFINITY)
+                cost, top = (_INFINITY, np.float32(ceiling)) if t < firm else (SHORTFALL, _INFINITY)
                 landed = catch[j, t]
                 for i in range(lanes):
                     taken = landed * per_k[i]
                     after = x[i] + x[i] * lesser(r[i] - r[i] * x[i], -height[i] * power[i]) - taken
                     yields = (x[i] > taken) & (after > _ZERO) & (after <= top)
-                    short[i] += _ZERO if yields else cost
+                    penalty[i] += _ZERO if yields else cost
                     x[i] = after if yields else FLOOR
                 for i in range(lanes if t + 1 == position else 0):
                     anchored[i] = x[i]
@@ -106,10 +105,9 @@ def project(
                     mean[i] += gain * gap
                     squares[i] += rest * gap * gap
                     log_x[i] = now
-            for c in range(X, PRIOR):
-                target, row = draws[c, j, begin:], work[c]
+            for c in range(X, QUANTITIES):
                 for i in range(size):
-                    target[i] = row[i]
+                    draws[c, j, np.uint64(begin + i)] = work[c, i]
 
 
 @kernel

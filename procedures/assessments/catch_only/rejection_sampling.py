@@ -127,8 +127,8 @@ def _in_single(catch: Array, position: int, shapes: Array, place: Array, log_uni
     particles.start(shapes, draws)
     years = catch.shape[1]
     particles.project(scaled, scaled * np.nan, np.zeros(years, np.float32), 0, years, position, np.inf, draws)
-    per_k, r, bend, height, x, anchored, shortfalls = draws[particles.PER_K : particles.SHORTFALLS + 1]
-    fits = (shortfalls == 0) & (anchored <= 1) & catch[:, :position].any(axis=1, keepdims=True)
+    per_k, r, bend, height, x, anchored, penalty = draws[particles.PER_K : particles.PENALTY + 1]
+    fits = (penalty == 0) & (anchored <= 1) & catch[:, :position].any(axis=1, keepdims=True)
     return [unit / per_k, r, 1 + bend, height, x], anchored * fits
 
 
@@ -162,7 +162,7 @@ def sample(
     span[(box[:, 1] - box[:, 0] >= 0) & (window[:, 1] > 0), 1] = min(most, (most // 10 // 256 + 1) * 256)
     projected = 0
     while (rows := np.flatnonzero((found < wanted) & (span[:, 0] < span[:, 1]))).size:
-        needed = np.median((wanted - found[rows]) * (projected + 1) / (found[rows] + 1))
+        needed = (projected + 1) * (wanted - found[rows]).sum() / (found[rows] + 1).sum()
         size = 8 * int(max(min(needed, _ROUND / rows.size), 32) / 8 + 0.5)
         place, number = np.empty((3, rows.size, size)), np.empty((rows.size, size), np.int64)
         _candidates(keys[rows], box[rows], window[rows], span[rows], np.array([*sigmas, 0.0]), *grid, place, number)

@@ -17,10 +17,8 @@ from ..stock_size import StockSize
 from . import particles
 from .draws import POINTS, Draws, Limits
 from .hybrid_curve import join_at, shape_table
-from .particles import ANCHORED, BEND, HEIGHT, LOG_K, LOG_R, PER_K, PRIOR, SHARE, SHORTFALLS, SQUARES, R, X
+from .particles import ANCHORED, BEND, HEIGHT, LOG_K, LOG_R, PENALTY, PER_K, SHARE, SQUARES, R, X
 
-SHORTFALL = 10.0
-"""The log weight that a draw loses for each later catch that it cannot yield. So some always remain, to be moved."""
 OFF_CENTRE = float(np.log(100))
 """The log weight that a draw loses by lying outside the focus."""
 _MOST_SWEEPS = 100
@@ -96,13 +94,13 @@ class Weighted:
         wanted = (anchor.value[rows, None] / (1.0 if anchor.relative else unit)).astype(np.float32)
         miss = np.abs(draws[ANCHORED] / (wanted if anchor.relative else wanted * draws[PER_K]) - 1)
         inside = ((draws[_PLACE] >= box[:, 0]) & (draws[_PLACE] <= box[:, 1])).all(axis=0)
-        np.log(inside & (miss < limits.tolerance) & (draws[ANCHORED] <= 1), out=draws[PRIOR], dtype=np.float32)
+        draws[PENALTY] -= np.log(inside & (miss < limits.tolerance) & (draws[ANCHORED] <= 1), dtype=np.float32)
         if limits.centre is not None:
-            draws[PRIOR] -= OFF_CENTRE * ~limits.focused(unit / draws[PER_K], draws[R], rows)
+            draws[PENALTY] += OFF_CENTRE * ~limits.focused(unit / draws[PER_K], draws[R], rows)
 
     def _score(self, draws: Array, rows: Array | slice = slice(None)) -> Array:
         """The log weight of each draw against the sampler's own prior."""
-        return draws[PRIOR, rows] - SHORTFALL * draws[SHORTFALLS, rows] - draws[SQUARES, rows] * (0.5 / self._sigma**2)
+        return draws[SQUARES, rows] * (-0.5 / self._sigma**2) - draws[PENALTY, rows]
 
     def _described(self, rows: Array) -> dict[str | float, Array]:
         """What `estimates` and `harvest_rate_at` average, and only a move can change."""
@@ -157,7 +155,8 @@ class Weighted:
 
     def mean(self, values: Array) -> Array:
         """[replicate]."""
-        return (self.weights * values).sum(axis=1).astype(np.float64)
+        precision = None if self.size <= 1000 else np.float64  # a long sum would lose digits
+        return np.einsum("jd,jd->j", self.weights, values, dtype=precision).astype(np.float64)
 
     def draws(self, rows: Array | slice = slice(None), in_units: bool = True) -> Draws:
         """The draws as they stand, without their weights. K is in the units of the catch, or else in our own."""
