@@ -77,12 +77,20 @@ class Equilibrium:
         """All that `state` depends on; None where that differs between replicates, or has more to it than these."""
         biology = self.biology
         numbers = (biology.steepness, self.phi0, self.productivity)
-        if type(self) is not Equilibrium or self._year is not None or not isinstance(biology.curve, str):
+        if type(self) is not Equilibrium or not isinstance(biology.curve, str):
             return None
         if self._width > 1 or max(map(np.size, numbers)) > 1:
             return None
         late = () if self._before_spawning is None else (self._before_spawning, biology.spawning.weights)
-        arrays = (np.asarray(one, dtype=float).tobytes() for one in (self._schedules, biology.entry, *numbers, *late))
+        given: list[Any] = [self._schedules, biology.entry, *numbers, *late]
+        if self._year is not None:
+            if biology.width > 1 or self.shares.shape[1] > 1 or self._year.terms[0].ndim > 1:
+                return None
+            space, spawning = self._year.space, biology.spawning
+            given += [*self._year.terms, space.recruits, space.sizes, space.pattern, self.shares]
+            given += [spawning.weights, spawning.time, () if spawning.f_share is None else spawning.f_share]
+            given += [biology.exposure, biology.landed]
+        arrays = ((np.shape(one), np.asarray(one, dtype=float).tobytes()) for one in given)
         return biology.pulse, self._late, biology.curve, biology.curve_shape, *arrays
 
     def per_recruit(self, rate: Any, by_class: bool = True) -> tuple[Array, Array]:

@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mse.base.errors import InputError, ProcedureError
+from mse.science.biology.age_equilibrium import Equilibrium
 from mse.science.biology.age_passage import Passage, Year
 from mse.science.biology.age_spatial_population import rates_for
 from tests.support import AGE_MODEL, block_of, simulate
@@ -299,3 +300,22 @@ def test_a_replicate_does_not_depend_on_its_block():
 def test_refusals(overrides, message):
     with pytest.raises((InputError, ProcedureError), match=message):
         simulate(TWO_FLEETS, overrides, 1)
+
+
+def test_a_search_is_recalled_only_for_the_same_areas_and_seasons(monkeypatch):
+    changes = [
+        {},
+        {"model.movement.south.north": 0.3},
+        {"model.recruitment.shares.north": 0.5},
+        {"model.area_sizes": {"north": 1, "south": 3}},
+        {"model.fleets.line.effort_pattern": {"north": 0, "south": [2, 1, 0]}},
+        {"model.spawn_time": 0.6},
+    ]
+
+    def found():
+        return [float(everything(TWO_FLEETS, UNEVEN | SEASONS | change)["f_msy"][0]) for change in changes]
+
+    recalled = found()
+    monkeypatch.setattr(Equilibrium, "problem", lambda self: None)
+    assert recalled == found()
+    assert len(set(recalled)) == len(changes)
