@@ -66,13 +66,21 @@ class LengthRule(Procedure):
             return np.full(data.replicates, self.capture_length)
         if "capture_length" in data.series:
             return np.full(data.replicates, data.series["capture_length"][0])
+        if (known := data.memory.get((LengthRule, "capture"))) is not None:
+            return np.asarray(known)
         lengths = _samples(data, "capture_length")
-        # Every replicate is sampled in the same years. Sampling that starts after the history uses its first year.
-        sampled = np.flatnonzero(~np.isnan(lengths[0]).all(axis=1))
-        past = sampled[sampled < history(lengths, data).shape[1]]
-        pooled = np.nansum(lengths[:, past[-POOLED:] if past.size else sampled[:1]], axis=1)
+        # A replicate has no sample in a year without landings. With none in the history, it uses its first.
+        sampled = ~np.isnan(np.fmax.reduce(lengths, axis=2))
+        past = sampled & (data.years <= data.last_history_year)
+        last = past & (past[:, ::-1].cumsum(axis=1)[:, ::-1] <= POOLED)
+        used = np.where(past.any(axis=1, keepdims=True), last, sampled & (sampled.cumsum(axis=1) == 1))
+        years = used.any(axis=0)
+        pooled = np.nansum(lengths[:, years] * used[:, years, None], axis=1)
         mode = pooled.max(axis=1)
-        return np.where(mode > 0, data.series["length_bins"][(2 * pooled >= mode[:, None]).argmax(axis=1)], np.nan)
+        capture = np.where(mode > 0, data.series["length_bins"][(2 * pooled >= mode[:, None]).argmax(axis=1)], np.nan)
+        if data.replicates > 1 and data.years[-1] >= data.last_history_year and past.any(axis=1).all():
+            data.memory[LengthRule, "capture"] = capture  # it cannot change now; real advice keeps no memory
+        return capture
 
 
 def _mean_lengths(data: Data, capture: Array, key: str, years: slice) -> Array:

@@ -118,8 +118,8 @@ class Table:
         if default is not None and name.lower() not in self.frame:
             return np.full(len(self.frame), default)
         cells = self.column(name)
-        values = np.array(pd.to_numeric(cells, errors="coerce"), dtype=float)
-        filled = cells.isna().to_numpy() & (default is not None)
+        values = np.array(cells.array if cells.dtype == float else pd.to_numeric(cells, errors="coerce"), dtype=float)
+        filled = np.zeros(len(values), dtype=bool) if default is None else cells.isna().to_numpy()
         bad = ~filled & (~(np.abs(values) <= 1e30) | (values < (-np.inf if low is None else low)))
         if bad.any():
             row, wanted = int(bad.argmax()), "a number" if low is None else f"a number of at least {low:g}"

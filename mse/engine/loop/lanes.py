@@ -21,7 +21,7 @@ from mse.science.contracts.variables import Output
 
 from .block import Block
 from .implementation import draw_implementation
-from .observation import Instrument
+from .observation import Instrument, Scaled
 
 Place = TypeVar("Place")
 MOST = 4000
@@ -139,14 +139,15 @@ def _instrument(parts: Sequence[Instrument], counts: Sequence[int]) -> Instrumen
     def each(read: Callable[[Any, Array], Array], true: Array) -> Array:
         return side_by_side([read(part, _cut(true, lanes)) for part, lanes in zip(parts, slices, strict=True)], counts)
 
+    def observe(position: int, true: Array) -> Array:
+        return each(lambda part, own: part.observe(position, own), true)
+
     history = side_by_side([part.history for part in parts], counts)
     expected = first.expected and (lambda true: each(lambda part, own: part.expected(own), true))
-    if len(scales := [part.scales for part in parts if part.scales]) < len(parts):
-        return Instrument(
-            first.quantity, history, lambda t, true: each(lambda part, own: part.observe(t, own), true), expected
-        )
-    q, factor = (side_by_side(_alike(own), counts) for own in zip(*scales, strict=True))
-    return Instrument.proportional(first.quantity, history, q, factor, expected)
+    if len(scaled := [part.observe for part in parts if isinstance(part.observe, Scaled)]) < len(parts):
+        return Instrument(first.quantity, history, observe, expected)
+    factor, q = (side_by_side(_alike([getattr(one, key) for one in scaled]), counts) for key in ("factor", "q"))
+    return Instrument(first.quantity, history, Scaled(factor, q, scaled[0].measure), expected)
 
 
 def _alike(arrays: Sequence[Array]) -> list[Array]:

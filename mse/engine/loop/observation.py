@@ -5,7 +5,7 @@ every procedure that leaves its settings alone then shares. Arrays are [year, (s
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -31,19 +31,19 @@ class Instrument:
     """For an index: its error-free value at a given true value, at the end of the history."""
     fitted: Array | None = None
     """For an index with real values: the error-free value in each year of the history."""
-    scales: tuple[Array, Array] | None = None
-    """q and each projected year's factor, where the observation is q x true x factor."""
 
-    @classmethod
-    def proportional(cls, quantity: str, history: Array, q: Array, factor: Array, *rest: Any) -> "Instrument":
-        """One that observes q x true x factor[t]."""
 
-        def observe(t: int, true: Array) -> Array:
-            scaled = true if plain else q * true
-            return scaled if exact else scaled * factor[t]
+class Scaled:
+    """An `Instrument.observe` that gives q x measure(true) x factor[year]. By default the measure is the truth."""
 
-        plain, exact = (q == 1).all(), (factor == 1).all()
-        return replace(cls(quantity, history, observe, *rest), scales=(q, factor))
+    def __init__(self, factor: Array, q: Array | None = None, measure: Callable[[Array], Array] | None = None) -> None:
+        self.factor, self.q, self.measure = factor, np.ones(1) if q is None else q, measure
+        self._exact, self._plain = (factor == 1).all(), (self.q == 1).all()
+
+    def __call__(self, position: int, true: Array) -> Array:
+        seen = true if self.measure is None else self.measure(true)
+        seen = seen if self._plain else self.q * seen
+        return seen if self._exact else seen * self.factor[position]
 
 
 class ObservationModel:
@@ -147,7 +147,7 @@ class ObservationModel:
         truth = self.history[quantity := self._reports.get(name, name)]
         past, future = self._errors(name.removeprefix("total_"), before, after, truth)
         history = truth if (past == 1).all() else truth * past
-        return Instrument.proportional(quantity, history, np.ones(1), future)
+        return Instrument(quantity, history, Scaled(future))
 
     def _real(self, settings: Index | Biomass, key: str, years: Array, like: Array) -> Array | None:
         if settings.observed is None:
@@ -168,7 +168,7 @@ class ObservationModel:
         past, future = self._errors(name, before, after, truth)
         real = self._real(before or settings, "observation.biomass", self.years, truth)
         if real is None:
-            return Instrument.proportional(settings.quantity, truth * past, np.ones(1), future)
+            return Instrument(settings.quantity, truth * past, Scaled(future))
         history, later = real[: len(self.past)], real[len(self.past) :]
         return Instrument(
             settings.quantity, history, lambda t, x: np.where(np.isnan(later[t]), x * future[t], later[t])
@@ -254,10 +254,8 @@ class ObservationModel:
             fitted = old(self.history[was]) * values(first.bias) * (1.0 if old_drift is None else old_drift[:split])
         factor = future if drift is None else future * drift[split:]
         level = values(first.bias) * (1.0 if old_drift is None else old_drift[split - 1])
-        described = (lambda true: old(true) * level), fitted
-        if last.hyperstability == 1.0:
-            return Instrument.proportional(quantity, history, new(np.ones(1)), factor, *described)
-        return Instrument(quantity, history, lambda t, true: new(true) * factor[t], *described)
+        observe = Scaled(factor, new(np.ones(1))) if last.hyperstability == 1.0 else lambda t, x: new(x) * factor[t]
+        return Instrument(quantity, history, observe, lambda true: old(true) * level, fitted)
 
     def _index_at_age(self, name: str, before: Index | None, after: Index | None) -> Instrument:
         """The error-free index, shared out among ages as the survey's quantity is, times an error for each age."""
@@ -311,7 +309,7 @@ class ObservationModel:
 
         truth = np.array([mean(numbers) for numbers in landed])
         past, future = self._errors(name, before, after, truth)
-        return Instrument("lengths", truth * past, lambda t, true: mean(true) * future[t])
+        return Instrument("lengths", truth * past, Scaled(future, measure=mean))
 
     def _sample(self, name: str, before: Composition | None, after: Composition | None) -> Instrument:
         shape = (self._landed(name, name).shape[1], self.streams.count)

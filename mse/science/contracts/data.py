@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mse.base.arrays import Array
+from mse.base.arrays import Array, some
 from mse.base.errors import MissingData, suggest
 from mse.base.kernels.streams import Streams
 
@@ -223,6 +223,8 @@ def throughout(flags: ArrayLike, data: Data) -> bool:
     A built-in procedure refuses data by this, so that a refusal does not depend on the company that a scenario keeps.
     """
     flags, cases = np.asarray(flags), data.rng._streams.copies
+    if flags.size and not some(flags):
+        return False
     if cases == 1 or flags.shape[:1] != (data.replicates,):
         return bool(flags.all())
     return bool(flags.reshape(cases, -1).all(axis=1).any())

@@ -17,12 +17,11 @@ from tests.engine.study.test_mutations import base
 from tests.project.test_pairs import MONEY, REEF, candidates
 
 SEEN = {
-    "years": 4,
+    "years": 3,
     "observation.perfect": True,
     "observation.index.cpue": {"sigma": 0.1, "missing": [1990, 2002]},
     "observation.index.survey": {"sigma": 0.2, "hyperstability": 0.8},
     "observation.biomass": {"sigma": 0.1},
-    "observation.reference": {"depletion": 1.0, "f_msy": {"uniform": [0.8, 1.2]}},
     "implementation": {"sigma": 0.1, "autocorrelation": 0.5, "uptake": {"uniform": [0.8, 1]}},
 }
 AGE = {
@@ -31,6 +30,7 @@ AGE = {
     "history.years": 20,
     "history.start": 1981,
     "economics": MONEY,
+    "observation.reference": {"depletion": 1.0, "f_msy": {"uniform": [0.8, 1.2]}},
     "observation.ages": {},
     "observation.lengths": {},
 }
@@ -39,6 +39,7 @@ STOCKS = [
     {"model.natural_mortality": 0.15, "observation.index.cpue.sigma": 0},
     {"model.recruitment.steepness": {"uniform": [0.5, 0.9]}, "observation.catch.sigma": 0.1},
     {"model.recruitment.ssb0": 4000, "history.stochastic": False},  # which collapses
+    {"history.catch": [1500] * 14 + [0] * 6},  # and has no samples then
 ]
 RULE = {"kind": "cpue_gradient", "alpha": 2}
 KEYS = {
@@ -56,9 +57,15 @@ FLEETS = {
     "history.catch": "unset",
     "history.fleets": {"a": {"catch": 900}, "b": {"catch": 300}, "c": {"catch": 100}},
 }
+PULSE = {
+    "model.fishing": "pulse",
+    "model.dynamic_ssb0": True,
+    "observation.mean_length": {"sigma": 0.1, "capture_length": 25},
+    "procedures.length": {"kind": "mean_length"},
+}
 STUDIES = {  # the scenario, changes to it, its cases, and whether to try every built-in procedure
     "age": ("reference", AGE, STOCKS, True),
-    "pulse": ("reference", AGE | {"model.fishing": "pulse", "model.dynamic_ssb0": True}, STOCKS, False),
+    "pulse": ("reference", AGE | PULSE, STOCKS, False),
     "fleets": ("reference", AGE | FLEETS, STOCKS[:3], False),
     "biomass": ("small-pelagic", {}, [{}, {"model.r": 0.3}, {"model.alpha": 0.4, "model.q": 1.0}], False),
     "length": ("spanner-crab", {}, [{}, {"observation.index.cpue.sigma": 0}], False),
@@ -101,7 +108,7 @@ def test_the_bits_are_the_same_before_they_are_rounded(study, monkeypatch):
     procedures = keys | {"tier1": {"assessment": {"kind": "shortcut", "sigma": 0.2}, "rule": "tier1"}}
     procedures |= candidates(2000) if every else scenario(name)[0]["procedures"]
     blocks = blocks_of(name, changes, cases, procedures, 11 if name else 2)
-    shared = {label for label in procedures if compared(blocks, label)}
+    shared = {label for label in blocks["case 0"].case.strategies if compared(blocks, label)}
     assert shared >= {"tier1", *keys}
     if every:
         assert {"ITM", "rfb", "chr", "two_index", "harvest_rate", "shortcut cpue_target"} <= shared
@@ -112,7 +119,7 @@ def test_the_bits_are_the_same_before_they_are_rounded(study, monkeypatch):
 def test_stocks_with_the_same_schedules_take_one_step():
     blocks = list(blocks_of("reference", AGE, STOCKS, {"rule": RULE}).values())
     lanes = Lanes([blocks[0], *blocks[2:]], "rule")
-    assert lanes.fishery.project(lanes.strategy("rule")).population.count == 33
+    assert lanes.fishery.project(lanes.strategy("rule")).population.count == 44
     assert blocks[1].fishery.kinship != blocks[0].fishery.kinship
 
 
