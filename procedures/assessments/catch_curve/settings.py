@@ -56,11 +56,12 @@ class CurveSettings(Settings):
         if len(data.years) < 2:
             raise MissingData("needs ages from at least two years")
         ages, out = data.ages[:, -(self.fit_years or MAX_YEARS * 2) :], np.full(data.catch[:, 1:].shape, np.nan)
-        # Every replicate is sampled in the same years.
-        start = min(int(np.isfinite(ages[0]).any(axis=1).argmax()), ages.shape[1] - 2)
-        counts = np.nan_to_num(np.array(ages[:, start:], order="C"), copy=False)
-        recruited, oldest = self._ages(counts.sum(axis=1), plus=True)
-        out[:, 1 - counts.shape[1] :] = fit_curve(counts[:, :, : oldest + 1], recruited).survival
+        # A replicate has no sample in a year without landings, so each starts at its own first.
+        starts = np.minimum(np.isfinite(ages).any(axis=2).argmax(axis=1), ages.shape[1] - 2)
+        for start in np.unique(starts):
+            counts = np.nan_to_num(np.ascontiguousarray(ages[starts == start, start:]), copy=False)
+            recruited, oldest = self._ages(counts.sum(axis=1), plus=True)
+            out[starts == start, 1 - counts.shape[1] :] = fit_curve(counts[:, :, : oldest + 1], recruited).survival
         return out
 
     def _trim(self, samples: Samples, model: int = 3) -> tuple[Samples, int, int, list[str]]:

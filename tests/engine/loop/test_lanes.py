@@ -39,7 +39,6 @@ STOCKS = [
     {"model.natural_mortality": 0.15, "observation.index.cpue.sigma": 0},
     {"model.recruitment.steepness": {"uniform": [0.5, 0.9]}, "observation.catch.sigma": 0.1},
     {"model.recruitment.ssb0": 4000, "history.stochastic": False},  # which collapses
-    {"history.catch": [1500] * 14 + [0] * 6},  # and has no samples then
 ]
 RULE = {"kind": "cpue_gradient", "alpha": 2}
 KEYS = {
@@ -119,8 +118,14 @@ def test_the_bits_are_the_same_before_they_are_rounded(study, monkeypatch):
 def test_stocks_with_the_same_schedules_take_one_step():
     blocks = list(blocks_of("reference", AGE, STOCKS, {"rule": RULE}).values())
     lanes = Lanes([blocks[0], *blocks[2:]], "rule")
-    assert lanes.fishery.project(lanes.strategy("rule")).population.count == 44
+    assert lanes.fishery.project(lanes.strategy("rule")).population.count == 33
     assert blocks[1].fishery.kinship != blocks[0].fishery.kinship
+
+
+@pytest.mark.parametrize("rule", [{"kind": "survival"}, {"kind": "mean_length"}])
+def test_a_case_without_landings_takes_no_samples_from_its_neighbours(rule):
+    cases = [{"history.catch": [0] * 17 + [1500] * 2 + [0]}, {}]
+    assert compared(blocks_of("reference", AGE, cases, {"rule": rule}), "rule")
 
 
 @pytest.mark.parametrize(
