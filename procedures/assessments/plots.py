@@ -95,7 +95,7 @@ def draw_pairs(axes: "Axes", r: Array, k: Array, title: str) -> None:
 
 def finish(axes: "Axes", title: str, across: str = "Year") -> None:
     """Title a panel, name its x axis, and give it a legend if anything in it has a label."""
-    axes.set_title(title, loc="left")
+    axes.set_title(title, loc="left", parse_math=False)
     axes.set_xlabel(across)
     axes.spines[["top", "right"]].set_visible(False)
     if across == "Year":

@@ -7,6 +7,7 @@ import numpy as np
 
 from mse.science.contracts.assessment import Quantity
 
+from ..plots import DATA, FIT, finish
 from .fit import Curve
 from .problem import Problem
 
@@ -19,16 +20,12 @@ def draw(figure: "Figure", problem: Problem, curve: Curve, rows: Sequence[Quanti
     figure.set_size_inches(11, 4.2)
     trend, ages = figure.subplots(1, 2)
     value, lower, upper = np.array([row[1:] for row in rows]).T
-    trend.fill_between(problem.years[:-1], lower, upper, color="#0072B2", alpha=0.2, linewidth=0)
-    trend.plot(problem.years[:-1], value, "o-", color="#0072B2", markersize=4)
+    trend.fill_between(problem.years[:-1], lower, upper, color=FIT, alpha=0.2, linewidth=0)
+    trend.plot(problem.years[:-1], value, "o-", color=FIT, markersize=4)
     trend.set_ylim(bottom=0)
-    trend.set_title("Survival, with its 95% interval", loc="left")
+    finish(trend, "Survival, with its 95% interval")
     year, age = np.meshgrid(problem.years, np.arange(problem.oldest + 1), indexing="ij")
     size = min(600, 9000 / len(problem.years)) * curve.shares[0]
-    ages.scatter(year, age, size, np.where(age < problem.recruited, "#8c8c8c", "#0072B2").ravel(), linewidths=0)
-    ages.set_title("Fitted age composition (grey: not fully recruited)", loc="left")
+    ages.scatter(year, age, size, np.where(age < problem.recruited, DATA, FIT).ravel(), linewidths=0)
+    finish(ages, "Fitted age composition (grey: not fully recruited)")
     ages.set_ylabel("Age")
-    for axes in (trend, ages):
-        axes.set_xlabel("Year")
-        axes.spines[["top", "right"]].set_visible(False)
-        axes.locator_params(axis="x", integer=True, nbins=6, steps=[1, 2, 5, 10])

@@ -8,6 +8,7 @@ import numpy as np
 from mse.base.arrays import Array
 from mse.science.contracts.assessment import Quantity
 
+from ..plots import FIT, finish
 from .gears import Gears
 
 if TYPE_CHECKING:
@@ -20,14 +21,11 @@ def draw_fit(figure: "Figure", gears: Gears, years: Sequence[int] | Array = (), 
     figure.set_size_inches(11 if rows else 6, 4.2)
     panels = figure.subplots(1, 1 + bool(rows), squeeze=False)[0]
     values, margin = np.exp(logs), np.exp(1.96 * np.nan_to_num(errors))
-    panels[0].barh(gears.names, values, 0.5, xerr=[values - values / margin, values * margin - values], color="#0072B2")
-    panels[0].set_title(f"Efficiency relative to {gears.names[gears.base]}", loc="left", parse_math=False)
+    panels[0].barh(gears.names, values, 0.5, xerr=[values - values / margin, values * margin - values], color=FIT)
+    finish(panels[0], f"Efficiency relative to {gears.names[gears.base]}", "")
     if rows:
         value, lower, upper = np.array([row[1:] for row in rows]).T
-        panels[1].vlines(years, lower, upper, color="#0072B2", alpha=0.4, linewidth=4)
-        panels[1].plot(years, value, "o-", color="#0072B2")
+        panels[1].vlines(years, lower, upper, color=FIT, alpha=0.4, linewidth=4)
+        panels[1].plot(years, value, "o-", color=FIT)
         panels[1].set_ylim(bottom=0)
-        panels[1].set_title("Biomass, with its 95% interval", loc="left")
-        panels[1].locator_params(axis="x", integer=True, nbins=6, min_n_ticks=1)
-    for axes in panels:
-        axes.spines[["top", "right"]].set_visible(False)
+        finish(panels[1], "Biomass, with its 95% interval")

@@ -12,7 +12,7 @@ from mse.science.contracts.assessment import Fit, Quantity
 from mse.science.contracts.data import Data, Lookup
 from mse.science.contracts.diagnostics import Trajectory
 
-from ..plots import draw_stock
+from ..plots import DATA, FIT, draw_stock, finish
 from .diagnostics import fitted_series, mean_ages
 from .dynamics import COMPENSATION, CURVES, FISHERY, MORTALITY, SHYNESS, SURVEY, VISUAL
 from .forms import Form
@@ -166,18 +166,13 @@ def _draw_fit(panels: "list[Axes]", form: Form, problem: Problem, recruits: Arra
     for name, (first, end) in zip(names, records.series[:, :2], strict=True):
         label = " " + name.replace("$", r"\$")  # so that it is neither hidden nor read as mathematics
         panels[0].plot(years[records.index_at[first:end, 0]], problem.residuals[first:end], "o", ms=3, label=label)
-    panels[0].legend(fontsize="small")
-    panels[1].plot(years, recruits[0], color="#0072B2")
-    panels[1].fill_between(years, recruits[1], recruits[2], color="#0072B2", alpha=0.2, linewidth=0)
+    panels[1].plot(years, recruits[0], color=FIT)
+    panels[1].fill_between(years, recruits[1], recruits[2], color=FIT, alpha=0.2, linewidth=0)
     panels[1].set_ylim(0, 1.08 * min(np.nanmax(recruits), 4 * recruits[0].max()))
     places, sampled, expected = mean_ages(problem)
     if len(places):
-        panels[2].plot(years[places[:, 0]], sampled, "o", ms=3, color="#8c8c8c", label="sampled")
-        panels[2].plot(years[places[:, 0]], expected, "_", color="#0072B2", mew=2, label="fitted")
-        panels[2].legend(fontsize="small")
+        panels[2].plot(years[places[:, 0]], sampled, "o", ms=3, color=DATA, label="sampled")
+        panels[2].plot(years[places[:, 0]], expected, "_", color=FIT, mew=2, label="fitted")
     panels[2].set_visible(bool(len(places)))
     for axes, title in zip(panels, ("Log residuals of the indices", "Recruits", "Mean age"), strict=True):
-        axes.set_title(title, loc="left")
-        axes.set_xlabel("Year")
-        axes.spines[["top", "right"]].set_visible(False)
-        axes.locator_params(axis="x", integer=True, nbins=6, steps=[1, 2, 5, 10])
+        finish(axes, title)

@@ -7,14 +7,12 @@ import numpy as np
 
 from mse.base.arrays import Array, ratio
 from mse.base.errors import InputError, MissingData
-from mse.science.biology.age_biology import AgeBiology
+from mse.science.biology.age_biology import GEAR, AgeBiology
 from mse.science.biology.forecast import StockAtAge
 from mse.science.contracts.data import Data
 
 from .problem import Fleet, Stock, pooled
 from .settings import SamSettings
-
-_GEAR = ("kept", "landed", "dead", "discarded", "discarded_dead")
 
 
 class Simulated:
@@ -112,7 +110,7 @@ class Simulated:
             """The assumed schedules, with the fitted selectivity."""
             at = int(np.clip(year - known[0], 0, len(known) - 1))
             change = np.tile(ratio(f[:, at] / means[at], assumed), (biology.sexes, 1))
-            gear = {key: own * change for key in _GEAR if (own := getattr(biology, key)) is not None}
+            gear = {key: own * change for key in GEAR if (own := getattr(biology, key)) is not None}
             return replace(biology, min_age=first, **gear)
 
         return StockAtAge(
