@@ -99,6 +99,8 @@ def finish(axes: "Axes", title: str, across: str = "Year") -> None:
     axes.set_xlabel(across)
     axes.spines[["top", "right"]].set_visible(False)
     if across == "Year":
+        if axes.dataLim.width == 0:  # one year alone would get an axis of two centuries
+            axes.set_xlim(axes.dataLim.x0 - 1, axes.dataLim.x0 + 1)
         axes.locator_params(axis="x", integer=True, nbins=6, steps=[1, 2, 5, 10], min_n_ticks=1)
     if labels := axes.get_legend_handles_labels()[1]:
         axes.legend(frameon=False, fontsize="small", ncols=1 + (len(labels) > 4))
