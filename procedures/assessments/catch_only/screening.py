@@ -48,11 +48,13 @@ def screen(catch: Array, anchor: StockSize, box: Array, shapes: Array, wanted: i
         k, r = np.exp(k), np.exp(r)
         log_n = np.interp(np.linspace(0, 1, cells + 1), np.linspace(0, 1, shapes.size), shapes)
 
-    least, _ = _reached(np.fmax.reduce(catch, axis=1), anchor, k[:-1], r[:-1], log_n)
+    least, _ = _reached(np.fmax.reduce(catch, axis=1), anchor, k[:-1], np.minimum(r[:-1], 1), log_n)
     nearest = np.clip(np.log(2), log_n[:-1], log_n[1:])
     most, lasts = _reached(np.fmin.reduce(catch, axis=1), anchor, k[1:], r[1:], nearest)
     limits = np.stack([np.minimum(least[..., :-1], least[..., 1:]) * (1 - _MARGIN), most * lasts * (1 + _MARGIN)], -1)
-    limits[:, r[1:] > 1] = 0.0, np.inf
+    limits[:, r[1:] > 1, :, 1] = np.inf
+    if shapes.size:  # a Schaefer stock is lost if it passes K, and until then it stays above one with r = 1
+        limits[:, r[1:] > 1, :, 0] = 0.0
     return Screen(limits.ravel(), most.shape, np.array([[edge[0], (edge.size - 1) / np.ptp(edge)] for edge in edges]))
 
 
