@@ -1,6 +1,7 @@
 """The long table of statistics."""
 
 import math
+import sys
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -21,6 +22,7 @@ from .reader import Reader, Results, opened
 
 Labels = str | Sequence[str] | None
 COLUMNS = ["scenario", "procedure", "statistic", "years", "value", "se"]
+_JUDGED = ["objective", "min", "max", "verdict"]
 
 
 def summarise(
@@ -87,7 +89,10 @@ def summarise(
         plan(reader, "prob_failed", years=[]) if goals and reader.variables.keys() >= {"failed", "advised"} else []
     )
     failing: dict[str, None] = {}
-    rows: dict[Any, tuple[tuple[float, float], dict[str, Any]]] = {}
+    dims = list(dict.fromkeys(dim for measure in measures for dim in measure.labels))
+    columns = [*COLUMNS, *dims, *_JUDGED * bool(goals), *["dominated_by"] * bool(dominated), *["set"] * bool(worst)]
+    rows: list[tuple[Any, ...]] = []
+    worsts: dict[Any, tuple[tuple[float, float], tuple[Any, ...]]] = {}
     for found in evaluate(reader, [*measures, *watched], pooled):
         failing |= {one.procedure: None for one in found if one.measure in watched and one.highest > MOSTLY_FAILED}
         cells = [cell for cell in found if cell.measure not in watched]
@@ -95,25 +100,25 @@ def summarise(
         for cell in cells if baseline is None else _differences(cells, baseline):
             if cell.measure.optional and math.isnan(cell.estimate.value) and not worst:
                 continue
-            row, goal = _row(cell), goals.get(cell.measure)
+            row, goal = _row(cell, dims), goals.get(cell.measure)
             if goal:
-                bounds = {key: math.nan if bound is None else bound for key, bound in goal[1] if key in ("min", "max")}
-                row |= {"objective": goal[0], **bounds, "verdict": verdict(cell, goal[1])}
+                bounds = (math.nan if bound is None else bound for bound in (goal[1].min, goal[1].max))
+                row += (goal[0], *bounds, verdict(cell, goal[1]))
             if dominated:
-                row["dominated_by"] = "; ".join(beaten[cell.procedure])
+                row += ("; ".join(beaten[cell.procedure]),)
             if not worst:
-                rows[len(rows)] = (0, 0), row
+                rows.append(row)
             elif (badness := _badness(cell, goal[1] if goal else None)) is not None:
                 slot = cell.set, cell.procedure, cell.measure
-                if slot not in rows or badness > rows[slot][0]:
-                    rows[slot] = badness, row | {"set": cell.set}
+                if slot not in worsts or badness > worsts[slot][0]:
+                    worsts[slot] = badness, (*row, cell.set)
     if failing:
         warnings.warn(
             f"{', '.join(map(repr, failing))} failed to give advice at most decisions in some scenario, so the "
             "verdicts there are those of leaving the last advice in force; see the statistic prob_failed",
             stacklevel=2,
         )
-    return _frame([row for _, row in rows.values()], measures)
+    return pd.DataFrame(rows or [row for _, row in worsts.values()], columns=columns)
 
 
 def _differences(cells: Sequence[Cell], baseline: str) -> list[Cell]:
@@ -135,13 +140,7 @@ def _badness(cell: Cell, objective: Objective | None) -> tuple[float, float] | N
     return (MET, TOO_CLOSE, NOT_MET).index(verdict(cell, objective)), miss
 
 
-def _row(cell: Cell) -> dict[str, Any]:
-    first, last = cell.years
-    fixed = (cell.scenario, cell.procedure, cell.measure.definition.name, f"{first}-{last}")
-    return dict(zip(COLUMNS, (*fixed, cell.estimate.value, cell.estimate.se), strict=True)) | {**cell.measure.labels}
-
-
-def _frame(rows: list[dict[str, Any]], measures: Sequence[Measure]) -> pd.DataFrame:
-    dims = list(dict.fromkeys(dim for measure in measures for dim in measure.labels))
-    added = [key for key in rows[0] if key not in COLUMNS + dims] if rows else []
-    return pd.DataFrame([dict.fromkeys(dims, "") | row for row in rows], columns=COLUMNS + dims + added)
+def _row(cell: Cell, dims: Sequence[str]) -> tuple[Any, ...]:
+    measure, years = cell.measure, sys.intern("{}-{}".format(*cell.years))
+    fixed = cell.scenario, cell.procedure, measure.definition.name, years, cell.estimate.value, cell.estimate.se
+    return *fixed, *(measure.labels.get(dim, "") for dim in dims)
