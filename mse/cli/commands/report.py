@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from mse.engine.runner.startup import preload
+from mse.engine.runner.startup import keep_memory, preload
 
 from ..options import PluginOption, StoreArgument, overrides
 from ..output import note
@@ -26,5 +26,6 @@ def command(
     preload("mse.outputs.report.writing")
     from mse.outputs.report.writing import write_report
 
+    keep_memory()
     path = write_report(store, out, plugins=plugin or (), overrides=overrides(set))
     note(f"The report is in {path}. Open it in a browser.")

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from mse.engine.runner.startup import preload
+from mse.engine.runner.startup import keep_memory, preload
 
 from ..options import Format, FormatOption, PluginOption, StoreArgument
 from ..output import emit, note
@@ -40,6 +40,7 @@ def command(
     preload("mse.outputs.statistics.summary")
     from mse.outputs.statistics.summary import summarise
 
+    keep_memory()
     table = summarise(
         store,
         statistic or None,

@@ -4,7 +4,19 @@ import atexit
 import gc
 import sys
 from contextlib import suppress
+from functools import cache
 from importlib import import_module
+
+
+@cache
+def keep_memory() -> None:
+    """Have the allocator reuse one block's memory for the next, which saves a sixth of a light model's time.
+
+    glibc gives large arrays back to the system until it has seen one freed (of up to 32 MB); after that it keeps them.
+    """
+    import numpy as np
+
+    np.empty(31 * 2**20, dtype=np.uint8)
 
 
 def preload(*modules: str) -> None:

@@ -3,9 +3,6 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from functools import cache
-
-import numpy as np
 
 from mse.base.errors import InputError, ProcedureError, blame, doubts_held
 from mse.engine.loop.block import Block
@@ -16,6 +13,7 @@ from mse.engine.store.schema import Field, Piece
 from mse.science.contracts.variables import Output
 
 from .job import Job, PickledJob, pending_warnings
+from .startup import keep_memory
 
 
 @dataclass(frozen=True)
@@ -48,15 +46,6 @@ class TaskResult:
     """Those given in another process."""
     doubts: dict[str, str] = field(default_factory=dict)
     """Each with a scenario in which it arose."""
-
-
-@cache
-def keep_memory() -> None:
-    """Have the allocator reuse one block's memory for the next, which saves a sixth of a light model's time.
-
-    glibc gives large arrays back to the system until it has seen one freed (of up to 32 MB); after that it keeps them.
-    """
-    np.empty(31 * 2**20, dtype=np.uint8)
 
 
 def _piece(job: Job, outputs: Mapping[str, Output], name: str | None) -> Piece:

@@ -29,14 +29,21 @@ MOST_PANELS = 600  # of scenario x procedure x stock; beyond it, only pooled set
 MOST_COMPARED = 2000  # of scenario x procedure; beyond it, only pooled sets can be picked
 _MOST_SCORED = 200_000  # of scenario x procedure x replicate x stock, whose scores take some 30 MB
 KEPT_BYTES = 32 * 2**20  # of statistics by replicate, which are wanted by scenario and in several pools
-_SAMPLE = 2000  # the most replicates of a scenario behind quantiles and single trajectories
+_SAMPLE = (200, 2000)  # the fewest and most replicates of a scenario behind quantiles and single trajectories
+_HELD_BYTES, _SERIES = 128 * 2**20, 8  # of a sample of several stocks, and about how many variables its figures show
 _ASSETS = ("page.css", "charts.js", "saving.js", "page.js")
 
 
 def _with_sample(view: View) -> View:
-    """The view with a sample of its first replicates."""
-    count = min(_SAMPLE, max(MOST // len(view.members), 1))
-    return replace(view, sample=first_replicates(view.reader, count)) if count < view.reader.replicates else view
+    """The view with a sample of its first replicates. Each of several stocks reads it again, so it is then held."""
+    reader, stocks = view.reader, len(view.whole.labels("stock"))
+    count = min(_SAMPLE[1], max(MOST // len(view.members), 1), reader.replicates)
+    if stocks > 1:
+        each = 4 * _SERIES * stocks * len(reader.years) * len(view.procedures) * len(view.members)
+        count = min(count, max(_HELD_BYTES // each, _SAMPLE[0]))
+    sample = first_replicates(reader, count)
+    sample.held.clear(_HELD_BYTES * (stocks > 1))
+    return replace(view, sample=sample)
 
 
 def _light(found: Findings) -> Findings:

@@ -14,6 +14,7 @@ from mse.base.errors import InputError
 from mse.engine.store.chunking import as_slice
 from mse.engine.store.digests import DIGESTS
 
+from .memo import Memo
 from .outline import BY_SCENARIO, Outline
 
 Results = xr.Dataset | str | PathLike[str]
@@ -111,6 +112,8 @@ class Part(Reader):
         self.ends, self._positions = [whole.ends[at] for at in members], {}
         own = {"scenario": self.scenarios, "procedure": self.procedures, "replicate": range(replicates)}
         self._coords = {**whole._coords, **own}
+        self.held = Memo()
+        """Given room, it keeps the variables that are read."""
 
     @cached_property
     def data(self) -> xr.Dataset:  # type: ignore[override]
@@ -125,7 +128,11 @@ class Part(Reader):
 
     def values(self, name: str, scenario: int, procedure: int, first: int, count: int) -> Array:
         """As the whole gives them."""
-        return self._whole.values(name, self._members[scenario], self._chosen[procedure], first, count)
+        place = scenario, procedure * ("procedure" in self.variables[name].dims), first
+        if (found := self.held.get(name, place, count)) is None:
+            found = self._whole.values(name, self._members[scenario], self._chosen[procedure], first, count)
+            self.held.put(name, place, found)
+        return found
 
 
 def first_replicates(reader: Reader, count: int) -> Part:

@@ -19,7 +19,7 @@ from . import formulas
 from .catalogue import QUADRANTS, Series, quantity
 from .chunks import Chunk, chunks_of, joined
 from .evaluate import values_of
-from .measures import Measure, check_labels, plan, settings_of
+from .measures import Measure, check_labels, settings_of
 from .outline import Outline
 from .quantiles import even_quantiles, weighted_quantiles
 from .reader import Reader, Results, opened
@@ -81,19 +81,8 @@ def _chunks(reader: Reader, scenario: str, procedure: str, most: int | None) -> 
         yield chunk, np.array([members[at] / each for at in chunk.scenarios])
 
 
-def replicate_values(
-    results: Results | Reader, statistic: Any, scenario: str, procedure: str, *, most: int | None = MOST, **request: Any
-) -> Sample:
-    """A statistic in each replicate; for prob3 and its like, [replicate, year] of 0 and 1. `request` goes to `plan`."""
-    reader = opened(results)
-    measure, *others = plan(reader, statistic, years=request.pop("years", None) or [], **request)
-    if others:
-        raise InputError(f"choose one {' and '.join(measure.labels) or 'window'} for '{measure.definition.name}'")
-    return measured(reader, measure, scenario, procedure, most)
-
-
 def measured(reader: Reader, measure: Measure, scenario: str, procedure: str, most: int | None = MOST) -> Sample:
-    """As `replicate_values`, of a measure that is already planned."""
+    """A statistic in each replicate; for prob3 and its like, [replicate, year] of 0 and 1."""
     first, last = measure.years or reader.years[[0, -1]]
     years = reader.years[(reader.years >= first) & (reader.years <= last)]
     parts, weights = [], []

@@ -130,7 +130,7 @@ def test_the_page_is_the_same_whether_or_not_results_are_held(cli, tmp_path, mon
     monkeypatch.setattr("mse.outputs.statistics.chunks.PIECE_VALUES", 20 * 50)
     monkeypatch.setattr("mse.outputs.report.page.KEPT_BYTES", 0)
     assert mse.write_report("results.zarr").read_bytes() == page
-    monkeypatch.setattr("mse.outputs.report.page._SAMPLE", 10)
+    monkeypatch.setattr("mse.outputs.report.page._SAMPLE", (10, 10))
     sampled = Page(mse.write_report("results.zarr"))
     assert "From the first 10 replicates" in sampled.source
     assert page.split(b"</main>")[0] == sampled.source.encode().split(b"</main>")[0]  # statistics use them all

@@ -59,6 +59,8 @@ def test_names_stay_text_in_csv_and_negative_numbers_stay_numbers(cli, store):
     assert {row[1] for row in rows} == {"gradient", "'=1+1", "none"}
     assert min(float(row[4]) for row in rows) < 0
     assert "=1+1" in {row["procedure"] for row in json.loads(cli(*options, "json").out)}
+    shown = cli(*options, "table").out
+    assert "gradient" in shown and "=1+1" not in shown  # the baseline's rows are all zero
 
 
 def test_objectives_and_dominance(cli, store):

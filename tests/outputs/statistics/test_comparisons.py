@@ -6,8 +6,9 @@ import pytest
 import mse
 from mse.base.tables.writing import table_text
 from mse.outputs.statistics import chunks, estimates, reader
+from mse.outputs.statistics.measures import plan
 from mse.outputs.statistics.quantiles import mixture_quantiles, weighted_quantiles
-from mse.outputs.statistics.series import kobe_shares, replicate_values, trajectories
+from mse.outputs.statistics.series import kobe_shares, measured, trajectories
 from mse.outputs.statistics.table import comparison, with_error
 
 from .made import MAIN, point, results, value
@@ -202,7 +203,8 @@ def test_series_for_plots():
     )
     paths = trajectories(data, "ssb/ssb_msy", "reference", "p0")
     assert (list(paths.years), paths.quantiles([0.5]).tolist()) == ([2000, 2001, 2002], [[4, 1, 1.5]])
-    assert list(replicate_values(data, "mean_ssb", "s0", "p0", most=3).values) == [100, 150, 50]
+    (mean_ssb,) = plan(whole := reader.Reader(data), "mean_ssb")
+    assert list(measured(whole, mean_ssb, "s0", "p0", most=3).values) == [100, 150, 50]
     ratios = (trajectories(data, name, "s0", "p0", history=False) for name in ("ssb/ssb_msy", "f/f_msy"))
     assert kobe_shares(*ratios).T.tolist() == [[0, 0, 0.5, 0.5], [0.75, 0.25, 0, 0]]
 
