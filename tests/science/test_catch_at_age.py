@@ -8,7 +8,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mse.base.gradients import compiled, with_gradient
-from mse.science.biology.recruitment import relative_recruitment
 from mse.science.catch_at_age import cohorts, terms
 
 RNG = np.random.default_rng(1)
@@ -34,18 +33,11 @@ def check(forward, back, known, twin, **inputs):
 
 
 def test_numbers_per_recruit():
-    def twin(survival):
+    def twin(mortality):
+        survival = np.exp(-mortality)
         return np.r_[1, survival[:-1].cumprod()] / np.r_[np.ones(4), 1 - survival[-1]]
 
-    check(cohorts.per_recruit, cohorts.per_recruit_back, (), twin, survival=RNG.uniform(0.3, 0.9, 5))
-
-
-@pytest.mark.parametrize("curve", ["beverton_holt", "ricker"])
-def test_recruitment(curve):
-    x = np.array([0.7, 0.3])
-    found, *slopes = cohorts.recruitment(curve == "ricker", *x)
-    assert found == pytest.approx(relative_recruitment(curve, *x), rel=1e-13)
-    assert_allclose(slopes, differences(lambda x: np.log(relative_recruitment(curve, *x)), x), rtol=1e-7)
+    check(cohorts.per_recruit, cohorts.per_recruit_back, (), twin, mortality=RNG.uniform(0.3, 0.9, 5))
 
 
 @pytest.mark.parametrize("centred", [False, True])

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mse.base.arrays import Array
-from mse.base.kernels.compiler import kernel
+from mse.base.kernels.compiler import inline, kernel
 from mse.base.kernels.vecmath import log
 
 Inputs = tuple[Array, ...]
@@ -16,36 +16,43 @@ _FLOOR = 1e-6  # added to each predicted proportion
 _MAX_SAMPLE = 1000.0  # the cap on an estimated size, without which the objective has no lower bound
 
 
-@kernel
-def normal(errors: Array, precision: Array, centred: bool, sd: float, estimated: bool, slopes: Array) -> float:
-    """The term of errors whose variance is sd^2 / precision; `slopes` gets its derivative in them.
+@inline
+def concentrated(squares: float, freedom: float, floor: float) -> tuple[float, float]:
+    """A normal term whose sd is estimated above a smooth floor, and its derivative in `squares`.
 
-    If they are `centred`, as about a free ln q, their weighted mean is first taken from them, in place. An `estimated`
-    sd has `sd` as a smooth floor (Little et al. 2016, equations D12 and D14).
+    Little et al. (2016), equations D12 and D14.
     """
-    total, weight, squares, freedom = 0.0, 1e-300, 0.0, errors.size - 1.0 * centred
+    raw = math.sqrt(squares / freedom + 1e-12)
+    root = math.sqrt(0.25 * (raw - floor) ** 2 + (0.1 * floor) ** 2)
+    sd = 0.5 * (raw + floor) + root
+    d_raw = (1.0 / sd - raw * raw / sd**3) * (0.5 + 0.25 * (raw - floor) / root) + raw / sd**2
+    return freedom * (math.log(sd) + 0.5 * (raw / sd) ** 2), 0.5 * d_raw / raw
+
+
+@kernel
+def normal(errors: Array, precision: Array, centred: bool, estimated: bool, slopes: Array) -> float:
+    """The term of a series of errors, whose precision is known or is `estimated` below the given one.
+
+    If they are `centred`, as about a free ln q, they first lose their weighted mean, in place. `slopes` gets the
+    derivative in them.
+    """
+    total, weight, squares = 0.0, 1e-300, 0.0
     for i in range(errors.size if centred else 0):
         total += precision[i] * errors[i]
         weight += precision[i]
     for i in range(errors.size):
         errors[i] -= total / weight
         squares += precision[i] * errors[i] ** 2
-    term, factor = 0.5 * squares / sd**2, 1.0 / sd**2
-    if estimated and freedom > 0.0:
-        raw = math.sqrt(squares / freedom + 1e-12)
-        root = math.sqrt(0.25 * (raw - sd) ** 2 + (0.1 * sd) ** 2)
-        own = 0.5 * (raw + sd) + root
-        term = freedom * (math.log(own) + 0.5 * (raw / own) ** 2)
-        factor = ((1.0 - (raw / own) ** 2) * (0.5 + 0.25 * (raw - sd) / root) / raw + 1.0 / own) / own
+    term, d_squares = concentrated(squares, errors.size - 1.0 * centred, 1.0) if estimated else (0.5 * squares, 0.5)
     for i in range(errors.size):
-        slopes[i] = factor * precision[i] * errors[i]
+        slopes[i] = 2.0 * d_squares * precision[i] * errors[i]
     return term
 
 
 @kernel
 def _each_row(errors: Array, precision: Array, centred: bool, estimated: bool, terms: Array, slopes: Array) -> None:
     for row in range(terms.size):
-        terms[row] = normal(errors[row], precision[row], centred, 1.0, estimated, slopes[row])
+        terms[row] = normal(errors[row], precision[row], centred, estimated, slopes[row])
 
 
 def normal_rows(errors: Array, precision: Array, centred: bool) -> tuple[Array, Array]:

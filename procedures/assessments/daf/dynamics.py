@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.base.arrays import Array
-from mse.base.kernels.compiler import inline, stage
-from mse.science.catch_at_age.cohorts import advance, advance_back, per_recruit, per_recruit_back, recruitment
+from mse.base.kernels.compiler import stage
+from mse.science.catch_at_age.cohorts import advance, advance_back, per_recruit, per_recruit_back
 
 # Positions in the parameter vector. Each curve has a midpoint and a log width; densities, then deviations, follow.
 COMPENSATION, MORTALITY, CURVES, SHYNESS, DENSITIES = 0, 1, 2, 8, 9
@@ -82,6 +82,8 @@ class State(NamedTuple):
     """[t, g]: U."""
     deviations: Array
     """[t]: the log multiplier on recruitment."""
+    mortality: Array
+    """[a]."""
     survival: Array
     """[a]."""
     per_recruit: Array
@@ -100,7 +102,7 @@ def empty_state(model: Structure) -> tuple[State, Array]:
     """Room for a forward pass, or for the derivative in each of its arrays; and the memory that they share."""
     (t, k), (a, classes), e = model.habitat.shape, model.at_age.shape, len(model.legal)
     j, g, c = len(model.density), int(model.subregion.max()) + 1, KEPT + e + 1
-    shapes = [(t, k, a), (t, k), (t, j), (j,), (j,), (t, g), (t, g), (t,), (a,), (a,)]
+    shapes = [(t, k, a), (t, k), (t, j), (j,), (j,), (t, g), (t, g), (t,), (a,), (a,), (a,)]
     shapes += [(c, classes), (c, a), (e, a), (e, a)]
     ends = list(accumulate(map(math.prod, shapes), initial=0))
     memory = np.zeros(ends[-1])
@@ -111,25 +113,28 @@ def empty_state(model: Structure) -> tuple[State, Array]:
 def schedules(x: Array, model: Structure, state: State) -> None:
     """Survival, vulnerability (D4, D5) and the recruitment deviations at the parameters x."""
     at_age, curves, selected, survival = model.at_age, state.curves, state.selected, state.survival
-    ages, classes = at_age.shape
+    (ages, classes), legal = at_age.shape, model.legal
     for a in range(ages):
-        survival[a] = math.exp(-math.exp(x[MORTALITY]) * model.mortality[a])
-    per_recruit((survival,), state.per_recruit)
+        state.mortality[a] = math.exp(x[MORTALITY]) * model.mortality[a]
+        survival[a] = math.exp(-state.mortality[a])
+    per_recruit((state.mortality,), state.per_recruit)
     for c in range(KEPT):
         middle, slope = x[CURVES + 2 * c] * model.unit, _LN19 * math.exp(-x[CURVES + 2 * c + 1])
         for i in range(classes):
             curves[c, i] = 1.0 / (1.0 + math.exp(min(slope * (middle - model.classes[i]), 200.0)))
-    for e in range(len(model.legal)):
-        for i in range(classes):
-            curves[KEPT + e, i] = curves[FISHERY, i] * model.legal[e, i]
-    for a in range(ages):
-        for c in range(len(curves) - 1):
+        for a in range(ages):
             total = 0.0
             for i in range(classes):
                 total += at_age[a, i] * curves[c, i]
             selected[c, a] = total
-        for e in range(len(model.legal)):
-            kept = selected[KEPT + e, a]
+    for e in range(len(legal)):
+        for i in range(classes):
+            curves[KEPT + e, i] = curves[FISHERY, i] * legal[e, i]
+        for a in range(ages):
+            kept = 0.0
+            for i in range(classes):
+                kept += at_age[a, i] * curves[FISHERY, i] * legal[e, i]
+            selected[KEPT + e, a] = kept
             state.killed[e, a] = kept + model.release_mortality * (selected[FISHERY, a] - kept)
             state.available[e, a] = math.sqrt(survival[a]) * model.weight[a] * kept
     count, shift = x.size - model.deviations_at, 0.0
@@ -140,12 +145,6 @@ def schedules(x: Array, model: Structure, state: State) -> None:
         state.deviations[model.first_deviation + i] = raw - (0.5 * model.sigma**2 if model.cab else shift)
 
 
-@inline
-def steepness(x: Array) -> float:
-    """From the compensation ratio r: r / (4 + r)."""
-    return 1.0 - 4.0 / (5.0 + math.exp(x[COMPENSATION]))
-
-
 @stage
 def forward(x: Array, model: Structure, catch: Array, state: State) -> float:
     """Project from the unfished state through catch[t, g]. Returns the penalty on harvest rates above 0.8."""
@@ -154,7 +153,7 @@ def forward(x: Array, model: Structure, catch: Array, state: State) -> float:
     survival, eggs, available, killed = state.survival, model.eggs, state.available, state.killed
     biomass, harvest, spawners, unfished = state.biomass, state.harvest, state.spawners, state.unfished
     years, populations, ages = numbers.shape
-    h, density = steepness(x), state.density
+    r, density = 1.0 + math.exp(x[COMPENSATION]), state.density
     for j in range(unfished.size):
         density[j], unfished[j] = math.exp(x[DENSITIES + model.density[j]]), 0.0
     for k in range(populations):
@@ -185,13 +184,14 @@ def forward(x: Array, model: Structure, catch: Array, state: State) -> float:
         for k in range(populations):
             rate, total = fishing[t, k] * harvest[t, subregion[k]], 0.0
             for a in range(ages):
-                alive = advance(t, k, a, survival[a] * (1.0 - rate * killed[e, a]), numbers)
+                alive = advance(t, k, a, survival[a], 1.0 - rate * killed[e, a], numbers)
                 total += eggs[min(a + 1, ages - 1)] * alive
             spawners[t + 1, stock[k]] += total
         strength = math.exp(state.deviations[t + 1])
         for k in range(populations):
-            share = recruitment(False, h, spawners[t + 1, stock[k]] / unfished[stock[k]])[0]
-            state.recruits[t + 1, k] = numbers[t + 1, k, 0] = density[stock[k]] * habitat[t, k] * strength * share
+            s = spawners[t + 1, stock[k]] / unfished[stock[k]]
+            born = density[stock[k]] * habitat[t, k] * strength * r * s / (1.0 + (r - 1.0) * s)
+            state.recruits[t + 1, k] = numbers[t + 1, k, 0] = born
         for k in range(populations):
             if habitat[t + 1, k] < habitat[t, k]:
                 for a in range(ages):
@@ -210,10 +210,10 @@ def reverse(x: Array, model: Structure, catch: Array, state: State, slope: State
     numbers, habitat, fishing = state.numbers, model.habitat, model.fishing
     stock, subregion = model.stock, model.subregion
     survival, eggs, available, killed = state.survival, model.eggs, state.available, state.killed
-    d_numbers, d_survival, d_killed, d_available = slope.numbers, slope.survival, slope.killed, slope.available
+    d_numbers, d_mortality, d_killed, d_available = slope.numbers, slope.mortality, slope.killed, slope.available
     d_spawners, d_harvest, d_biomass = slope.spawners, slope.harvest, slope.biomass
     years, populations, ages = numbers.shape
-    h = steepness(x)
+    r = 1.0 + math.exp(x[COMPENSATION])
     for t in range(years - 2, -1, -1):
         e = model.limit[t]
         for k in range(populations):
@@ -224,20 +224,20 @@ def reverse(x: Array, model: Structure, catch: Array, state: State, slope: State
         for k in range(populations):
             j, w = stock[k], d_numbers[t + 1, k, 0] * state.recruits[t + 1, k]
             s = state.spawners[t + 1, j] / state.unfished[j]
-            _, by_h, by_s = recruitment(False, h, s)
+            divisor = 1.0 + (r - 1.0) * s
             slope.deviations[t + 1] += w
             gradient[DENSITIES + model.density[j]] += w
-            gradient[COMPENSATION] += w * by_h * (1.0 - h) * (1.25 * h - 0.25)
-            d_spawners[t + 1, j] += w * by_s / state.unfished[j]
-            slope.unfished[j] -= w * by_s / state.unfished[j] * s
+            gradient[COMPENSATION] += w * (1.0 / r - s / divisor) * (r - 1.0)
+            d_spawners[t + 1, j] += w / (divisor * state.spawners[t + 1, j])
+            slope.unfished[j] -= w / (divisor * state.unfished[j])
         for k in range(populations):
             rate, spawning, total = fishing[t, k] * state.harvest[t, subregion[k]], d_spawners[t + 1, stock[k]], 0.0
             for a in range(ages):
-                natural, escape = survival[a], 1.0 - rate * killed[e, a]
-                w = advance_back(t, k, a, natural * escape, numbers, spawning * eggs[min(a + 1, ages - 1)], d_numbers)
-                d_survival[a] += w * escape
-                d_killed[e, a] -= w * natural * rate
-                total += w * natural * killed[e, a]
+                escape, d_alive = 1.0 - rate * killed[e, a], spawning * eggs[min(a + 1, ages - 1)]
+                d_escape = advance_back(t, k, a, survival[a], escape, numbers, d_alive, d_numbers)
+                d_mortality[a] -= d_escape * escape
+                d_killed[e, a] -= d_escape * rate
+                total += d_escape * killed[e, a]
             d_harvest[t, subregion[k]] -= total * fishing[t, k]
         for g in range(d_biomass.shape[1]):
             rate, d_rate = catch[t, g] / state.biomass[t, g], d_harvest[t, g]
@@ -259,29 +259,31 @@ def reverse(x: Array, model: Structure, catch: Array, state: State, slope: State
 @stage
 def reverse_schedules(x: Array, model: Structure, state: State, slope: State, gradient: Array) -> None:
     """Sweep back through `schedules`, to mortality, the curves and the raw deviations."""
-    at_age, d_curves, d_selected, survival = model.at_age, slope.curves, slope.selected, state.survival
+    at_age, d_curves, legal, survival = model.at_age, slope.curves, model.legal, state.survival
     ages, classes = at_age.shape
-    per_recruit_back((survival,), state.per_recruit, slope.per_recruit, (slope.survival,))
-    for a in range(ages):
-        w = slope.survival[a] * survival[a]
-        for e in range(len(model.legal)):
-            w += 0.5 * slope.available[e, a] * state.available[e, a]
-            d_selected[FISHERY, a] += model.release_mortality * slope.killed[e, a]
-            d_selected[KEPT + e, a] += (1.0 - model.release_mortality) * slope.killed[e, a]
-            d_selected[KEPT + e, a] += slope.available[e, a] * math.sqrt(survival[a]) * model.weight[a]
-        gradient[MORTALITY] -= w * math.exp(x[MORTALITY]) * model.mortality[a]
-        for c in range(len(d_curves) - 1):
-            for i in range(classes):
-                d_curves[c, i] += d_selected[c, a] * at_age[a, i]
-    for e in range(len(model.legal)):
+    for e in range(len(legal)):
         for i in range(classes):
-            d_curves[FISHERY, i] += d_curves[KEPT + e, i] * model.legal[e, i]
+            d_curves[FISHERY, i] += d_curves[KEPT + e, i] * legal[e, i]
+        for a in range(ages):
+            slope.mortality[a] -= 0.5 * slope.available[e, a] * state.available[e, a]
+            slope.selected[FISHERY, a] += model.release_mortality * slope.killed[e, a]
+            w = slope.selected[KEPT + e, a] + (1.0 - model.release_mortality) * slope.killed[e, a]
+            w += slope.available[e, a] * math.sqrt(survival[a]) * model.weight[a]
+            for i in range(classes):
+                d_curves[FISHERY, i] += w * at_age[a, i] * legal[e, i]
     for c in range(KEPT):
+        for a in range(ages):
+            w = slope.selected[c, a]
+            for i in range(classes):
+                d_curves[c, i] += w * at_age[a, i]
         middle, steep = x[CURVES + 2 * c] * model.unit, _LN19 * math.exp(-x[CURVES + 2 * c + 1])
         for i in range(classes):
             w = d_curves[c, i] * state.curves[c, i] * (1.0 - state.curves[c, i]) * steep
             gradient[CURVES + 2 * c] -= w * model.unit
             gradient[CURVES + 2 * c + 1] -= w * (model.classes[i] - middle)
+    per_recruit_back((state.mortality,), state.per_recruit, slope.per_recruit, (slope.mortality,))
+    for a in range(ages - 1, -1, -1):
+        gradient[MORTALITY] += slope.mortality[a] * math.exp(x[MORTALITY]) * model.mortality[a]
     count, mean = x.size - model.deviations_at, 0.0
     for i in range(0 if model.cab else count):
         mean += slope.deviations[model.first_deviation + i] / count

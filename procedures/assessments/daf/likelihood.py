@@ -9,7 +9,7 @@ from typing import NamedTuple
 from mse.base.arrays import Array
 from mse.base.kernels.compiler import stage
 from mse.base.kernels.vecmath import log
-from mse.science.catch_at_age.terms import CHI_SQUARE, ESTIMATED, compare, normal, predict, predict_back
+from mse.science.catch_at_age.terms import CHI_SQUARE, ESTIMATED, compare, concentrated, normal, predict, predict_back
 
 from .dynamics import SHYNESS, VISUAL, State, Structure
 
@@ -65,7 +65,7 @@ def index_term(
             else:
                 predicted = log(state.biomass[t, unit]) + 0.5 * shyness * log(1.0 - state.harvest[t, unit])
             residuals[i] = records.log_index[i] - predicted
-        total += normal(residuals[first:end], precision[first:end], not absolute, 1.0, not model.cab, slopes[first:end])
+        total += normal(residuals[first:end], precision[first:end], not absolute, not model.cab, slopes[first:end])
         for i in range(first, end):
             t, unit, w = at[i, 0], at[i, 1], -slopes[i]
             if visual:
@@ -97,19 +97,23 @@ def sample_term(model: Structure, records: Records, state: State, slope: State, 
 
 
 @stage
-def parameter_term(
-    x: Array, model: Structure, centre: Array, precision: Array, gradient: Array, errors: Array
-) -> float:
-    """The weak normal penalties, and the recruitment deviations. Unlike the others, it sets `gradient`.
+def parameter_term(x: Array, model: Structure, centre: Array, precision: Array, gradient: Array) -> float:
+    """The weak normal penalties, and the recruitment deviations.
 
     Outside the CAB form the deviations are the raw values less their mean, and (sum raw)^2 / 2 pins that mean.
     """
-    start, total, summed = model.deviations_at, 0.0, 0.0
-    for i in range(x.size):
-        errors[i] = x[i] - centre[i]
-        summed += 0.0 if model.cab or i < start else x[i]
-    for first, end, sd, free in ((0, start, 1.0, False), (start, x.size, model.sigma, not model.cab)):
-        total += normal(errors[first:end], precision[first:end], free, sd, free, gradient[first:end])
+    start, total = model.deviations_at, 0.0
+    for i in range(start):
+        total += 0.5 * precision[i] * (x[i] - centre[i]) ** 2
+        gradient[i] += precision[i] * (x[i] - centre[i])
+    count, summed, squares = x.size - start, 0.0, 0.0
     for i in range(start, x.size):
-        gradient[i] += summed
-    return total + 0.5 * summed * summed
+        summed += 0.0 if model.cab else x[i]
+    for i in range(start, x.size):
+        squares += (x[i] - summed / count) ** 2
+    term, d_squares = 0.5 * squares / model.sigma**2, 0.5 / model.sigma**2
+    if not model.cab and count > 1:
+        term, d_squares = concentrated(squares, count - 1.0, model.sigma)
+    for i in range(start, x.size):
+        gradient[i] += 2.0 * d_squares * (x[i] - summed / count) + summed
+    return total + term + 0.5 * summed * summed

@@ -19,7 +19,7 @@ _FIRST_VARIANCE, _NEW_DEVIATION_VARIANCE = 0.001, 0.01
 
 
 class Prior(NamedTuple):
-    """[parameter]: the start, and the weak normal penalty about it. A `Problem` adds the deviations."""
+    """[parameter], without the deviations: the start, and the weak normal penalty about it."""
 
     centre: Array
     precision: Array
@@ -62,21 +62,23 @@ def _minimise(
     """Move x, in place, until the gradient is within tolerance. Returns the objective, evaluations and success."""
     n = x.size
     base, old, direction, image = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
-    errors, terms = np.empty(n), np.empty(len(records.views))
+    terms = np.empty(len(records.views))
     best, descent, step, low, high, longest, trials = np.inf, 0.0, 0.0, 0.0, np.inf, 0.0, 0
     for evaluation in range(1, _MAX_EVALUATIONS + 1):
         for i in range(slope_memory.size):
             slope_memory[i] = 0.0
+        for i in range(n):
+            gradient[i] = 0.0
         schedules(x, model, state)
-        value = parameter_term(x, model, prior.centre, prior.precision, gradient, errors)
-        value += forward(x, model, records.catch, state)
+        value = forward(x, model, records.catch, state)
         value += index_term(x, model, records, state, slope, gradient, room[0])
         value += sample_term(model, records, state, slope, room[1], terms)
+        value += parameter_term(x, model, prior.centre, prior.precision, gradient)
         reverse(x, model, records.catch, state, slope, gradient)
         reverse_schedules(x, model, state, slope, gradient)
         steepest = 0.0
         for i in range(n):
-            gradient[i] = gradient[i] if prior.free[i] > 0.0 else 0.0
+            gradient[i] = gradient[i] if i >= prior.free.size or prior.free[i] > 0.0 else 0.0
             steepest = max(steepest, abs(gradient[i]))
         usable = math.isfinite(value + _dot(gradient, gradient))
         lower = usable and value <= best + 1e-4 * step * descent + 1e-12 * abs(value)
@@ -137,7 +139,6 @@ class Problem:
         self.model, self.records, self.prior = model, records, prior
         self.start = np.concatenate([prior.centre, np.zeros(deviations)])
         self.free = np.concatenate([prior.free, np.ones(deviations)])
-        self._prior = Prior(self.start, np.concatenate([prior.precision, np.ones(deviations)]), self.free)
         self._room = np.zeros((3, len(records.log_index))), np.zeros((2, *records.proportions.shape))
         self.residuals, self.predicted = self._room[0][0], self._room[1][0]
         self.state = empty_state(model)[0]
@@ -152,7 +153,7 @@ class Problem:
     def search(self, x: Array, inverse: Array, tolerance: float = TOLERANCE) -> Solution:
         """Minimise from x. `inverse` is updated in place."""
         x, gradient = x.copy(), np.empty(x.size)
-        fixed = (self._room, self.model, self.records, self._prior, self.state, *self._slope)
+        fixed = (self._room, self.model, self.records, self.prior, self.state, *self._slope)
         return Solution(x, inverse, gradient, *_minimise(x, inverse, gradient, *fixed, tolerance))
 
     def solve(self, previous: Solution | None = None, tolerance: float = TOLERANCE) -> Solution:

@@ -119,6 +119,19 @@ def test_with_everything_fixed_the_history_is_the_plain_recursion():
     assert result.engine["history_ssb"][:, 3] == pytest.approx(schaefer(0.4, 1000.0))
 
 
+@pytest.mark.parametrize(
+    ("keys", "column", "ends"),
+    [
+        ({"k": {"uniform": [500, 3000]}}, "k", [1329.709898, 1170.237938]),
+        (LIFE | {"recruitment": {"ssb0": {"uniform": [500, 3000]}}}, "recruitment_ssb0", [1506.626744, 1167.729233]),
+    ],
+)
+def test_the_draws_are_those_of_the_first_release(keys, column, ends):
+    """The first and last that commit 84c404a wrote."""
+    fit = conditioned(table(cpue=CPUE.round(4)), draws=10, max_iterations=200, depletion=[0.1, 0.9], **keys)
+    np.testing.assert_allclose(fit.files["draws"][column].iloc[[0, -1]], ends, rtol=1e-6)
+
+
 def test_an_assumed_range_is_stated():
     assert "assumed to be from 0.1 to 0.7" in conditioned(table()).warnings[0]
 

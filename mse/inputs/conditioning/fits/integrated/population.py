@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mse.base.arrays import Array
-from mse.base.gradients import compiled, joined, plain, step
+from mse.base.gradients import compiled, joined, plain
 from mse.base.kernels.compiler import kernel
 from mse.inputs.formats.raw_data.description import StockData
 from mse.science.biology.recruitment import equilibrium_recruitment
 from mse.science.catch_at_age import cohorts
-from mse.science.catch_at_age.cohorts import advance, advance_back, recruitment
+from mse.science.catch_at_age.cohorts import advance, advance_back
 from mse.science.catch_at_age.terms import Inputs
 
 from .parameters import Curves, Parameters
@@ -35,7 +35,7 @@ def _history(shares: Array, inputs: Inputs, fish: Array) -> None:
             for row in range(_SPAWNING, rows):
                 fish[row, t, a] = n * math.exp(-shares[row, t, a, 0] * f - shares[row, t, a, 1] * m)
             if t + 1 < years:
-                advance(t, 0, a, survival, numbers)
+                advance(t, 0, a, survival, 1.0, numbers)
 
 
 @kernel
@@ -49,7 +49,7 @@ def _history_back(shares: Array, inputs: Inputs, fish: Array, d_fish: Array, d_i
             survival, total = math.exp(-z), d_fish[_MEAN, t, a] * fish[_MEAN, t, a]
             d_f = d_m = (d_fish[_MEAN, t, a] * n * survival - total) / z
             if t + 1 < years:
-                d_f = d_m = d_f - survival * advance_back(t, 0, a, survival, numbers, 0.0, d_numbers)
+                d_f = d_m = d_f - advance_back(t, 0, a, survival, 1.0, numbers, 0.0, d_numbers)
             for row in range(_SPAWNING, rows):
                 w = d_fish[row, t, a] * fish[row, t, a]
                 total, d_f, d_m = total + w, d_f - w * shares[row, t, a, 0], d_m - w * shares[row, t, a, 1]
@@ -60,15 +60,9 @@ def _history_back(shares: Array, inputs: Inputs, fish: Array, d_fish: Array, d_i
         d_initial[a - 1] = d_numbers[0, 0, a]
 
 
-@kernel
-def _curve(is_ricker: bool, h: float, depletion: Array, found: Array, by_h: Array, by_depletion: Array) -> None:
-    for t in range(depletion.size):
-        found[t], by_h[t], by_depletion[t] = recruitment(is_ricker, h, depletion[t])
-
-
 def per_recruit(mortality: Any) -> Any:
     """[age]: the numbers in equilibrium under a total mortality [age]."""
-    return compiled(cohorts.per_recruit, cohorts.per_recruit_back, (), [np.exp(-mortality)], mortality.shape)
+    return compiled(cohorts.per_recruit, cohorts.per_recruit_back, (), [mortality], mortality.shape)
 
 
 class State(NamedTuple):
@@ -135,10 +129,11 @@ class Population:
         return (per_recruit(mortality) * fecundity * np.exp(-before * mortality)).sum()
 
     def relative_recruits(self, vector: Any, depletion: Any) -> Any:
-        """R / R0, [year]."""
-        h, (found, by_h, by_depletion) = self.value(vector, "steepness"), np.empty((3, *depletion.shape))
-        _curve(self.data.curve == "ricker", plain(h), plain(depletion), found, by_h, by_depletion)
-        return step(found, [h, depletion], lambda d: [d * found * by_h, d * found * by_depletion])
+        """R / R0."""
+        h = self.value(vector, "steepness")
+        if self.data.curve == "ricker":
+            return depletion * np.exp(1.25 * np.log(5 * h) * (1 - depletion))
+        return 4 * h * depletion / (1 - h + (5 * h - 1) * depletion)
 
     def state(self, vector: Any, recruits: Any, initial: Any, f: Any) -> State:
         """`f` lists each fleet's F in the years that it fishes."""
