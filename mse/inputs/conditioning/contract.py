@@ -56,6 +56,8 @@ class IndexFit:
 
     observed: Array
     expected: Array
+    of_draws: bool = False
+    """Whether that is the median of the draws, and not the best fit's."""
     sigma: float
     """The log-scale sd of the residuals."""
     every: int | None = 1

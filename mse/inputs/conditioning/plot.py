@@ -12,14 +12,15 @@ from mse.base.arrays import Array
 from .replay import Replay
 
 _FIT, _MODEL, _DATA = "#0072b2", "#d55e00", "#333333"
+_LINE = {False: "best fit", True: "median of the draws"}
 _MOST_PANELS, _COLUMNS = 36, 3
 
 
-def _band(axes: Axes, years: Array, values: Array, label: str) -> None:
+def _band(axes: Axes, years: Array, values: Array) -> None:
     low, middle, high = np.quantile(values, [0.025, 0.5, 0.975], axis=1)
-    if values.shape[1] > 1:
+    if drawn := values.shape[1] > 1:
         axes.fill_between(years, low, high, color=_FIT, alpha=0.18, linewidth=0, label="95% interval")
-    axes.plot(years, middle, color=_FIT, linewidth=2.5, label=label)
+    axes.plot(years, middle, color=_FIT, linewidth=2.5, label=_LINE[drawn])
 
 
 def _panel(axes: Axes, one: Replay, what: str, index: str) -> None:
@@ -28,7 +29,7 @@ def _panel(axes: Axes, one: Replay, what: str, index: str) -> None:
         series = fit.indices[index]
         seen = np.isfinite(series.observed)
         span = (years >= years[seen][0]) & (years <= years[seen][-1]) & np.isfinite(series.expected)
-        axes.plot(years[span], series.expected[span], color=_FIT, linewidth=2, label="fit")
+        axes.plot(years[span], series.expected[span], color=_FIT, linewidth=2, label=_LINE[series.of_draws])
         axes.plot(years[seen], series.observed[seen], "o", color=_DATA, markersize=4, label="observed")
         return
     if what == "recruits" and (pairs := fit.stock_recruit):
@@ -39,13 +40,13 @@ def _panel(axes: Axes, one: Replay, what: str, index: str) -> None:
         axes.set_xlim(left=0)
         return
     if what == "f" and fit.f is not None:
-        _band(axes, years, fit.f, "fit")
+        _band(axes, years, fit.f)
     elif what == "catch":
         axes.bar(years, np.median(fit.catch.reshape(len(years), -1), axis=1), color="#bbbbbb", label="landings")
         if "msy" in fit.points:
             axes.axhline(float(np.median(fit.points["msy"])), color=_DATA, linestyle=":", label="MSY")
     else:
-        _band(axes, years, fit.ssb / (fit.points.get("ssb0", one.engine["ssb0"]) if what == "depletion" else 1), "fit")
+        _band(axes, years, fit.ssb / (fit.points.get("ssb0", one.engine["ssb0"]) if what == "depletion" else 1))
     engine = np.median(one.engine[f"history_{what}"], axis=1)
     axes.plot(years, engine, color=_MODEL, linestyle="--", linewidth=1.3, label="operating model")
 

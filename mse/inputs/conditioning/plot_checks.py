@@ -36,7 +36,7 @@ def plot_samples(samples: Mapping[str, FittedSeries]) -> Figure:
         taken = np.isfinite(series.observed).any(axis=1)
         width = 0.85 * np.diff(series.ages).min(initial=np.ptp(series.ages) or 1)
         pooled.bar(series.ages, series.observed[taken].mean(axis=0), width, color=_DATA, label="observed")
-        pooled.plot(series.ages, series.predicted[taken].mean(axis=0), color=_ABOVE, label="fit")
+        pooled.plot(series.ages, series.predicted[taken].mean(axis=0), color=_ABOVE, label="best fit")
         pooled.set(xlabel=series.classes, ylabel="Proportion")
         residuals = np.nan_to_num(series.residuals[taken])
         year, age = np.meshgrid(series.years[taken], series.ages, indexing="ij")

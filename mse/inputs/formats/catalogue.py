@@ -19,7 +19,7 @@ from .catch_at_age import CatchAtAge
 from .estimates import NoFit
 from .r_files import contents, holds
 from .stock_synthesis.report import read_report
-from .stock_synthesis.text import is_report
+from .stock_synthesis.text import is_report, is_samples
 
 Found = TypeVar("Found")
 Reader = Callable[[Sequence[Source], ReadOptions], Found]
@@ -73,6 +73,7 @@ def _report(sources: Sequence[Source], options: ReadOptions) -> AssessedStock:
 
 FORMATS = [
     Format("Stock Synthesis report", is_report, _report, file_names=("Report.sso", "Report.sso.gz")),
+    Format("Stock Synthesis samples", is_samples, _report, part=True),
     Format("SAM fit", holds(sam.is_fit), sam.read_fit, sam.read_data),
     Format("FLStock", holds(flr.is_stock), flr.read_stock, flr.read_data),
     Format("FLIndices", holds(flr_indices.is_index), flr.read_stock, flr.read_data, part=True),

@@ -34,12 +34,22 @@ class Predictors(Settings):
         assert self.k is not None and self.linf is not None
         return 4.118 * self.k**0.73 * self.linf**-0.33
 
+    @property
+    def statement(self) -> str:
+        """M and where it comes from."""
+        basis = f"a longevity of {self.longevity:g}" if self.longevity else f"linf = {self.linf:g} and k = {self.k:g}"
+        return f"natural mortality is {self.value:.3g} a year, estimated from {basis} (Then et al. 2015)"
+
+
+def predictors(given: Any) -> Predictors | None:
+    """Those that a key for M holds, if it is such a table."""
+    named = isinstance(given, Mapping) and given.keys() & Predictors.model_fields.keys()
+    return validate(Predictors, given) if named else None
+
 
 def as_mortality(given: Any) -> Any:
     """The estimate that a table of `Predictors` stands for; anything else as it is."""
-    if isinstance(given, Mapping) and given.keys() & Predictors.model_fields.keys():
-        return validate(Predictors, given).value
-    return given
+    return given if (found := predictors(given)) is None else found.value
 
 
 Estimable = BeforeValidator(as_mortality)

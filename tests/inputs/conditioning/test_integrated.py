@@ -156,7 +156,7 @@ def test_bam_keeps_its_settings_and_the_growth_of_its_landings():
     data = read_stock_data([Source.read(COBIA)], ReadOptions())
     (lengths,) = data.fleets[0].samples
     assert data.steepness == 0.99 and data.initial_f.prior.a == 0.005
-    assert data.length_cv * lengths.spread == pytest.approx(0.2458, abs=1e-4)
+    assert data.length_cv * lengths.spread[0] == pytest.approx(0.2458, abs=1e-4)
     assert data.length[0] * lengths.stretch[0] == pytest.approx(1287 * (1 - np.exp(-0.26 * 3.24)), 1e-4)
 
 

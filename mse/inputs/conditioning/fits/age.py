@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from mse.inputs.columns.observations import Observations
 from mse.inputs.conditioning.contract import Attached, Conditioned, Evidence
 from mse.science.biology.age_equilibrium import Equilibrium
 from mse.science.biology.life_history import LifeHistory
-from mse.science.biology.natural_mortality import as_mortality, offer
+from mse.science.biology.natural_mortality import as_mortality, offer, predictors
 from mse.science.biology.recruitment import Recruitment
 from mse.science.biology.schedules import branches
 
@@ -38,10 +39,15 @@ class Age(AgeKeys):
     """An age-structured model with a given life history. Its keys are the `age` model's; distributions are priors."""
 
     def condition(self, evidence: Evidence) -> Sequence[Conditioned]:
-        if not is_wanted(self, evidence):
-            return super().condition(evidence)
         with np.errstate(all="ignore"):
-            return integrated(self, evidence, _life_history)
+            wanted = is_wanted(self, evidence)
+            found = integrated(self, evidence, _life_history) if wanted else super().condition(evidence)
+        if (estimate := predictors(self.natural_mortality)) is None:
+            return found
+        comment: dict[tuple[str, ...], str] = {("model", "natural_mortality"): estimate.statement}
+        return [
+            replace(one, notes=[*one.notes, estimate.statement], comments={**one.comments, **comment}) for one in found
+        ]
 
     def states_size(self) -> bool:
         return "ssb0" in self.recruitment

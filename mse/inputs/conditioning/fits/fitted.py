@@ -281,6 +281,7 @@ class _Fit:
                 self.warnings.append(f"the index {name} goes against the fit: a constant would match it better{remedy}")
             observation.setdefault("index", {})[names[name]] = keys | {"mean_corrected": False} | calendar
             fits[names[name]] = IndexFit(
+                of_draws=True,
                 observed=observed,
                 expected=expected,
                 sigma=float(np.median(sigma)),

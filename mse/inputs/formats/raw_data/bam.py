@@ -29,7 +29,7 @@ def _own_growth(output: RObject, gear: str) -> dict[str, Any]:
     if not (own.size and usual.size) or np.allclose(own := np.atleast_2d(own)[-1], usual, rtol=1e-3):
         return {}
     cv = by_age.number("length.cv", 0.1)
-    return {"stretch": tuple(own / usual), "spread": output["parms"].number("len.cv.val.L", cv) / cv}
+    return {"stretch": tuple(own / usual), "spread": (output["parms"].number("len.cv.val.L", cv) / cv,)}
 
 
 def _setting(output: RObject, name: str) -> Value | None:

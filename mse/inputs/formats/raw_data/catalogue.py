@@ -10,7 +10,7 @@ from mse.base.tables.source import Source
 from mse.inputs.formats.catalogue import Reader, assessments, guarded
 from mse.inputs.formats.estimates import in_years
 
-from . import asap, bam, wham
+from . import asap, bam, openmse, stock_synthesis, wham
 from .description import StockData
 from .general import from_assessed, from_catch_at_age
 
@@ -19,6 +19,8 @@ _READERS: dict[str, Reader[StockData]] = {
     "ASAP input": asap.read_input,
     "BAM output": bam.read_output,
     "WHAM fit": wham.read_fit,
+    "Stock Synthesis report": stock_synthesis.read_report,
+    "openMSE model": openmse.read_model,
 }
 
 

@@ -75,10 +75,12 @@ class Samples:
     of_discards: bool = False
     lengths: Sequence[float] = ()
     """The midpoints of the classes, if they are of length."""
+    edges: Sequence[float] = ()
+    """Between those classes. Default: halfway."""
     stretch: Sequence[float] = (1.0,)
     """[age]: the mean length of the fish that this gear takes, over the stock's."""
-    spread: float = 1.0
-    """The CV of their length at age, over the stock's."""
+    spread: Sequence[float] = (1.0,)
+    """[age]: the CV of their length, over the stock's."""
     reading: Sequence[Sequence[float]] = ()
     """[age, class]: where fish of each age are counted. Default: under their own age."""
     unit: Array | float = 1.0

@@ -102,10 +102,11 @@ def from_assessed(
     stock: AssessedStock,
     samples: Mapping[str, Sequence[Samples]] | None = None,
     catches: Mapping[str, Measured] | None = None,
+    tolerance: float = 1e-3,
 ) -> StockData:
     """Its biology, catches and indices, with any samples and observed catches by name. Sexes are averaged.
 
-    Whatever has no samples keeps the source's selectivity.
+    Whatever has no samples keeps the source's selectivity. `tolerance` is that of `like`.
     """
     samples, catches, ages = samples or {}, catches or {}, stock.ages.tolist()
     shares = ratio(stock.numbers, stock.numbers.sum(axis=1, keepdims=True), 1 / stock.numbers.shape[1])
@@ -114,9 +115,17 @@ def from_assessed(
         weights = shares * (by[:-1] if isinstance(by, np.ndarray) else by) + 1e-300
         return np.asarray((schedule[:-1] * weights).sum(axis=1) / weights.sum(axis=1))
 
+    def anew(selectivity: Array, own: Sequence[Samples]) -> Selection:
+        """A changing sex ratio is no change in a curve that is to be estimated."""
+        steady = (selectivity[:-1] * shares.mean(axis=0)).sum(axis=1)
+        return like(steady if own else mean(selectivity), ages, own, tolerance)
+
     def fleet(one: Fleet) -> FleetData:
         own, landings = samples.get(one.name, []), catches.get(one.name, Measured(one.landings, CATCH_SIGMA))
-        keys: dict[str, Any] = {"selectivity": like(mean(one.selectivity), ages, own), "managed": one.managed}
+        keys: dict[str, Any] = {
+            "selectivity": anew(one.selectivity, own),
+            "managed": one.managed,
+        }
         if one.retention is not None:
             keys["retention"] = Selection(mean(one.retention, one.selectivity))
             keys["discard_mortality"] = 1.0 if one.discard_mortality is None else mean(one.discard_mortality)
@@ -130,7 +139,11 @@ def from_assessed(
 
     def survey(one: Survey) -> SurveyData:
         own, young = samples.get(one.name, []), 1.0 * (stock.ages == ages[0]) * np.ones_like(fecundity)
-        keys: dict[str, Any] = {"selectivity": like(mean(one.selectivity), ages, own), "time": one.time}
+        keys: dict[str, Any] = {"selectivity": Selection(), "time": one.time}
+        if one.name in sampled:  # a catch rate: the samples are its fleet's
+            own, keys["fleet"] = [], one.name if one.follows in ("biomass", "numbers") else None
+        else:
+            keys["selectivity"] = anew(one.selectivity, own)
         special: dict[str, dict[str, Any]] = {
             "ssb": {"selectivity": Selection(), "time": stock.spawn_time, "weight": fecundity},
             "recruits": {"selectivity": Selection(young), "time": 0.0},
@@ -148,8 +161,10 @@ def from_assessed(
             stated |= {"curve": curve.curve, "steepness": curve.steepness}  # type: ignore[dict-item]
         keys = {key: value for key, value in stated.items() if value is not None}
     fleets = [fleet(one) for one in stock.fleets if one.f.any()]
+    sampled = {one.name for one in fleets if one.samples}
     surveys = [survey(one) for one in stock.surveys if (one.observed > 0).any()]
-    if held := [one.name for one in (*fleets, *surveys) if not one.samples]:  # type: ignore[attr-defined]
+    shaped = [one.name for one in stock.surveys if one.follows in ("biomass", "numbers") and (one.observed > 0).any()]
+    if held := [name for name in dict.fromkeys([*(one.name for one in fleets), *shaped]) if not samples.get(name)]:
         assumed["selectivity"] = f"no samples were read for {', '.join(held)}, whose selectivity is the assessment's"
     spawning = {key: mean(share) for key, share in stock.spawning_shares.items()}
     data = StockData(

@@ -12,6 +12,8 @@ from mse.base.settings.parameters import Distribution
 from .description import Block, Guess, Samples, Selection, Value
 
 BLOCK_YEARS = 10
+ROUGH_OGIVE = 0.05
+"""The tolerance for a source whose curves are of length, and so are no exact ogives of age."""
 _MOST_BLOCKS = 8
 _OLD_STEP = 0.15  # the log-sd of the ratio between two old ages
 _FREE_STEP = 1.5  # and of any other
@@ -95,13 +97,14 @@ def form_of(curve: Array, tolerance: float = 1e-3) -> str:
     return "free"
 
 
-def like(source: Array, ages: Sequence[int], samples: Sequence[Samples]) -> Selection:
+def like(source: Array, ages: Sequence[int], samples: Sequence[Samples], tolerance: float = 1e-3) -> Selection:
     """To estimate a source's selectivity [year, age] anew, in its blocks and forms. A block with no samples is held.
 
     One that changes most years is cut into decades. A free curve may fall sharply at the ages where the source's does.
+    A curve within `tolerance` of an ogive is taken for one.
     """
     known = source / np.maximum(source.max(axis=1, keepdims=True), 1e-300)
-    starts = [0, *(np.flatnonzero(np.abs(np.diff(known, axis=0)).max(axis=1) > 1e-4) + 1)]
+    starts = [0, *(np.flatnonzero(np.abs(np.diff(known, axis=0)).max(axis=1) > tolerance / 10) + 1)]
     starts = starts if len(starts) <= _MOST_BLOCKS else decades(len(known))
     blocks = []
     for at, start in enumerate(starts):
@@ -110,7 +113,10 @@ def like(source: Array, ages: Sequence[int], samples: Sequence[Samples]) -> Sele
             seen = known[years].max(axis=0) > 0
             curve = known[years].mean(axis=0)
             sharp = (np.flatnonzero(curve[1:] < np.exp(-3 * _OLD_STEP) * curve[:-1]) + 1).tolist()
-            own = estimated(form_of(known[start]), starts, len(known), ages, samples, seen=seen, sharp=sharp)
+            form = form_of(known[start], tolerance)
+            if form == "domed" and known[start, -1] > 1 - tolerance:  # no licence for a dome that the source lacks
+                form = "logistic" if form_of(known[start], 2 * tolerance) == "logistic" else "free"
+            own = estimated(form, starts, len(known), ages, samples, seen=seen, sharp=sharp)
             blocks.append(own.blocks[at])
             known[years] = seen
     return Selection(known, blocks)

@@ -29,7 +29,7 @@ def read_report(source: Source, encoding: str | None = None) -> AssessedStock:
     text = ReportText(source.name, read_text(source, encoding))
     if any(label.startswith("Herm") for label in text.parameters):
         raise text.unsupported("hermaphroditism")
-    names, kinds, units, areas = _fleets(text)
+    names, kinds, units, areas = read_fleets(text)
     if "4" in kinds.values():
         raise text.unsupported("a predator fleet")
     notes = [restore(text)] if text.find("NUMBERS_AT_AGE") and not text.has_rows("NUMBERS_AT_AGE") else []
@@ -115,7 +115,7 @@ def _in_areas_and_seasons(stock: AssessedStock, schedules: Schedules) -> Assesse
     return _finished(stock, cells.text)
 
 
-def _fleets(text: ReportText) -> tuple[dict[int, str], ...]:
+def read_fleets(text: ReportText) -> tuple[dict[int, str], ...]:
     """Each fleet's name, type, index units and area, by number."""
     if any(line.lower().startswith("fleet fleet_type") for line in text.lines("DEFINITIONS")):
         lines = list(text.lines("DEFINITIONS"))

@@ -19,10 +19,7 @@ _MISSING = ["_", "-", "NA", "nan", "-nan", "-nan(ind)", "-1.#IND", "1.#IND", "1.
 _ROW = re.compile(r"\s*-?\d")
 
 
-def is_report(source: Source) -> bool:
-    """Whether a file is meant as a report, by its name or its first bytes; reading it says whether it is one."""
-    if ".sso" in [suffix.lower() for suffix in PurePath(source.name).suffixes]:
-        return True
+def _head(source: Source) -> bytes:
     head = source.content[:4096]
     if head[:2] == b"\x1f\x8b":
         import zlib
@@ -30,8 +27,19 @@ def is_report(source: Source) -> bool:
         try:
             head = zlib.decompressobj(wbits=31).decompress(head, 4096)
         except zlib.error:
-            return False
-    return b"Stock_Synthesis" in head.replace(b"\x00", b"")
+            return b""
+    return head.replace(b"\x00", b"")
+
+
+def is_samples(source: Source) -> bool:
+    """Whether a file is the CompReport.sso that goes with a report."""
+    return b"Size_Bins_pop" in _head(source)
+
+
+def is_report(source: Source) -> bool:
+    """Whether a file is meant as a report, by its name or its first bytes; reading it says whether it is one."""
+    named = ".sso" in [suffix.lower() for suffix in PurePath(source.name).suffixes]
+    return (named or b"Stock_Synthesis" in _head(source)) and not is_samples(source)
 
 
 class ReportText:

@@ -79,9 +79,10 @@ class Stack:
             self.classes = [np.r_[own[0, 1], own[1:, 0]] for own in self.spans]  # a pooled class adjoins the others
         else:
             self.classes = [np.array(one.lengths) for one in each]
-            edges = [np.r_[-1e9, (own[1:] + own[:-1]) / 2] for own in self.classes]  # tails are in the end classes
+            halfway = ((own[1:] + own[:-1]) / 2 for own in self.classes)  # tails are in the end classes
+            edges = [np.r_[-1e9, one.edges or own] for one, own in zip(each, halfway, strict=True)]
             means = np.array([np.maximum(data.length, 1e-6) * one.stretch for one in each])[..., None]
-            spreads = np.array([one.spread for one in each])[:, None, None]
+            spreads = np.array([np.broadcast_to(one.spread, len(ages)) for one in each])[..., None]
             self._edges = (_padded(edges, width + 1, 1e9)[:, None] / means - 1) / spreads
             rows, fleet = (
                 self._rows,
