@@ -38,13 +38,6 @@ class Survey(Sampled):
     month: MonthNumber = 9
     """When it takes place."""
 
-    def due(self, year: int, start: int) -> bool:
-        """Whether it takes place in a year, given the first year of the history."""
-        first = start if self.first_year is None else self.first_year
-        within = first <= year <= (year if self.last_year is None else self.last_year)
-        listed = year not in self.missing and (self.years is None or year in self.years)
-        return within and listed and (year - first) % self.every == 0
-
 
 class VisualSurvey(Survey):
     """Divers' counts of fish a hectare, on the reefs that have a `uvs_zone`."""

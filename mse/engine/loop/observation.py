@@ -97,15 +97,7 @@ class ObservationModel:
         return by_year[:, None] if like.ndim == 3 else by_year
 
     def _taken(self, settings: Sampled | None, years: Array) -> Array:
-        if settings is None:
-            return np.zeros(len(years), dtype=bool)
-        first = self.past[0] if settings.first_year is None else settings.first_year
-        taken = (years >= first) & ((years - first) % settings.every == 0)
-        if settings.missing:
-            taken &= ~np.isin(years, settings.missing)
-        if settings.last_year is not None:
-            taken &= years <= settings.last_year
-        return taken if settings.years is None else taken & np.isin(years, settings.years)
+        return np.zeros(len(years), dtype=bool) if settings is None else settings.due(years, self.past[0])
 
     def _errors(
         self, name: str, before: Error | None, after: Error | None, like: Array, residual: Array | None = None

@@ -2,8 +2,10 @@
 
 from typing import Annotated
 
+import numpy as np
 from pydantic import Field
 
+from mse.base.arrays import Array
 from mse.base.settings.base import Settings, VariableName
 from mse.base.settings.parameters import Correlation, Growth, Parameter, Positive, Range, Sigma
 from mse.base.settings.series import IndexSeries, NonNegativeSeries, Year
@@ -23,6 +25,16 @@ class Sampled(Settings):
     """Every so many years, counted from `first_year` or else from the start of the history."""
     missing: list[Year] = []
     """Not in these years."""
+
+    def due(self, years: Array | int, start: int) -> Array:
+        """Whether it is observed in a year, or in each of several, given the first year of the history."""
+        first = start if self.first_year is None else self.first_year
+        taken = np.asarray((years >= first) & ((years - first) % self.every == 0))
+        if self.missing:
+            taken &= ~np.isin(years, self.missing)
+        if self.last_year is not None:
+            taken &= years <= self.last_year
+        return taken if self.years is None else taken & np.isin(years, self.years)
 
 
 class Error(Settings):
