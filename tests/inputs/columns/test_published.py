@@ -283,3 +283,14 @@ def test_what_is_left_out_reaches_every_function(tmp_path):
 )
 def test_a_dollar_sign_is_money_unless_it_is_r_or_tex(name, role):
     assert role_of(name) == role
+
+
+@pytest.mark.parametrize(("name", "first"), [("length", 20), ("length_low", 21), ("length to", 19)])
+def test_both_readers_of_lengths_take_the_same_edge(name, first):
+    from mse.base.tables.options import ReadOptions
+    from mse.base.tables.source import Source
+    from mse.inputs.columns.samples import read_samples
+
+    frame = pd.DataFrame({"year": 2020, name: [20, 22, 24, 26], "count": [3, 9, 5, 1]})
+    assert read(frame.to_csv(index=False)).length_bins[0] == first
+    assert read_samples(Source.each([frame])[0], ReadOptions(), [])[0].classes[0] == first
