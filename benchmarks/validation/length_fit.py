@@ -16,6 +16,31 @@ from . import Row, absolute
 
 TITLE = "The length fit"
 NOTES = """
+A simulation test of [the length fit](length-fit.md), as O'Neill (2015), Appendix II, does not print its data. Twelve
+fisheries are simulated from the scenario `prawn`, which holds its Table 8. Each has 53 years of catches, with catch
+rates, a survey and samples in the source's years and places and with its residual errors. As in its model, deviations
+sum to zero. The history of effort and an effective sample of 100 are assumed. Each fit starts from the source's
+priors for M and steepness and vague ones for the rest, and estimates those 24 parameters, six catchabilities, sigma
+and the deviations. Values are medians of 200 draws. Times are from a shared AMD EPYC core, and the section takes 12
+minutes.
+
+**One fit does not always find MSY and MEY within 10%, because the data cannot.** Exact data return the truth. With
+errors, the misses are of the size that the fits state, and MSY's standard error is near that of the source's own
+interval. Even exact catch rates and samples leave some doubt once recruitment varies, as good years for a low stock
+look like a steeper curve. The worst set is of that kind, and the source's prior, centred on 0.5, pulls the same way.
+
+- Table 9's interval for MEY is wider than ours. It includes errors in costs, which are known here.
+- Table 8 has M, steepness and R0 more tightly than we do. The source added a penalty unless 20% of the recruits were
+  caught in some year, which fixes the size of a stock that it binds on. The stand-in fishery catches less than that,
+  so it is left out. This may not explain all of the gap in steepness.
+- The season of the area with 0.6% of the recruits is barely determined, and its interval holds the truth in only 8
+  sets.
+
+This was not blind. These were changed after a first fit: Queensland's catch rates start in 1969, as the source's do,
+and not in 1988; the size of each draw is adjusted; and the Hessian is measured along its own axes. The deviations
+were made to sum to zero after twelve other sets had put MSY within 10% in 7 and MEY in 4. That narrows MEY's error by
+about 30% and MSY's by under 10%, so the rest of the gain is chance. The rows for exact data were added then, after a
+trial of one.
 """
 
 SETS = 12
