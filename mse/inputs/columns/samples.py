@@ -1,4 +1,4 @@
-"""Age or length samples by year and gear: a row for each class, or a column for each."""
+"""Age or length samples by year and gear."""
 
 import re
 from pathlib import PurePath
@@ -17,6 +17,7 @@ from mse.base.tables.options import ReadOptions
 from mse.base.tables.source import Source
 from mse.base.tables.text import Caution
 
+from .counted import class_columns, edge_columns, read_counted
 from .names import FISH_COUNTS, is_length, place_in_class
 
 _ROLES = {
@@ -27,7 +28,6 @@ _ROLES = {
     "age": ("age", "ages"),
 }
 _REMARKS = re.compile(r"(note|remark|comment)s?")
-_CLASS = re.compile(r"(age|a|length|len|l|x|)[ _.]?(\d+(?:[.,]\d+)?) ?(?:\+|plus|cm)?")
 _PARTS = {"landings": False, "landed": False, "retained": False, "catch": False, "": False}
 _PARTS |= {"discards": True, "discard": True, "discarded": True, "released": True}
 _MOST_CLASSES = 100
@@ -45,31 +45,33 @@ class Sampled(NamedTuple):
     counts: Array
     """[year, class]."""
     sizes: Array | None
+    edges: tuple[float, ...] = ()
+    """Between the classes, where the table gives them."""
 
 
-def _layout(frame: pd.DataFrame, name: str) -> tuple[dict[str, str], dict[str, float], bool] | None:
-    """The columns by role, those of classes, and whether they are of length. None for any other table."""
-    roles, classes, prefixes = {}, {}, set()
-    for column in (column for column in map(str, frame.columns) if not _REMARKS.fullmatch(phrase(column))):
+def _layout(frame: pd.DataFrame, name: str) -> tuple[dict[str, str], bool] | None:
+    """The columns by role, and whether the classes are of length. None for any other table."""
+    (classes, prefixes), edges = class_columns(frame), edge_columns(frame)
+    roles = {"length": edges[0]} if edges else {}
+    for column in (one for one in map(str, frame) if one not in (*classes, *edges)):
         role = next((role for role, names in _ROLES.items() if phrase(column) in names), None)
         role = "year" if is_year_name(column) else role or ("length" if is_length(column) else None)
-        if (found := _CLASS.fullmatch(column.strip())) and float(found[2].replace(",", ".")) < 1700:
-            classes[column] = float(found[2].replace(",", "."))
-            prefixes.add(found[1][:1])
-        elif role is None or role in roles:
+        if _REMARKS.fullmatch(phrase(column)):
+            continue
+        if role is None or role in roles:
             return None
-        else:
-            roles[role] = column
+        roles[role] = column
     kinds = roles.keys() & {"age", "length"}
     if "year" not in roles or len(kinds) != (not classes) or 0 < len(classes) < 3 or len(prefixes) > 1:
         return None
-    if not classes:  # a length or an age for each year is a series
-        return (roles, classes, "length" in kinds) if frame[roles["year"]].nunique() <= len(frame) / 2 else None
+    if not classes:  # a length or an age for each year is a series, and edges with no count are an interval
+        repeated = frame[roles["year"]].nunique() <= len(frame) / 2
+        return (roles, "length" in kinds) if repeated and (not edges or "count" in roles) else None
     roles |= {"size": roles.pop("count")} if "count" in roles else {}
     if prefixes & {"a", "l"}:
-        return roles, classes, "l" in prefixes
+        return roles, "l" in prefixes
     if (by_length := "len" in PurePath(name).name.lower()) or min(classes.values()) <= 3:
-        return roles, classes, by_length
+        return roles, by_length
     raise InputError(f"{name}: its classes may be ages or lengths; name the columns like age_4 or length_20")
 
 
@@ -86,6 +88,16 @@ def _on_grid(lengths: Array, single: bool, name: str) -> tuple[Array, Array]:
     return distinct[0] + width * (joined * np.arange(at.max() + 1) + (joined - 1) / 2), at
 
 
+def _between(lower: Array, upper: Array, name: str) -> tuple[Array, Array, tuple[float, ...]]:
+    """The midpoints of classes of any width, the class of each entry, and the edges between them."""
+    cuts = np.unique(np.r_[lower, upper].round(9))
+    if (np.searchsorted(cuts, upper.round(9)) != (at := np.searchsorted(cuts, lower.round(9))) + 1).any():
+        raise InputError(f"{name}: the classes of one gear overlap; give all its samples in the same classes")
+    widths = np.diff(cuts)
+    widths[np.isinf(widths)] = widths[np.isfinite(widths)].max(initial=0.0)
+    return cuts[:-1] + widths / 2, at, tuple(cuts[1:-1])
+
+
 def read_samples(source: Source, options: ReadOptions, notes: list[str]) -> list[Sampled]:
     """Empty if the file is not such a table."""
     try:
@@ -94,7 +106,7 @@ def read_samples(source: Source, options: ReadOptions, notes: list[str]) -> list
         return []
     if frame.empty or (layout := _layout(frame, source.name)) is None:
         return []
-    (roles, wide, by_length), table = layout, Table(source.name, source.digest, frame)
+    (roles, by_length), table = layout, Table(source.name, source.digest, frame)
     notes += notes_of(frame)
 
     def texts(role: str) -> Array:
@@ -105,17 +117,8 @@ def read_samples(source: Source, options: ReadOptions, notes: list[str]) -> list
     years, parts = table.numbers(roles["year"], low=0), np.array([key(part).rstrip(".") for part in texts("part")])
     if (unknown := ~np.isin(parts, [*_PARTS])).any():
         raise InputError(f"{table.place(row := int(unknown.argmax()))}: '{parts[row]}' should be landings or discards")
-    if wide:
-        rows, values = np.repeat(np.arange(len(frame)), len(wide)), np.tile([*wide.values()], len(frame))
-        counts = np.transpose([table.numbers(column, low=0, default=0.0) for column in wide]).ravel()
-    else:
-        values = table.numbers(column := roles["length" if by_length else "age"], low=0, default=np.nan)
-        counts = table.numbers(roles["count"], low=0, default=0.0) if "count" in roles else np.ones(len(frame))
-        if not len(rows := np.flatnonzero(~np.isnan(values))):
-            raise InputError(f"{source.name}: the column '{column}' is empty")
-        if blank := len(frame) - len(rows):
-            notes.append(Caution(f"{source.name}: rows with no {column} are left out ({blank} of {len(frame)})"))
-        values, counts = values[rows], counts[rows]
+    counted = read_counted(table, roles.get("length" if by_length else "age"), notes)
+    rows, values, upper, counts = counted[:4]
     if (
         wrong := (years[rows] % 1 > 0)
         | (years[rows] > 9999)
@@ -123,22 +126,25 @@ def read_samples(source: Source, options: ReadOptions, notes: list[str]) -> list
     ).any():
         raise InputError(f"{table.place(rows[wrong.argmax()])}: needs a whole year, and any age up to {MAX_AGE} whole")
     if "mm" in words(roles.get("length", "")):
-        values = values / 10
+        values, upper = values / 10, None if upper is None else upper / 10
         notes.append(Caution(f"{source.name}: lengths were changed from mm to cm"))
     sizes = table.numbers(roles["size"], low=0, default=0.0)[rows] if "size" in roles else None
     found, thrown = [], np.array([_PARTS[part] for part in parts])
     for gear, of_discards in dict.fromkeys(zip(gears[rows].tolist(), thrown[rows].tolist(), strict=True)):
         own = ((gears == gear) & (thrown == of_discards))[rows]
         classes, at = np.arange(values[own].min(), values[own].max() + 1), (values[own] - values[own].min()).astype(int)
-        if by_length:
-            classes, at = _on_grid(values[own], not wide and "count" not in roles, source.name)
+        edges: tuple[float, ...] = ()
+        if upper is not None:
+            classes, at, edges = _between(values[own], upper[own], source.name)
+        elif by_length:
+            classes, at = _on_grid(values[own], not counted.amounts_from, source.name)
             classes = classes + np.diff(classes).max(initial=0) * (0.5 - place_in_class(roles.get("length", "")))
         when, year = np.unique(years[rows][own].astype(int), return_inverse=True)
         np.add.at(grid := np.zeros((len(when), len(classes))), (year, at), counts[own])
         if len(classes) < 2 or not grid.any():
             raise InputError(f"{source.name}: the samples{f' of {gear}' * bool(gear)} need fish in two classes or more")
         stated = None if sizes is None else np.array([sizes[own][year == t].max() for t in range(len(when))])
-        found.append(Sampled(gear, of_discards, by_length, when, classes, grid, stated))
+        found.append(Sampled(gear, of_discards, by_length, when, classes, grid, stated, edges))
         whose = f" of {gear}" * bool(gear) + " discards" * of_discards
         notes.append(f"{source.name}: {'lengths' if by_length else 'ages'}{whose} in {len(when)} years")
     return found

@@ -1,6 +1,5 @@
 """Samples of the landings by length or by size grade, each from a year, month, area and sex."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,14 +10,15 @@ from mse.base.arrays import Array
 from mse.base.errors import InputError
 from mse.base.settings.columns import refuse
 from mse.base.settings.inputs import Table
-from mse.base.tables.headers import phrase, words
+from mse.base.tables.headers import phrase
 from mse.base.tables.text import Caution
-from mse.base.tables.years import is_calendar_year, parse_year
 
-from .cells import Cells, amounts
-from .names import FISH_COUNTS, LOWER_EDGE, UPPER_EDGE, is_length, role_of
+from .cells import Cells
+from .counted import Counted, class_columns, edge_columns, read_counted
+from .names import FISH_COUNTS, is_length, place_in_class, role_of
 
 _WEIGHTS = {"weight", "boxes", "cartons", "catch", "landings", "kg", "tonnes"}
+_GRADES = ("grade", "size grade")
 _MOST_OUTSIDE = 0.05
 
 
@@ -38,61 +38,40 @@ class SizeSample:
     """How many animals; infinite if that is not known."""
 
 
-def _bound(table: Table, known: set[str]) -> str | None:
-    names = map(str, table.frame)
-    return next(
-        (name for name in names if known & set(words(name)) and (is_length(name) or phrase(name) in known)), None
-    )
+def _class_column(table: Table) -> str | None:
+    """That of lengths, or else of grades."""
+    names = [name for name in map(str, table.frame) if name not in class_columns(table.frame)[0]]
+    lengths = (name for name in names if is_length(name) and phrase(name) not in _GRADES)
+    return next(lengths, None) or next((name for name in names if phrase(name) in _GRADES), None)
 
 
 def has_sizes(table: Table) -> bool:
     """Whether a table holds such samples."""
-    named = any(is_length(name) or phrase(name) in ("grade", "size grade") for name in map(str, table.frame))
-    amount = any(phrase(name) in FISH_COUNTS | _WEIGHTS - {"catch", "landings"} for name in map(str, table.frame))
     if any(role_of(name) == "index" for name in map(str, table.frame)):
         return False  # whose `lower` and `upper` would be an interval
-    return named or bool(_bound(table, LOWER_EDGE) and _bound(table, UPPER_EDGE) and amount)
+    amount = any(phrase(name) in FISH_COUNTS | _WEIGHTS - {"catch", "landings"} for name in map(str, table.frame))
+    wide, prefixes = class_columns(table.frame)
+    return bool(_class_column(table) or (edge_columns(table.frame) and amount) or (len(wide) > 2 and prefixes == {"l"}))
 
 
-def _amount(table: Table, known: set[str]) -> str | None:
-    found = [name for name in map(str, table.frame) if phrase(name) in known]
-    if len(found) > 1:
-        raise InputError(f"{table.name}: '{found[0]}' and '{found[1]}' could each be the amount in a class; remove one")
-    return found[0] if found else None
-
-
-def _classes(table: Table, grades: Sequence[float], edges: Array) -> tuple[Array, Array, list[str]]:
-    """Each row's edges, and the columns that gave them."""
-    lower, upper = _bound(table, LOWER_EDGE), _bound(table, UPPER_EDGE)
-    grade = next((str(name) for name in table.frame if phrase(str(name)) in ("grade", "size grade")), None)
-    if lower and upper:
-        low, high = table.numbers(lower, low=0, default=0.0), table.numbers(upper, low=0, default=np.inf)
-        starts, ends = np.unique(low), np.unique(high)
-        if len(starts) == len(ends) > 1 and np.ptp(gaps := starts[1:] - ends[:-1]) < 1e-9 and 0 < gaps[0] <= 1:
-            low, high = low - gaps[0] / 2, high + gaps[0] / 2  # as in 28-33, 34-37
-        if (wrong := high <= low).any():
-            raise refuse(table, int(wrong.argmax()), upper, f"should be above '{lower}'")
-        return low, high, [lower, upper, grade or ""]
-    if (
-        column := lower
-        or upper
-        or next((name for name in map(str, table.frame) if is_length(name) and name != grade), None)
-    ):
-        lengths = table.numbers(column, low=0)
-        width = np.diff(np.unique(lengths.round(9))).min(initial=np.inf)
+def _classes(table: Table, found: Counted, grades: Sequence[float], edges: Array) -> tuple[Array, Array]:
+    """Each entry's edges."""
+    if found.upper is not None:
+        return found.values, found.upper
+    if phrase(column := "".join(found.classes_from)) not in _GRADES:
+        width = np.diff(np.unique(found.values.round(9))).min(initial=np.inf)
         width = width if np.isfinite(width) else edges[1] - edges[0]
-        low = lengths - width * (0.0 if lower else 1.0 if upper else 0.5)
-        return low, low + width, [column, grade or ""]
-    assert grade is not None
+        low = found.values - width * place_in_class(column)
+        return low, low + width
     if not grades:
         raise InputError(
             f"{table.name}: give each grade's lengths in columns `lower` and `upper`, or as economics.grades"
         )
-    numbers = pd.to_numeric(table.frame[grade], errors="coerce").to_numpy(dtype=float)
-    if (wrong := ~np.isin(numbers, np.arange(1, len(grades) + 2))).any():
-        raise refuse(table, int(wrong.argmax()), grade, f"should be 1 (below economics.grades) to {len(grades) + 1}")
+    if (wrong := ~np.isin(found.values, np.arange(1, len(grades) + 2))).any():
+        problem = f"should be 1 (below economics.grades) to {len(grades) + 1}"
+        raise refuse(table, int(found.rows[wrong.argmax()]), column, problem)
     cuts = edges[[0, *np.searchsorted((edges[1:] + edges[:-1]) / 2, np.array(grades) - 1e-9), -1]]
-    return cuts[numbers.astype(int) - 1], cuts[numbers.astype(int)], [grade]
+    return cuts[found.values.astype(int) - 1], cuts[found.values.astype(int)]
 
 
 def overlaps(lower: Array, upper: Array, edges: Array) -> Array:
@@ -105,20 +84,20 @@ def read_samples(
 ) -> tuple[list[SizeSample], list[str]]:
     """The samples, and the columns used. Classes finer than the model's `edges` are put in the model's."""
     table, width = cells.table, edges[1] - edges[0]
-    low, high, used = _classes(table, grades, edges)
-    dated = [name for name in map(str, table.frame) if is_calendar_year(name) and "year" not in cells.columns]
-    count, weight = _amount(table, FISH_COUNTS), _amount(table, _WEIGHTS)
-    if dated:
-        columns = [(np.full(len(low), int(parse_year(name)[0])), amounts(table, name)) for name in dated]
-    elif column := count or weight:
-        columns = [(cells.years(), amounts(table, column))]
-    elif len(table.frame.select_dtypes("number").columns.difference([*used, *cells.columns.values()])):
-        raise InputError(f"{table.name}: name the column of the amount in each class `count` or `weight`")
-    else:
-        columns = [(cells.years(), np.ones(len(low)))]
+    found = read_counted(table, _class_column(table), notes, _WEIGHTS)
+    low, high = _classes(table, found, grades, edges)
+    used = [
+        *found.classes_from,
+        *found.amounts_from,
+        *(name for name in map(str, table.frame) if phrase(name) in _GRADES),
+    ]
+    if not found.amounts_from:
+        if len(table.frame.select_dtypes("number").columns.difference([*used, *cells.columns.values()])):
+            raise InputError(f"{table.name}: name the column of the amount in each class `count` or `weight`")
         notes.append(Caution(f"{table.name} has no column `count` or `weight`, so each row was taken as one animal"))
-    place = {"month": cells.month, "area": cells.area, "sex": cells.sex, "low": low, "high": high}
-    rows = pd.concat(pd.DataFrame({"year": years, **place, "amount": amount}) for years, amount in columns)
+    place = {name: getattr(cells, name)[found.rows] for name in ("month", "area", "sex")}
+    years = cells.years()[found.rows] if found.years is None else found.years
+    rows = pd.DataFrame({"year": years, **place, "low": low, "high": high, "amount": found.amounts})
     rows = rows[rows["amount"] > 0]
     outside = (rows["low"] >= edges[-1]) | (rows["high"] <= edges[0])
     if outside.any():
@@ -129,8 +108,9 @@ def read_samples(
         if share > _MOST_OUTSIDE:
             raise InputError(f"{said}; use the same unit in both, or widen model.min_length and model.max_length")
         notes.append(Caution(f"{said}, and were put in its end classes"))
-    by_weight, samples = bool(weight and not count and not dated), []
-    whole = not by_weight and bool((rows["amount"] % 1 == 0).all()) and not re.search("proportion", count or "")
+    unit, samples = phrase("".join(found.amounts_from[:1])), []
+    by_weight = unit in _WEIGHTS
+    whole = not by_weight and bool((rows["amount"] % 1 == 0).all()) and unit != "proportion"
     for key, own in rows.groupby(["year", "month", "area", "sex"]):
         lower, upper, amount = (own[name].to_numpy() for name in ("low", "high", "amount"))
         lower, upper = (
@@ -149,4 +129,4 @@ def read_samples(
         measured = float(amount.sum()) if whole else np.inf
         samples.append(SizeSample(year, month, area, sex, by_weight, classes[:, 0], classes[:, 1], amount, measured))
     notes.append(f"{table.name}: {len(samples)} samples by size, in {'weight' if by_weight else 'numbers'}")
-    return samples, [*used, *(dated or [count or weight or ""])]
+    return samples, used

@@ -14,7 +14,8 @@ from mse.base.settings.base import validate
 from mse.base.tables.options import ReadOptions
 from mse.base.tables.source import Source
 from mse.inputs.columns.samples import read_samples
-from mse.inputs.conditioning.contract import Evidence, silent
+from mse.inputs.conditioning.contract import Conditioned, Evidence, silent
+from mse.inputs.conditioning.fits import age
 from mse.inputs.conditioning.fits.age import Age, _life_history
 from mse.inputs.conditioning.fits.integrated.conditioning import _judged
 from mse.inputs.conditioning.fits.integrated.configured import configured
@@ -137,6 +138,15 @@ def test_every_layout_of_samples_reads_alike():
     assert not read_samples(Source.of(TABLES[0]), ReadOptions(), [])
 
 
+def test_lengths_may_be_in_classes_of_any_width():
+    table = pd.DataFrame({"year": 2001, "lower": [0, 20, 40], "upper": [20, 25, None], "count": [1, 2, 3]})
+    (found,) = read_samples(Source.of(table), ReadOptions(), [])
+    assert found.edges == (20, 25, 40) and found.counts.tolist() == [[1, 2, 0, 3]]
+    assert found.classes.tolist() == [10, 22.5, 32.5, 50]
+    with pytest.raises(InputError, match="overlap"):
+        read_samples(Source.of(table.assign(upper=[22, 25, 50])), ReadOptions(), [])
+
+
 def test_samples_may_have_remarks_unaged_fish_and_a_name_in_two_spellings():
     table = pd.DataFrame({"year": 2001, "fleet": ["Trawl", "TRAWL", "trawl.", "Trawl"], "age": [1, 2, 2, None]})
     (found,) = read_samples(Source.of(table.assign(Remarks="checked")), ReadOptions(), notes := [])
@@ -158,6 +168,14 @@ def test_bam_keeps_its_settings_and_the_growth_of_its_landings():
     assert data.steepness == 0.99 and data.initial_f.prior.a == 0.005
     assert data.length_cv * lengths.spread[0] == pytest.approx(0.2458, abs=1e-4)
     assert data.length[0] * lengths.stretch[0] == pytest.approx(1287 * (1 - np.exp(-0.26 * 3.24)), 1e-4)
+
+
+def test_an_estimate_of_m_is_stated_and_recorded(monkeypatch):
+    fit = Conditioned(name="", description="", tables={}, years=YEARS, ssb=SSB, catch=SSB)
+    monkeypatch.setattr(age, "integrated", lambda *_: [fit])
+    (found,) = validate(Age, KEYS | {"natural_mortality": {"longevity": 20}}).condition(Evidence([], None))
+    assert "is 0.315 a year, estimated from a longevity of 20" in found.notes[0]
+    assert found.comments["model", "natural_mortality"] == found.notes[0]
 
 
 def test_a_fit_far_from_its_source_says_so():

@@ -202,6 +202,11 @@ def _one_by_one(tables):
     return {"lengths": rows.assign(length=rows["length"] + np.resize([-1.5, -0.5, 0.5, 1.5], len(rows)))}
 
 
+def _by_class(tables):
+    wide = tables["lengths"].pivot(index=[*PLACE, "sex"], columns="length", values="count")
+    return {"lengths": wide.add_prefix("length_").reset_index()}
+
+
 def _with_edges(tables):
     grade = tables["grades"]["grade"].to_numpy() - 1
     rows = tables["grades"].assign(lower=np.array([0, 36, 48])[grade], upper=np.array([36, 48, np.nan])[grade])
@@ -215,7 +220,7 @@ def _respelt(tables):
     }
 
 
-@pytest.mark.parametrize("layout", [_wide, _in_kilograms, _one_by_one, _with_edges, _respelt])
+@pytest.mark.parametrize("layout", [_wide, _in_kilograms, _one_by_one, _by_class, _with_edges, _respelt])
 def test_other_layouts_give_the_same_fit(fishery, layout):
     _, scenario, tables = fishery
     assert objective(scenario, tables | layout(tables)) == pytest.approx(objective(scenario, tables), rel=1e-9)

@@ -153,7 +153,7 @@ class UserTables:
             if outside := int((~np.isin(one.years, self.years)).sum()):
                 self.notes.append(f"{outside} years of the samples of {name} have no catch, and are left out")
             if one.by_length:
-                keys["lengths"] = tuple(one.classes)
+                keys |= {"lengths": tuple(one.classes), "edges": one.edges}
             else:
                 classes = np.unique(clipped := one.classes.clip(ages[0], ages[-1]))
                 counts = counts @ (clipped[:, None] == classes)
