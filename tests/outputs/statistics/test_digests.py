@@ -6,7 +6,6 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-import xarray as xr
 import zarr
 
 import mse
@@ -20,7 +19,7 @@ from tests.engine.runner.studies import RUN, TINY, files_of
 from tests.engine.runner.test_resume import with_full_disk
 from tests.engine.store.test_damage import FIRST_FORMAT
 
-from .made import results
+from .made import MAIN, results
 
 LIMIT = {"statistics.limit": 0.8}  # so that the risks are neither 0 nor 1
 GOAL = {"objectives.safe": {"statistic": "prob3", "max": 0.5, "years": "last 2", "limit": 0.75}}
@@ -47,7 +46,8 @@ def chunks_read(monkeypatch):
 
 
 def assert_as_if_read(store="a.zarr", **request):
-    kept, read = (mse.summarise(given, **request) for given in (store, xr.open_zarr(store).load()))
+    """A path is read with its digests, and a dataset without."""
+    kept, read = (mse.summarise(given, **request) for given in (store, open_results(store)))
     pd.testing.assert_frame_equal(kept, read, check_exact=True)
     return kept
 
@@ -57,9 +57,8 @@ def assert_gathered(chunks_read, store="a.zarr"):
     chunks_read()
     table = comparison(store)
     assert not chunks_read()
-    pd.testing.assert_frame_equal(table, comparison(xr.open_zarr(store).load()))
+    pd.testing.assert_frame_equal(table, comparison(open_results(store)))
     assert "depletion" in chunks_read()
-    assert_as_if_read(store, objectives=True, pooled=True)
     return assert_as_if_read(store)
 
 
@@ -67,6 +66,7 @@ def assert_gathered(chunks_read, store="a.zarr"):
 def test_the_table_of_a_run_reads_no_results(replicates, chunks_read, cli):
     run(replicates)
     table = assert_gathered(chunks_read)
+    assert_as_if_read(objectives=True, pooled=True)
     assert table[table.statistic == "prob3"].value.between(0.05, 0.95).any()
     chunks_read()
     done = cli(*RUN, "--replicates", replicates, "--out", "b.zarr", "--workers", 2, "--scheduler", "threads")
@@ -102,6 +102,7 @@ def test_other_statistics_are_never_taken_for_those_kept(chunks_read, computed):
     computed()
     for change in ({"statistics.collapse": 0.8}, {"objectives.safe.limit": 0.9}):
         run(overrides=change)
+        assert_as_if_read(objectives=True)
         assert_gathered(chunks_read)
     assert not computed()
 
@@ -190,3 +191,12 @@ def test_scenarios_worked_on_together_are_as_each_alone(monkeypatch):
     monkeypatch.setattr(chunks, "PIECE_VALUES", 7 * 4)
     pd.testing.assert_frame_equal(together, mse.summarise(data, names), check_exact=True)
     assert together.value.isna().sum() == len(names)
+
+
+def test_failures_in_one_scenario_of_a_pool_are_found():
+    failed = np.zeros((3, 2, 4, 2), bool)
+    failed[1, 1] = True
+    data = results(catch=np.ones(failed.shape), failed=(MAIN, failed), advised=(MAIN, np.ones_like(failed)))
+    with pytest.warns(UserWarning, match="^'p1' failed to give advice at most decisions in some scenario"):
+        table = mse.summarise(data, objectives={"yield": {"statistic": "mean_catch", "min": 0.5}}, pooled=True)
+    assert list(table.statistic) == ["mean_catch"] * 2
