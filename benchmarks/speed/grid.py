@@ -16,10 +16,13 @@ def rows() -> Iterator[Row]:
     yield Row("`limit_baranov.c`, for as many replicate-years", f"{least:.2f} s")
     yield at_most("`mse run` over that", cost.cpu / least, 4)
     yield Row("Files in the store", f"{sum(path.is_file() for path in Path('results.zarr').rglob('*')):,}")
+    costs = {"run": cost}
     for name, most in (("summary", 1.5), ("report", 4)):
-        yield at_most(f"`mse {name}` over the C loop", command(name, "results.zarr").cpu / least, most)
+        costs[name] = command(name, "results.zarr")
+        yield at_most(f"`mse {name}` over the C loop", costs[name].cpu / least, most)
     yield at_most("MB of the report", Path("results.html").stat().st_size / 1e6, 10)
     yield Row("Speed of two workers over one, in wall time", f"{cost.wall / run(job, workers=2).wall:.2f}")
-    large = run(job, *TEN_TIMES)
-    yield at_most("`mse run` with 1,000 scenarios over 100", large.cpu / cost.cpu, 11)
-    yield Row("Peak MB with 100 scenarios, and with 1,000", f"{cost.megabytes:.0f}, {large.megabytes:.0f}")
+    for name, small in costs.items():
+        large = run(job, *TEN_TIMES) if name == "run" else command(name, "results.zarr")
+        yield at_most(f"`mse {name}` with 1,000 scenarios over 100", large.cpu / small.cpu, 11)
+        yield Row("Its peak MB with 100, and with 1,000", f"{small.megabytes:.0f}, {large.megabytes:.0f}")

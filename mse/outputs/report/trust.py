@@ -160,7 +160,7 @@ def checks(choice: Choice, planned: Plan) -> list[Check]:
     """Every check that the results allow, those that ask for attention first."""
     found = [*_estimates(choice, planned), *_failures(choice), *_uptake(choice), *_indices(choice), _replicates(choice)]
     if heard := json.loads(choice.main.view.whole.data.attrs.get("warnings") or "[]"):
-        lines = [say("{}.", capital(text).rstrip(".")) for text in heard]
+        lines = [say("{}" if text.endswith("?") else "{}.", capital(text).rstrip(".")) for text in heard]
         found.append(Check("The run's warnings", True, Markup("<br>").join(lines)))
     return sorted(found, key=lambda check: not check.concern)
 

@@ -46,8 +46,8 @@ class Chunk:
         return make(self)
 
     def pieces(self) -> Iterator["Chunk"]:
-        """The same replicates in smaller runs."""
-        step = max(PIECE_VALUES // len(self.reader.years), 1)
+        """The same replicates in smaller runs of about equal length."""
+        step = -(-self.count // max(round(self.count * len(self.reader.years) / PIECE_VALUES), 1))
         if self.count <= step:
             yield self
             return
