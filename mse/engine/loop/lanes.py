@@ -24,8 +24,6 @@ from .implementation import draw_implementation
 from .observation import Instrument, Scaled
 
 Place = TypeVar("Place")
-MOST = 4000
-"""Lanes. More would leave the processor's cache, and save no more."""
 
 
 class _Apart(BaseException):
@@ -65,7 +63,7 @@ def _groups(blocks: Mapping[Place, Block], name: str) -> Iterator[list[Place]]:
 def _room(block: Block) -> int:
     """How many such blocks fit. NumPy adds up a lone column in another order, so one replicate stays alone."""
     count = block.streams.count
-    return min(block.layout.block, MOST) // count if count > 1 else 1
+    return block.layout.block // count if count > 1 else 1
 
 
 def _is_ours(settings: Settings) -> bool:
