@@ -30,6 +30,12 @@ tells its form. This was not blind. At first `simple` ended 20.4% high, and two 
 were then found in the likelihoods that it prints, and added: its deviations sum to 0, and one of its optional constants
 is not constant.
 
+Eighteen more outputs from the same public source (16 stocks and two tests, not in the table) were run once with
+nothing changed. All converged, ended at 0.98 to 1.11 times ASAP's SSB, and correlated above 0.995. Two ended 8% and
+11% high because our stand-in for no penalty on recruitment was too tight; loosened afterwards, they are 2% and 5% high.
+Winter flounder is 11% high mostly because ASAP's selectivities lie on their bound of 1, which our optimum, on the logit
+scale, keeps away from: without that push it is 4%.
+
 **Others.** These models differ more from ours, and our defaults stand in for their weights. The prior that limits a
 free dome was chosen after cod's early SSB had come out ten times too high, and the weak priors on stock size after fits
 with no upper limit. None of these was blind.
@@ -37,20 +43,50 @@ with no upper limit. None of these was blind.
 - Yellowtail's selectivity in WHAM falls to a sixth in the plus group. With ours level there, the last SSB is 0.30 of
   WHAM's, so a curve may fall sharply where its source's does. With WHAM's selectivity and weights it is 0.98.
 - Cobia ends at 1.83 times BAM's SSB, with 95% of draws from 0.74 to 4.33: it is lightly fished, and only its old fish
-  tell its size. BAM's predicted ages leave out those over 12, and sum to as little as 0.95, which favours a stock with
-  few old fish. We count them in the last class; leaving them out likewise gives 1.41. The rest is not traced, though
-  BAM's likelihood of samples is Dirichlet-multinomial and ours is not.
-- Tilefish's gap of 22% is not traced.
+  tell its size. BAM's predicted ages leave out those over 12, which favours a stock with few old fish; we count them in
+  the last class. Its samples are also Dirichlet-multinomial. Ours gives 1.41 with the first of those, 1.64 with the
+  second, and 0.95 with both.
+- Tilefish ends 22% high. BAM holds recruitment on the curve in the first 10 and last 7 years, starts in equilibrium,
+  and keeps the stated errors of two indices that it fits badly. With all that, ours is 7% high. The answer hangs on
+  those choices: the first alone gives 1.76, and the last alone 0.64.
+- Stock Synthesis's herring has no samples before 1980, and our selectivity is an ogive where its own is free by age.
+  With its selectivity, ours ends at 0.97, but starts at 0.63.
+- Three larger runs of it are not in the table. Mako (602 parameters, 55 CPU seconds) ends at 1.08 and correlates at
+  0.998. Adriatic hake, at 1% of its unfished SSB, ends at 1.11 but correlates at 0.25, and warns that it has not
+  converged. Western Baltic cod, with 34 blocks of free selectivity, was stopped unfinished after a few minutes.
+- Arrowtooth's openMSE model is compared by its median replicate, and holds no samples of its surveys.
+
+**Sampling.** Each was run once with `--set uncertainty=sampling`, on a busy machine; the last with 400 draws. The tests
+also check the sampler on posteriors that are known exactly.
+
+| Fit | Parameters | Moves | R-hat | Least effective sample | Divergences | CPU seconds |
+|---|--:|--:|--:|--:|--:|--:|
+| The manual's example | 44 | 1,000 | 1.005 | 619 | 2 | 87 |
+| ASAP's gom_cod | 107 | 1,248 | 1.005 | 599 | 0 | 82 |
+| The [length fit's](length-fit.md) example | 12 | 500 | 1.008 | 391 | 0 | 39 |
+
+Cod's last SSB is then 3,826 (2,617 to 5,439), against 3,759 (2,660 to 5,025) from the Hessian.
 
 **Simulation.** 100 histories of 40 years from the `age` model, each with an exact catch, a survey with a log-sd of
 0.15, and 200 aged fish a year. The fit is told the biology, steepness, recruitment's sd and the survey's selectivity.
 The design was fixed beforehand. The estimate of depletion is nearly unbiased and its intervals are right, but a typical
-error is above 5%.
+error is above 5%. That is about the limit of these data. In ten sets, the Hessian gives log depletion a standard error
+of 0.10, for which the median size of 100 errors should be 6.8%, give or take 0.8. Telling the fit every error, the
+unfished start and the fishery's selectivity too leaves that at 0.10, and moves no estimate by 2%. Forty variable
+recruitments leave unfished SSB alone uncertain by 0.07, which is a typical error of 4.8%.
 """
 
 DATA = Path(__file__).resolve().parents[3] / "shared" / "data" / "assessed"
 ASAP = ("gom_cod", "pollock", "scup", "simple", "bluefish", "butterfish", "gb_haddock", "mackerel", "redfish")
-OTHERS = ("bam/cobia", "bam/red_porgy", "bam/tilefish", "flr/cod2021", "sam/nscod", "wham/snema_yellowtail")
+OTHERS: tuple[str, ...] = (
+    "bam/cobia",
+    "bam/red_porgy",
+    "bam/tilefish",
+    "flr/cod2021",
+    "sam/nscod",
+    "wham/snema_yellowtail",
+)
+OTHERS += ("openmse/arrowtooth", "../real/ss3/simple_small", "../real/ss3/simple_3.24", "../real/ss3/herring")
 BIOLOGY = {
     "max_age": 12,
     "natural_mortality": 0.2,
@@ -108,7 +144,7 @@ def _refits(name: str, status: Status) -> Iterator[Row]:
     ((kind, files),) = assessments(sources)
     ours = _fitted(sources, {"draws": 10}).assessed.trajectories["ssb"].value
     theirs = kind.read(files, ReadOptions()).ssb[: len(ours)]
-    alike, label = float(np.corrcoef(np.log(ours), np.log(theirs))[0, 1]), name.replace("/", " ")
+    alike, label = float(np.corrcoef(np.log(ours), np.log(theirs))[0, 1]), " ".join(name.split("/")[-2:])
     last = relative(f"{label}: last SSB", theirs[-1], ours[-1], 0.2, status)
     for row in (
         last,
