@@ -57,6 +57,8 @@ class LengthRule(Procedure):
         if self.target_length is not None:
             return self.target_length
         linf, z = assumed(self.linf, "linf", data.life_history, "linf"), (1 + self.fmsy_m) * self.m_k
+        if throughout(capture == 0, data):
+            raise InputError("needs the length at first capture: set observation.mean_length.capture_length")
         if throughout(capture >= linf, data):
             raise InputError(f"the length at first capture, {capture[0]:g}, is not below `linf`; check the units")
         return (linf + capture * z) / (1 + z)

@@ -101,7 +101,7 @@ class MeanLength(Error, Sampled):
     """The mean length of landed fish, with lognormal error in place of a sample's."""
 
     capture_length: Annotated[float, Field(ge=0)] = 0.0
-    """Only length classes from this one up count. Length rules take it as their Lc."""
+    """Only length classes from this one up count. Length rules need it, as their Lc."""
 
 
 class Observation(Settings):

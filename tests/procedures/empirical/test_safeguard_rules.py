@@ -31,6 +31,16 @@ def test_chr_without_a_year_of_long_fish():
         decision("chr", made([3, 2, 1]))
 
 
+@pytest.mark.parametrize("kind", ["rfb", "chr", "mean_length"])
+def test_a_mean_of_all_lengths_gives_no_length_at_first_capture(kind):
+    seen, keys = lengths(33, 33, 33, 33, 33), {"k": 0.1} if kind == "rfb" else {}
+    seen["series"]["capture_length"] = np.zeros(1)
+    data = made([2, 2, 2, 2, 2], **seen)
+    with pytest.raises(InputError, match=r"set observation\.mean_length\.capture_length"):
+        decision(kind, data, **keys)
+    assert tac(kind, data, target_length=30, **keys) == approx(tac(kind, data, capture_length=20, **keys))
+
+
 def test_the_indicator_lag_leaves_the_trigger_its_whole_history():
     data = made([4, 4, 4, 2, 2, 1.6], catch=[1, 1, 1, 1, 50, 1], **lengths(1, 1, 1, 1, 33, 1))
     keys = {"multiplier": 1, "base": "catch", "indicator_lag": 1}
