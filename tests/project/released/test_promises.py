@@ -1,6 +1,6 @@
-"""The two promises, held against scenarios, stores and a script that the first release (commit 84c404a) ran.
+"""The two promises, held against scenarios, stores and a script that the releases ran. The first is commit 84c404a.
 
-Each NAME.zip in `data` is the store of NAME.toml, and `summaries.csv` is what that release made of them.
+Each NAME.zip in `data` is the store of NAME.toml, and `summaries.csv` is what its release made of it.
 `script.zip` is the script's store, and `unfinished.zip` is that of age.toml after a disk had filled.
 """
 
@@ -19,7 +19,7 @@ import mse
 from tests.engine.runner.studies import files_of
 
 DATA = Path(__file__).with_name("data")
-MODELS = ["age", "biomass", "length", "reef"]
+RELEASES = dict.fromkeys(["age", "biomass", "length", "reef"], "0.1.0") | dict.fromkeys(["fleets", "advice"], "0.2.0")
 PLUGIN = {"plugins": ["plugin.py"]}
 
 
@@ -47,18 +47,18 @@ def assert_holds(results, kept):
         np.testing.assert_allclose(now, held, rtol=1e-5, atol=1e-6 * scale, err_msg=name)
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", RELEASES)
 def test_a_store_opens_whole_and_summarises_as_it_did(model):
     store, keys = unpacked(model), ["scenario", "procedure", "statistic"]
     results = xr.open_zarr(store).load()
-    assert results.attrs["complete"] and json.loads(results.attrs["versions"])["fisheries-mse"] == "0.1.0"
+    assert results.attrs["complete"] and json.loads(results.attrs["versions"])["fisheries-mse"] == RELEASES[model]
     assert set(results.variables) == {path.parent.name for path in Path(store).glob("*/.zarray")}
     then = pd.read_csv("summaries.csv").query("model == @model").set_index(keys)
     now = mse.summarise(store, list(then.index.unique("statistic"))).set_index(keys).loc[then.index]
     np.testing.assert_allclose(now[["value", "se"]], then[["value", "se"]], rtol=1e-5, atol=1e-9)
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", RELEASES)
 def test_the_scenario_and_the_record_give_the_stored_numbers(model):
     store = unpacked(model)
     for scenario in (f"{model}.toml", store):
@@ -80,7 +80,7 @@ def test_an_edited_script_is_refused_its_old_store():
         runpy.run_path("script.py", run_name="__main__")
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", RELEASES)
 def test_the_same_command_finds_a_store_complete_and_more_replicates_extend_it(model, cli):
     store = unpacked(model)
     before, kept = files_of(store), xr.open_zarr(store).load()
