@@ -86,6 +86,7 @@ def test_the_samples_beside_a_report_are_found(real_data):
     assert (ages.sizes[0], lengths.sizes[0]) == pytest.approx((25, 50), 1e-4) and lengths.edges[-2:] == (80, 90)
     assert lengths.proportions[0] @ lengths.lengths == pytest.approx(61.1787, 1e-4)  # as the report prints it
     likelihood = Likelihood(data)
+    assert likelihood.stacks[0].classes[0].tolist() == [*range(1, 16)]  # the data's, whatever the ageing error
     assert np.isfinite((posterior := posterior_of(likelihood))(posterior.start)[0])
 
 
@@ -103,4 +104,5 @@ def test_an_openmse_model_gives_its_real_catch_indices_and_samples():
     (fleet,), (survey,) = data.fleets, data.surveys
     assert np.isnan(fleet.landings.values[1]) and fleet.landings.values[2] == 7 and not plain.fleets[0].samples
     assert fleet.samples[0].sizes.tolist() == [0, 0] + [sum(range(ages))] * (years - 2)
+    assert data.region is None
     assert survey.fleet == fleet.name and survey.index.sigma[-1] == pytest.approx(np.sqrt(np.log(1.09)))

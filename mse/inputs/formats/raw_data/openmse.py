@@ -93,4 +93,5 @@ def read_model(sources: Sequence[Source], options: ReadOptions) -> StockData:
     data = from_assessed(replace(stock, surveys=[one for one, _ in surveys]), samples, catches, ROUGH_OGIVE)
     linked = [replace(one, fleet=fleet) if own else one for one, (_, own) in zip(data.surveys, surveys, strict=True)]
     assumed = {key: text for key, text in data.assumed.items() if key != "selectivity" or not samples}
-    return replace(data, surveys=linked, assumed=assumed)
+    # The procedures of openMSE's own scenarios follow its one simulated index.
+    return replace(data, surveys=linked, assumed=assumed, region=None)

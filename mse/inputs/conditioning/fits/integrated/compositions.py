@@ -50,8 +50,10 @@ def _padded(rows: Sequence[Any], width: int, fill: float = 0.0) -> Array:
 
 
 def _spans(reading: Array, ages: Array) -> Array:
-    """[class, 2]: the youngest and the oldest of the ages that are most often counted in each class."""
-    usual = reading == reading.max(axis=0)
+    """[class, 2]: the youngest and the oldest of the ages whose median reading is in each class."""
+    middle = (reading.cumsum(axis=1) >= reading.sum(axis=1, keepdims=True) / 2).argmax(axis=1)
+    usual = (middle[:, None] == np.arange(reading.shape[1])) & (reading > 0)
+    usual = np.where(usual.any(axis=0), usual, reading == reading.max(axis=0))  # a class that only misread fish reach
     return np.transpose([ages[usual.argmax(axis=0)], ages[::-1][usual[::-1].argmax(axis=0)]])
 
 
