@@ -77,6 +77,12 @@ def scrutinise(model: AgeSettings, layout: Layout, years: int) -> float | None:
     return largest
 
 
+def doubt_numbers(key: str, shares: Array) -> None:
+    """Stated numbers of fish, as shares of their unfished level."""
+    if (shares > 0).any() and not 0.003 < np.median(shares[shares > 0]) < 30:
+        doubt(f"{key}: out of all proportion to the unfished stock; is one in thousands of fish and the other not?")
+
+
 def doubt_points(model: AgeSettings, points: Mapping[str, Array]) -> None:
     """Reference points at the cap on fishing, and a yield out of all proportion to the spawners."""
     for name in ("msy", "mey"):

@@ -24,6 +24,7 @@ from .history import SimulatedHistory, prepare
 from .lasting_terms import under_terms
 from .monitoring import Monitoring
 from .per_recruit import USUAL, points_at
+from .plausibility import doubt_numbers
 from .reference import reference_points
 from .settings import AgeImplementation, AgeSettings
 from .space import by_area
@@ -130,6 +131,11 @@ class AgeStock(Fishery):
             doubt("history: the level of f that meets history.depletion is cut to model.max_harvest_rate in some years")
         self.history, self.population, self._virgin = history, population, past.virgin
         self.r0 = population.r0[:1] if (population.r0 == population.r0[0]).all() else population.r0
+        if self.model.recruitment.stated:
+            if past.history.recruits is not None and past.recruits is not None:
+                doubt_numbers("history.recruits", past.recruits / self.r0)
+            if past.history.initial_numbers is not None and "depletion" in history:
+                doubt_numbers("history.initial_numbers", history["depletion"][0])
         return implied
 
     def _check_landings(self, past: SimulatedHistory) -> None:

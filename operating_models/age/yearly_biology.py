@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mse.base.arrays import Array
-from mse.base.errors import InputError
+from mse.base.errors import InputError, doubt
 from mse.base.kernels.streams import Streams
 from mse.base.settings.base import KeyProblem
 from mse.base.settings.parameters import values
@@ -189,6 +189,11 @@ class YearlyBiology:
         for f in np.flatnonzero((mean <= 1e-9 * biology.dead.max(axis=1, keepdims=True)).any(axis=(1, 2))):
             who = f"the fleet '{list(self.model.fleets)[f]}'" if self.model.fleets else "the fishery"
             raise InputError(f"model.f_ages: {who} kills no fish of ages {first} to {last} in {year}; widen them")
+        if not self.model.fleets and np.median(mean / biology.dead.max(axis=1, keepdims=True)) < 0.05:
+            doubt(
+                f"model.f_ages: ages {first} to {last} are barely fished, so any F that is given is over 20 times as "
+                "high at the most selected age"
+            )
 
         def scaled(one: AgeBiology) -> dict[str, Any]:
             return {key: schedule / mean for key in GEAR if (schedule := getattr(one, key)) is not None}

@@ -1,8 +1,8 @@
 """The ICES rules for category 3 stocks, as ICES's packages icesAdvice and cat3advice describe them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -61,7 +61,7 @@ class TwoOverThree(RatioRule):
 
     def advise(self, data: Data) -> Advice:
         base, change = base_of(self.base, data), self.index_ratio(data)
-        made = (data.year - data.last_history_year - 1 - len(self.interim)) // self.interval
+        made = len(self.years_of_advice(data.last_history_year + 1 + len(self.interim), data.year)) - 1
         if made == 0 or (self.buffer_interval and made % self.buffer_interval == 0):
             base = base * (1 - self.buffer)
         return capped(base * change, base, self.cap, self.cap, index_ratio=change)
@@ -69,6 +69,8 @@ class TwoOverThree(RatioRule):
 
 class SafeguardRule(IndexRule):
     """A rule with ICES's safeguard, b = min(1, latest index / trigger), and a stability clause that needs b = 1."""
+
+    level_keys: ClassVar[Mapping[str, str]] = {"trigger": "index"}
 
     trigger: Positive | None = None
     """The index below which the safeguard acts. Default: 1.4 times the lowest value of the history."""
@@ -169,6 +171,8 @@ class Chr(SafeguardRule, LengthRule):
     The target rate is the mean of catch / index over the history's years whose mean length was at or above the
     reference length (Fischer et al. 2022).
     """
+
+    level_keys: ClassVar[Mapping[str, str]] = {"trigger": "index", "harvest_rate": "catch/index"}
 
     multiplier: Amount = 0.5
     """m."""

@@ -1,5 +1,7 @@
 """Mean length in the catch as a sign of fishing pressure (Jardim et al. 2015)."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from mse.base.arrays import Array, ratio
@@ -19,6 +21,8 @@ class LengthRule(Procedure):
 
     That value is (Linf + Lc z) / (1 + z), with z = (1 + F/M) M/k; by default, 0.75 Lc + 0.25 Linf.
     """
+
+    length_keys: ClassVar[tuple[str, ...]] = ("linf", "target_length")
 
     capture_length: Positive | None = None
     """Lc. Default: that of an observed mean length, or the first class with half the mode in the last five samples."""

@@ -1,5 +1,6 @@
 """Rules that set a fishing mortality from spawning biomass: one general rule, and four agencies' settings of it."""
 
+from collections.abc import Mapping
 from statistics import NormalDist
 from typing import Annotated, ClassVar, Literal, Self
 
@@ -33,6 +34,7 @@ class FRamp(StockRule):
     """
 
     sets_f: ClassVar[bool] = True
+    level_keys: ClassVar[Mapping[str, str]] = dict.fromkeys(("trigger", "cutoff", "limit", "escapement"), "ssb")
 
     f: Targets = Point(reference="f_msy")
     """The target F: a number or a reference point. A list starts in the first projected year, and its last goes on."""

@@ -33,16 +33,21 @@ def checked_layout(case: Case) -> Layout:
 
 
 def _doubt_sizes(case: Case, largest: float) -> None:
-    """Size limits that are far from the length of any fish."""
+    """Size limits, and a part's `length_keys`, that are far from the length of any fish."""
     for name, strategy in case.strategies.items():
+        for part in parts(strategy.procedure):
+            for key in getattr(part, "length_keys", ()):
+                if (size := getattr(part, key)) is not None and not 0.2 * largest < size < 4 * largest:
+                    _doubt_size(name, key, size, largest)
         limits = strategy.procedure.stated_limits()
         for key in ("min_size", "max_size"):
             for size in (size for given in leaves(limits.get(key, {})) for size in np.ravel(given)):
                 if size > 1.5 * largest or 0 < size < 0.07 * largest:
-                    doubt(
-                        f"procedure '{plain(name)}': {key} = {size:g}, and the fish reach about {largest:.3g}; "
-                        "check the units"
-                    )
+                    _doubt_size(name, key, size, largest)
+
+
+def _doubt_size(name: str, key: str, size: float, largest: float) -> None:
+    doubt(f"procedure '{plain(name)}': {key} = {size:g}, and the fish reach about {largest:.3g}; check the units")
 
 
 def doubt_stock(shared: Mapping[str, Output]) -> None:
@@ -85,7 +90,7 @@ def doubt_bounds(name: str, procedure: Procedure, projected: Mapping[str, Output
 def doubt_settings(case: Case) -> None:
     """Percentages given for fractions."""
     for name, strategy in case.strategies.items():
-        for part in _parts(strategy.procedure):
+        for part in parts(strategy.procedure):
             for key in ("max_change", "max_increase", "max_decrease", "f"):
                 own = type(part).__module__.startswith("mse.") or key != "f"
                 if own and isinstance(value := getattr(part, key, None), float) and HUGE_FRACTION <= value <= 100:
@@ -94,7 +99,8 @@ def doubt_settings(case: Case) -> None:
                     )
 
 
-def _parts(procedure: Procedure) -> list[Procedure | Assessment | Rule]:
+def parts(procedure: Procedure) -> list[Procedure | Assessment | Rule]:
+    """It, and any assessment and rule."""
     return [
         procedure,
         *(value for value in vars(procedure).values() if value is not None and isinstance(value, Assessment | Rule)),
@@ -103,13 +109,13 @@ def _parts(procedure: Procedure) -> list[Procedure | Assessment | Rule]:
 
 def reads_series(procedure: Procedure) -> bool:
     """Whether it, or a part of it, looks at an observed series."""
-    return any(part.reads_series for part in _parts(procedure))
+    return any(part.reads_series for part in parts(procedure))
 
 
 def doubt_monitoring(block: Block) -> None:
     """What an assessment has to say of the years in which biomass will be estimated."""
     for name, strategy in block.case.strategies.items():
-        for part in _parts(strategy.procedure):
+        for part in parts(strategy.procedure):
             own = getattr(part, "doubt_monitoring", None)
             if own is not None and (message := own(strategy.observation, _biomass_years(block, name), block.years[0])):
                 doubt(f"procedure '{plain(name)}': {message}")
@@ -147,7 +153,7 @@ def plain(name: str) -> str:
 
 def _targets(case: Case) -> Iterator[tuple[str, float]]:
     for name, strategy in case.strategies.items():
-        for part in _parts(strategy.procedure):
+        for part in parts(strategy.procedure):
             key = getattr(part, "target_key", None)
             if key is not None and (level := getattr(part, key)) is not None:
                 yield f"procedure '{plain(name)}': its {key} of {level:g}", level

@@ -10,6 +10,7 @@ from mse.science.contracts.variables import Output
 
 from . import plausibility, reopening
 from .block import Block
+from .mismatches import doubt_mismatches
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,7 @@ def preflight(study: Study) -> Sequence[Trial]:
                 projected[name] = tried[signature]
             plausibility.doubt_stock(shared)
             plausibility.doubt_settings(case)
+            doubt_mismatches(block, shared, projected)
             plausibility.doubt_lags(block)
             plausibility.doubt_monitoring(block)
             plausibility.doubt_targets(block, study.settings.statistics)

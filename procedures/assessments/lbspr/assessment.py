@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -37,6 +37,8 @@ class Lbspr(Assessment):
     latest sample cannot be fitted, or if there is none in the last three years of data. In a closure there can be
     none: its estimates are then NaN, and the rule decides.
     """
+
+    length_keys: ClassVar[tuple[str, ...]] = ("linf",)
 
     linf: Positive | None = None
     """Mean asymptotic length, in the units of the samples. Default: as assumed in the data."""

@@ -33,6 +33,7 @@ class Sam(SamSettings):
     """
 
     reads_folders: ClassVar[bool] = True
+    counts_fish: ClassVar[bool] = True
 
     def estimate(self, data: Data) -> Estimate:
         block = Simulated(self, data)

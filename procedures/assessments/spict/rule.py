@@ -1,7 +1,8 @@
 """ICES's advice rule for stocks that are assessed with SPiCT."""
 
+from collections.abc import Mapping
 from statistics import NormalDist
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -26,6 +27,8 @@ class CatchFractile(StockRule):
     is the median catch at that F times exp(z sd), where sd is that of its logarithm and z is the normal quantile of
     `fractile` (Mildenberger et al. 2022).
     """
+
+    level_keys: ClassVar[Mapping[str, str]] = {"trigger": "biomass", "cutoff": "biomass"}
 
     fractile: Annotated[float, Field(gt=0, le=0.5)] = 0.35
     """Of the predicted catch; 0.5 is no buffer."""

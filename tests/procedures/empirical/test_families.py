@@ -77,6 +77,8 @@ def test_two_over_three_buffers_after_its_cap():
     rising = [made([1, 1, 1, 2, 2], since=n) for n in range(4)]
     assert [tac("two_over_three", data, buffer=0.2) for data in rising] == approx([76.8, 96, 96, 96])
     assert tac("two_over_three", rising[3], buffer=0.2, buffer_interval=3) == approx(76.8)
+    assert tac("two_over_three", rising[3], buffer=0.2, decision_years=[2021]) == approx(76.8)
+    assert tac("two_over_three", rising[3], buffer=0.2, decision_years=[2020, 2021]) == approx(96)
 
 
 def test_the_safeguard_lifts_the_stability_clause_and_keeps_its_trigger():
