@@ -119,6 +119,23 @@ def _overheard() -> Iterator[list[str]]:
         warnings.showwarning = show
 
 
+@contextmanager
+def _gathered() -> Iterator[list[str]]:
+    """Every warning for the user, even one that Python's filters hide. Each is passed on at the end."""
+    texts = list[str]()
+    try:
+        with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+            yield texts
+    finally:
+        with warnings.catch_warnings():  # so that they are shown even if an earlier run showed them
+            for one in caught:
+                if one.category is not UserWarning:
+                    warnings.showwarning(one.message, one.category, one.filename, one.lineno)
+                elif str(one.message) not in texts:
+                    texts.append(str(one.message))
+                    warnings.warn(one.message, stacklevel=1)
+
+
 def run_rounds(
     asked: Study,
     whole: Study,
@@ -132,9 +149,11 @@ def run_rounds(
     if targets and not asked.procedures:
         raise InputError(f"--precision: {asked.origin} has no procedures")
     options = {**options, "digester_of": partial(Digester, whole)}
-    with progress_bar(whole) if bar else nullcontext() as progress, _overheard() as heard:
-        trials = run_checks(whole, list(targets), options["out"])
-        results = run_study(whole, progress=progress, trials=trials, heard=heard, **options)
+    with progress_bar(whole) if bar else nullcontext() as progress:
+        with _gathered() as options["checked"]:
+            trials = run_checks(whole, list(targets), options["out"])
+        with _overheard() as heard:
+            results = run_study(whole, progress=progress, trials=trials, heard=heard, **options)
     while targets:
         asked = with_replicates(asked, count := results.sizes["replicate"])
         errors = largest_errors(part_of(results, asked), asked, targets)

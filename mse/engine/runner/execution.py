@@ -40,11 +40,13 @@ def run_study(
     trials: Sequence[Trial] | None = None,
     heard: Sequence[str] = (),
     digester_of: DigesterOf | None = None,
+    checked: Sequence[str] = (),
 ) -> "xr.Dataset":
     """Run a study, or what the store `out` lacks of it, and return the results: all the store's, if it has more.
 
     If procedures raise, the ProcedureError comes at the end, with the others' results as its `results`.
     `heard` holds the warnings to keep with the results, and may grow while the study runs.
+    `checked` holds those of the checks before the run, which are kept only until the next.
     `digester_of` says what a store is to work out from the results as they are written.
     """
     folder = None if out is None else folder_at(out)
@@ -55,10 +57,10 @@ def run_study(
             check_memory(schema)
             memory, plan = Memory(schema), Plan(schema)
             _drive(study, trials, plan, runner, None, memory, progress)
-            attrs = record(study, schema) | status(not plan.errors, sorted(plan.errors)) | warned(heard)
+            attrs = record(study, schema) | status(not plan.errors, sorted(plan.errors)) | warned(checked, heard)
             results = memory.dataset(attrs)
         else:
-            store = Store(folder, study, trials, overwrite, heard, digester_of)
+            store = Store(folder, study, trials, overwrite, heard, digester_of, checked)
             if store.untouched():
                 if progress:
                     progress(1, 1)

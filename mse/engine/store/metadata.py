@@ -146,7 +146,8 @@ def _is_sound(attrs: Mapping[str, Any], arrays: Arrays) -> bool:
         and isinstance(contents["variables"], list | None)
         and isinstance(attrs["complete"], bool)
         and all(isinstance(text, str) for text in (attrs["name"], attrs["coordinates"]))
-        and all(isinstance(texts, list) for texts in map(json.loads, (attrs["stopped"], attrs.get("warnings", "[]"))))
+        and isinstance(json.loads(attrs["stopped"]), list)
+        and all(isinstance(json.loads(attrs.get(key, "[]")), list) for key in ("warnings", "simulation_warnings"))
     )
 
 

@@ -70,9 +70,14 @@ def status(complete: bool, stopped: Sequence[str] = ()) -> dict[str, Any]:
     return {"complete": complete, "status": "complete" if complete else text, "stopped": json.dumps(list(stopped))}
 
 
-def warned(messages: Iterable[str]) -> dict[str, str]:
-    """The attribute that keeps a run's warnings, if it gave any. Sorted, as they come in no fixed order."""
-    return {"warnings": json.dumps(kept)} if (kept := sorted(set(messages))) else {}
+def warned(checked: Iterable[str], simulated: Iterable[str]) -> dict[str, str]:
+    """The attributes that keep any warnings. Sorted, as they come in no fixed order.
+
+    Every run checks its settings anew, so only what the simulation said is carried over to the next.
+    """
+    lasting = set(simulated)
+    found = {"warnings": {*checked, *lasting}, "simulation_warnings": lasting}
+    return {key: json.dumps(sorted(texts)) for key, texts in found.items() if texts}
 
 
 def recorded_files(attrs: Mapping[str, Any]) -> dict[str, bytes]:

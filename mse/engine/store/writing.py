@@ -69,7 +69,10 @@ class Store:
         overwrite: bool,
         heard: Sequence[str] = (),
         digester_of: DigesterOf | None = None,
+        checked: Sequence[str] = (),
     ) -> None:
+        self._checked = checked
+        """The warnings of this run's checks, which replace those of earlier runs."""
         self.folder, self.study, self._digester_of = folder, study, digester_of
         self._heard, self._said = heard, set[str]()
         """The warnings of this run so far, and those of them that concern only the store."""
@@ -155,9 +158,8 @@ class Store:
 
     def _attrs(self) -> dict[str, Any]:
         before = self._metadata.get(".zattrs", {})
-        attrs = (
-            record(self.study, self.schema) | status(self.current) | warned(json.loads(before.get("warnings", "[]")))
-        )
+        attrs = record(self.study, self.schema) | status(self.current)
+        attrs |= warned(self._checked, json.loads(before.get("simulation_warnings", "[]")))
         attrs |= {"contents": json.dumps(self._match.contents), "chunk_shape": list(self.arrays.chunking)}
         if self.current:  # hashes belong with the version that took them
             attrs |= {key: before[key] for key in ("versions", "contents", "format_version")}
@@ -233,7 +235,7 @@ class Store:
             folder.write(f"{WORK}/reopened", b"")  # keeps the work folder if this run is stopped early
         elif match.changed:  # parts were not checked
             folder.remove([PARTS])
-        self._warnings.update(json.loads(self._metadata[".zattrs"].get("warnings", "[]")))
+        self._warnings.update(json.loads(self._metadata[".zattrs"].get("simulation_warnings", "[]")))
         with suppress(Fault, *MALFORMED):
             self._warnings.update(json.loads(unsealed(_WARNINGS, folder.read(_WARNINGS))))
         for part in parts_in(folder):
@@ -320,7 +322,7 @@ class Store:
                 renew_digests(ledger, self._digester)
         if not self.current:
             ledger.save()
-            attrs = attrs | status(not stopped, stopped) | warned(self._warnings)
+            attrs = attrs | status(not stopped, stopped) | warned(self._checked, self._warnings)
             write_metadata(self.folder, self._metadata | ledger.arrays.metadata() | {".zattrs": attrs})
         if not stopped:
             self._tidy("owner")

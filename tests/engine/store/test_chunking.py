@@ -9,6 +9,7 @@ import pytest
 import xarray as xr
 
 import mse
+from mse.base.errors import doubt
 from mse.engine.store.chunking import Chunking, Extent
 from mse.engine.store.reading import open_results
 from tests.engine.runner.studies import TINY, assert_same_bits, files_of
@@ -155,3 +156,15 @@ def test_labels_and_warnings_are_kept_with_no_simulation(computed):
     attrs = mse.run(**TINY, replicates=4, out="a.zarr", overrides={"procedures.fast.label": "Quick"}).attrs
     assert not computed() and attrs["complete"] and attrs["warnings"] == '["a", "b"]'
     assert json.loads(attrs["study"])["procedures"]["fast"]["label"] == "Quick"
+
+
+@pytest.mark.filterwarnings("ignore:statistics.limit")
+def test_a_rerun_replaces_the_warnings_about_its_settings(monkeypatch):
+    def doubt_targets(block, statistics):
+        if statistics.limit > 0.5:
+            doubt(f"statistics.limit = {statistics.limit}")
+
+    monkeypatch.setattr("mse.engine.loop.plausibility.doubt_targets", doubt_targets)
+    for limit, kept in ((0.8, '["statistics.limit = 0.8"]'), (0.9, '["statistics.limit = 0.9"]'), (0.2, None)):
+        results = mse.run(**TINY, replicates=4, out="a.zarr", overrides={"statistics.limit": limit})
+        assert results.attrs.get("warnings") == kept
