@@ -5,11 +5,8 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from mse.base.words import counted
 from mse.engine.study.load import Study
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 @contextmanager
@@ -38,7 +35,7 @@ def progress_bar(study: Study) -> Iterator[Callable[[int, int], None]]:
     from rich.console import Console
 
     sizes = ((len(study.cases), "scenario"), (len(study.procedures), "procedure"))
-    title = ", ".join(_count(*size) for size in (*sizes, (study.settings.replicates, "replicate")))
+    title = ", ".join(counted(*size) for size in (*sizes, (study.settings.replicates, "replicate")))
     console, started, logged = Console(file=sys.stderr), False, time.monotonic()
     columns = bars.TextColumn("{task.description}", markup=False), bars.BarColumn(), bars.TaskProgressColumn()
     clock = bars.TimeRemainingColumn(elapsed_when_finished=True)

@@ -132,11 +132,6 @@ def with_units(words: str, units: str) -> str:
     return capital(words) + (f" ({units})" if units not in ("", "1", *words.split()) else "")
 
 
-def counted(number: int, noun: str) -> str:
-    """`1 stock` or `19 stocks`."""
-    return f"{number:,} {noun}{'s' * (number != 1)}"
-
-
 def brief(value: float) -> str:
     """A number in few characters."""
     if not math.isfinite(value):

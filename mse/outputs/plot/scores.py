@@ -98,6 +98,11 @@ def words_of(measure: Measure, years: bool = False, without: Sequence[str] = ())
     return ", ".join([*parts, *([span_text(measure.years)] if years and measure.years else [])])
 
 
+def dated(words: str, measure: Measure) -> str:
+    """The words with the measure's window, unless it takes the whole projection."""
+    return f"{words} in {span_text(measure.years)}" if measure.years else words
+
+
 def span_text(years: tuple[int, int]) -> str:
     """One year or a range of them."""
     return "\u2013".join(map(str, dict.fromkeys(years)))
@@ -118,7 +123,8 @@ def scores_of(cells: Sequence[Cell]) -> list[Score]:
             measure, name = cell.measure, cell.measure.definition.name
             if (key := (name, measure.years, *measure.labels.items())) not in found:
                 merged = ", all stocks" if name in ADDITIVE else ", worst stock"
-                found[key] = Score(measure, words_of(measure, windows) + merged * (len(stocks.get(name, ())) > 1))
+                words = words_of(measure, True) if windows else dated(words_of(measure), measure)
+                found[key] = Score(measure, words + merged * (len(stocks.get(name, ())) > 1))
             found[key].estimates[procedure] = cell.estimate
     return list(found.values())
 

@@ -6,12 +6,13 @@ from typing import Any
 
 from mse.base.errors import InputError, suggest
 from mse.base.settings.registry import Registry
+from mse.base.words import counted
 from mse.outputs.statistics import series
 from mse.outputs.statistics.evaluate import Cell, evaluate
 from mse.outputs.statistics.measures import Measure, check_labels, plan
 from mse.outputs.statistics.reader import POOL, Part, Reader, Results, first_replicates, opened
 
-from .chart import INK, Style, counted, style_at
+from .chart import INK, Style, style_at
 from .labels import Labels
 
 

@@ -1,6 +1,7 @@
 """Which procedures are there for reference, since nobody could or would adopt them."""
 
 from collections.abc import Mapping
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -27,19 +28,23 @@ def knows_the_truth(table: Mapping[str, Any]) -> bool:
 
 
 def _never_fishes(reader: Reader, name: str, interim: int) -> bool:
-    """Whether the fleets that it manages land nothing in any year that it decides, in any replicate."""
+    """Whether the fleets that it manages land nothing in any year that it decides, in any replicate run."""
     procedure = reader.position("procedure", name)
 
-    def zero(variable: str, chunk: Chunk) -> bool:
+    def most(variable: str, chunk: Chunk) -> float:
+        """-inf where nothing has been run yet."""
         first, last = reader.first_years[chunk.scenario] + interim, reader.last_years[chunk.scenario]
         values = chunk.read(variable)[:, (reader.years >= first) & (reader.years <= last)]
-        return bool(np.any(values == 0)) and not np.any(values > 0)
+        return float(np.fmax.reduce(values, None, initial=-np.inf))
 
-    return any(
-        zero(variable, Chunk(reader, 0, procedure, 0, 1))  # nearly every procedure is settled by one replicate
-        and all(
-            zero(variable, chunk) for at in range(len(reader.scenarios)) for chunk in chunks_of(reader, [at], procedure)
-        )
-        for variable in ("managed_catch", "catch")
-        if variable in reader.variables
-    )
+    def zero(variable: str) -> bool:
+        chunks = (chunk for at in range(len(reader.scenarios)) for chunk in chunks_of(reader, [at], procedure))
+        seen = False
+        for chunk in chain([Chunk(reader, 0, procedure, 0, 1)], chunks):  # one replicate settles nearly every procedure
+            if (highest := most(variable, chunk)) > 0:
+                return False
+            seen |= highest == 0
+        return seen
+
+    kept = (variable for variable in ("managed_catch", "catch") if variable in reader.variables)
+    return name not in reader.stopped and any(map(zero, kept))

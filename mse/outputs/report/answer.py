@@ -1,18 +1,19 @@
 """The answer, in plain words, in the order in which the choice is made."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from markupsafe import Markup
 
+from mse.base.words import counted
 from mse.engine.study.statistics_settings import limit_words
-from mse.outputs.plot.chart import capital, counted
+from mse.outputs.plot.chart import capital
 from mse.outputs.plot.scores import Score, span_text
 from mse.outputs.statistics.measures import settings_of
 from mse.outputs.statistics.objectives import MET, MOSTLY_FAILED, NOT_MET, TOO_CLOSE, UNKNOWN
 
 from .choice import Choice, Reading
-from .failures import common, failing, place, scenario_name
+from .failures import common, failing, place, scenario_name, scenarios
 from .wording import amount, listed, names, rounded, say, sentences, share, spanned, verb
 
 _SOME_RISK, _HIGH_RISK = 0.01, 0.1  # shares of years below the limit
@@ -57,9 +58,9 @@ def _acceptable(choice: Choice) -> Markup:
     scope = f" in every {noun}" if count > 1 else f" in the {noun}" * bool(choice.tests)
     headline = say("{}{}{}.", "Only " * (out and bool(others) and len(choice.always) == 1), meets, scope)
     if fragile := [name for name in choice.always if any(found.overall(name) == NOT_MET for found in choice.tests)]:
-        where = [scenario_name(found) for found in choice.tests if NOT_MET in map(found.overall, fragile)]
+        where = scenarios([found for found in choice.tests if NOT_MET in map(found.overall, fragile)], choice.tests)
         who = names(fragile) if fragile != choice.always else Markup(verb(fragile, "It", "They"))
-        headline += say(" {} {} in {}.", who, verb(fragile, "fails", "fail"), listed(where, 60))
+        headline += say(" {} {} in {}.", who, verb(fragile, "fails", "fail"), where)
     return headline
 
 
@@ -114,7 +115,7 @@ def _shortfalls(choice: Choice) -> Markup:
         found.append(say(template, names(close), listed(list(goals), template="“{}”")))
     if doubtful := [test for test in choice.tests if TOO_CLOSE in map(test.overall, choice.always)]:
         own = [name for name in choice.always if any(test.overall(name) == TOO_CLOSE for test in doubtful)]
-        where = listed([scenario_name(test) for test in doubtful], 60)
+        where = scenarios(doubtful, choice.tests)
         found.append(say("In {} it is too close to call for {}.", where, names(own)))
     return sentences(found)
 
@@ -199,33 +200,61 @@ def _untested(choice: Choice) -> Markup:
     return say(template, names(own), verb(own, "its", "their"))
 
 
-def _risks(choice: Choice) -> Markup:
-    found, contenders = [], choice.contenders
-    limit = f"The limit is {limit_words(settings_of(choice.main.view.whole).limit)}."
-    risks = sorted(filter(None, (choice.worst("risk", [name]) for name in contenders)), key=lambda risk: risk.value)
+def _worst_cases(choice: Choice, readings: Iterable[Reading]) -> list[Reading]:
+    """Each contender's highest risk among these, the safest first."""
+    worst = dict[str, Reading]()
+    for one in readings:
+        worst[one.procedure] = max(worst.get(one.procedure, one), one, key=lambda risk: risk.value)
+    return sorted((worst[name] for name in choice.contenders if name in worst), key=lambda risk: risk.value)
+
+
+def _rarely(choice: Choice, worst: Reading, scope: str) -> Markup:
+    contenders, years = choice.contenders, choice.main.view.whole.years
     who = "every procedure" if contenders == choice.candidates and len(contenders) > 1 else names(contenders)
-    if risks and risks[-1].value < _SOME_RISK:
-        stock = "each stock" if risks[-1].stock else "the stock"
-        scope = " in every scenario" * (len(choice.main.view.whole.scenarios) > 1)
-        template, years = (
-            "Under {}, {} is below its limit in fewer than 1% of years{} ({}). {}",
-            choice.main.view.whole.years,
-        )
-        found.append(say(template, who, stock, scope, span_text((int(years[0]), int(years[-1]))), limit))
-    elif risks:
-        safest, worst = risks[0], risks[-1]
-        if len(risks) > 1 and worst.value - safest.value < _SOME_RISK:
-            found.append(
-                say("The procedures are about equally risky: {} leaves {}.", names([worst.procedure]), _at_risk(worst))
-            )
-        else:
-            found.append(say("{} leaves {}.", names([worst.procedure]), _at_risk(worst)))
-            if len(risks) > 1:
-                low = [risk.procedure for risk in risks if risk.value - safest.value < _SOME_RISK]
-                found.append(
-                    say("The worst case is mildest under {}, at about {}.", names(low, 60), share(safest.value))
-                )
-        found.append(say("{}", limit))
+    template = "Under {}, {} is below its limit in fewer than 1% of years{} ({})."
+    return say(template, who, "each stock" if worst.stock else "the stock", scope, span_text((years[0], years[-1])))
+
+
+def _compared(choice: Choice, risks: Sequence[Reading]) -> list[Markup]:
+    """The risks in the main set. Procedures may share a worst case and yet differ over the set as a whole."""
+    main, safest, worst = choice.main, risks[0], risks[-1]
+    found = [say("{} leaves {}.", names([worst.procedure]), _at_risk(worst))]
+    scope = f" in the {main.set} set" * bool(choice.tests)
+    if worst.value - safest.value >= _SOME_RISK:
+        low = names([risk.procedure for risk in risks if risk.value - safest.value < _SOME_RISK], 60)
+        found.append(say("The worst case{} is mildest under {}, at about {}.", scope, low, share(safest.value)))
+    pooled = sorted((max(own.values()), name) for name in choice.contenders if (own := main.checks.get(("risk", name))))
+    if len(main.view.members) > 1 and pooled and pooled[-1][0] - pooled[0][0] >= _SOME_RISK:
+        ends = (say("{} under {}", share(value), names([name])) for value, name in (pooled[0], pooled[-1]))
+        found.append(say("Over the {}, the share runs from {} to {}.", main.view.name, *ends))
+    if len(found) == 1 < len(risks):
+        who = "The procedures" if choice.contenders == choice.candidates else names(choice.contenders)
+        return [say("{} are about equally risky{}: {}", who, scope, found[0])]
+    return found
+
+
+def _below_limit(choice: Choice) -> list[Markup]:
+    """The main set first, then any other that is worse: a test that all fail alike cannot guide the choice."""
+    readings, main = list(choice.readings("risk", choice.contenders)), choice.main
+    if not readings:
+        return []
+    worst = _worst_cases(choice, readings)[-1]
+    risks = _worst_cases(choice, (one for one in readings if one.found.set == main.set))
+    if worst.value < _SOME_RISK:
+        found = [_rarely(choice, worst, " in every scenario" * (len(main.view.whole.scenarios) > 1))]
+    else:
+        found = []
+        if risks and risks[-1].value < _SOME_RISK:
+            found.append(_rarely(choice, risks[-1], f" in the {main.set} set"))
+        elif risks:
+            found += _compared(choice, risks)
+        if not risks or worst.value > risks[-1].value:
+            found.append(say("At worst, {} leaves {}.", names([worst.procedure]), _at_risk(worst)))
+    return [*found, say("The limit is {}.", limit_words(settings_of(main.view.whole).limit))]
+
+
+def _risks(choice: Choice) -> Markup:
+    found, contenders = _below_limit(choice), choice.contenders
     losing = [name for name in contenders if min(choice.main.checks.get(("npv", name), {}).values(), default=0) < 0]
     if losing:
         found.append(say("{} {} money: net present value is negative.", names(losing), verb(losing, "loses", "lose")))

@@ -1,12 +1,16 @@
 """Where a procedure fails an objective, in words."""
 
+from collections.abc import Sequence
+
 from markupsafe import Markup
 
-from mse.outputs.statistics.objectives import NOT_MET
+from mse.outputs.statistics.objectives import NOT_MET, UNKNOWN
 
 from .choice import Choice
 from .findings import Findings
 from .wording import listed, say
+
+_MOST_LETTERS = 50  # of two scenarios' names
 
 
 def set_words(name: str) -> str:
@@ -39,19 +43,31 @@ def common(choice: Choice) -> list[int]:
     ]
 
 
-def _scenarios(choice: Choice, failed: list[Findings]) -> Markup:
+def scenarios(some: Sequence[Findings], among: Sequence[Findings]) -> Markup:
+    """Set by set: one scenario or two short names, and otherwise a count of those `among` which they were found."""
+    parts, sets = list[str](), dict.fromkeys(found.set for found in among)
+    for name in sets:
+        own, total = [found for found in some if found.set == name], sum(found.set == name for found in among)
+        if len(own) < 2 or (len(own) == 2 and sum(len(found.view.name) for found in own) <= _MOST_LETTERS):
+            parts += map(scenario_name, own)
+        else:
+            noun = "robustness tests" if name == "robustness" else f"{name} scenarios"
+            noun = "scenarios" if len(set(own[0].view.whole.sets)) == 1 else noun
+            noun += " with results" * (total < own[0].view.whole.sets.count(name))
+            parts.append(f"{'all' if len(own) == total else f'{len(own):,} of'} {total:,} {noun}")
+    return listed(parts, 200)
+
+
+def _where(choice: Choice, procedure: str, goal: int) -> Markup:
+    """A scenario without a verdict, as in an unfinished store, is not counted."""
     if len(choice.each) == 1:
         return Markup()
-    if len(failed) == len(choice.each):
+    if len(failed := choice.failures(procedure, goal)) == len(choice.each):
         return Markup(" in every scenario")
-    own = [found for found in failed if found.set == choice.main.set]
-    parts = [scenario_name(found) for found in failed if found.set != choice.main.set]
-    if len(own) <= 2:
-        parts[:0] = map(scenario_name, own)
-    else:
-        count = "all" if len(own) == len(choice.own) else f"{len(own):,} of"
-        parts.insert(0, f"{count} {len(choice.own):,} {f'{choice.main.set} ' * bool(choice.tests)}scenarios")
-    return say(" in {}", listed(parts)) if parts else Markup(" over the scenarios pooled")
+    if not failed:
+        return Markup(" over the scenarios pooled")
+    judged = [found for found in [*choice.own, *choice.tests] if found.judgements[procedure][goal].verdict != UNKNOWN]
+    return say(" in {}", scenarios(failed, judged))
 
 
 def failing(choice: Choice, procedure: str) -> Markup:
@@ -62,6 +78,6 @@ def failing(choice: Choice, procedure: str) -> Markup:
         if at not in shared and (failed or choice.main.judgements[procedure][at].verdict == NOT_MET):
             judgements = (found.judgements[procedure][at] for found in failed or [choice.main])
             stocks = list(dict.fromkeys(stock for own in judgements for stock in own.places))
-            where = (say(" for {}", listed(stocks, 50)) if stocks else Markup()) + _scenarios(choice, failed)
+            where = (say(" for {}", listed(stocks, 50)) if stocks else Markup()) + _where(choice, procedure, at)
             groups.setdefault(where, []).append(goal.name)
     return Markup(", and ").join(listed(goals, template="“{}”") + where for where, goals in groups.items())

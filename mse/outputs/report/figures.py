@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mse.base.errors import InputError, MissingData
+from mse.base.words import counted
 from mse.outputs.plot import breakdowns, comparisons, time_series
-from mse.outputs.plot.chart import Chart, Grid, counted
+from mse.outputs.plot.chart import Chart, Grid
 from mse.outputs.plot.scores import USUAL, Score
 from mse.outputs.plot.view import View
 from mse.outputs.statistics.measures import Measure, settings_of

@@ -51,8 +51,9 @@ def _standing(choice: Choice, name: str) -> tuple[str, str]:
         return "", ""
     verdicts = {found.overall(name) for found in [choice.main, *choice.own]}
     if name in choice.always:
-        fragile = any(found.overall(name) != MET for found in choice.tests)
-        return (TOO_CLOSE, "Meets, but is not shown to in every test") if fragile else (MET, "Meets")
+        tests = {found.overall(name) for found in choice.tests} - {MET}
+        doubt = "" if NOT_MET in tests else ", but may fail outside it"
+        return (TOO_CLOSE, f"Meets in the {choice.main.set} set{doubt}") if tests else (MET, "Meets")
     if name in choice.passed:
         return TOO_CLOSE, "Meets when pooled"
     if NOT_MET in verdicts:

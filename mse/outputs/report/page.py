@@ -10,7 +10,8 @@ from markupsafe import Markup
 
 from mse.base.settings.registry import Registry
 from mse.base.version import __version__
-from mse.outputs.plot.chart import RAMPS, capital, counted
+from mse.base.words import counted
+from mse.outputs.plot.chart import RAMPS, capital
 from mse.outputs.plot.scores import span_text
 from mse.outputs.plot.view import View, choose, set_name, sets_of
 from mse.outputs.statistics.measures import settings_of
@@ -160,6 +161,7 @@ def render(reader: Reader, registry: Registry, store: str | None) -> str:
         reader=reader,
         counted=counted,
         years=span_text((int(reader.years[0]), int(reader.years[-1]))),
+        windows=", ".join(dict.fromkeys(span_text(own.years) for own in planned.measures if own.years)),
         notices=_notices(reader, planned),
         choice=choice,
         answer=answer(choice),

@@ -68,8 +68,12 @@ def _limits(procedure: Procedure, labels: Labels) -> Iterator[str]:
     if procedure.tac_counts == "dead_catch":
         yield "dead discards count against the TAC"
     for table in ("observation", "implementation"):
-        if own := flattened(getattr(procedure, table)):
-            yield f"its {table} differs: {', '.join(f'{key} {level_text(value)}' for key, value in own.items())}"
+        own = dict(flattened(getattr(procedure, table)))
+        if own.get("perfect") is True:
+            del own["perfect"]
+            yield "it may see the true state of the stock"
+        if settings := ", ".join(f"{key} = {level_text(value)}" for key, value in own.items()):
+            yield f"it has its own {table} settings ({settings})"
     if procedure.exceptional_circumstances:
         yield "a fallback takes over in exceptional circumstances"
     for words, tac in (("at least", procedure.min_tac), ("at most", procedure.max_tac)):
@@ -90,6 +94,12 @@ def _key_words(key: str) -> str:
     return "F at" if key == "f" else " ".join("TAC" if word == "tac" else word for word in key.split("_"))
 
 
+def _setting_words(key: str, value: object, relative: bool) -> str:
+    if relative and isinstance(value, int | float):
+        return f"{_key_words(key)} at {100 * value:g}% of that in force when it takes over"
+    return f"{_key_words(key)} {_setting(key, value)}"
+
+
 def describe(procedure: Procedure, labels: Labels) -> str:
     """A procedure in plain words."""
     if isinstance(procedure, Composed):
@@ -103,12 +113,12 @@ def describe(procedure: Procedure, labels: Labels) -> str:
     own = procedure.rule if isinstance(procedure, Composed) else procedure
     shown = own.model_fields_set - Procedure.model_fields.keys()
     given = [(key, value) for key, value in own if key in shown or (key == "f" and own is not procedure)]
-    if numbers := [f"{_key_words(key)} {text}" for key, value in given if (text := _setting(key, value))]:
+    relative = getattr(own, "relative", None) is True
+    if numbers := [_setting_words(key, value, relative) for key, value in given if _setting(key, value)]:
         fields = type(own).model_fields
         changed = any(not fields[key].is_required() and value != fields[key].default for key, value in given)
         lead = "Its settings" + ", in place of the usual" * (changed and "%" in parts[0])  # which the sentence quotes
-        times = " times the last" * (getattr(own, "relative", None) is True)
-        parts.insert(1, f"{lead}: {', '.join(number + times for number in numbers)}.")
+        parts.insert(1, f"{lead}: {', '.join(numbers)}.")
     limits = "; ".join(_limits(shared_keys(procedure), labels))
     return " ".join(filter(None, [*parts, capital(limits) + "." * bool(limits)]))
 

@@ -43,6 +43,10 @@ def with_overrides(reader: Reader, overrides: Mapping[str, Any]) -> Reader:
     tables = settings.model_dump(mode="json", exclude_unset=True, include={"objectives", "statistics"})
     attrs = {key: json.dumps(tables.get(key, {})) for key in ("objectives", "statistics")}
     attrs |= {"study": json.dumps(study), "title": settings.title, "description": settings.description}
+    before, now = reader.table("statistics"), tables.get("statistics", {})
+    replaced = [f"statistics.{key} = " for key, value in before.items() if now.get(key) != value]
+    heard = json.loads(reader.data.attrs.get("warnings") or "[]")
+    attrs["warnings"] = json.dumps([text for text in heard if not any(key in text for key in replaced)])
     return reader.relabelled(reader.data.assign_attrs(attrs))
 
 

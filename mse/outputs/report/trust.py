@@ -2,15 +2,17 @@
 
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from markupsafe import Markup
 
+from mse.base.words import counted
 from mse.outputs.plot import diagnostics
-from mse.outputs.plot.chart import brief, capital, counted
-from mse.outputs.plot.scores import span_text
+from mse.outputs.plot.chart import brief, capital
+from mse.outputs.plot.comparisons import same
+from mse.outputs.plot.scores import Score, span_text
 from mse.outputs.plot.time_series import estimated
 from mse.outputs.plot.view import View
 from mse.outputs.statistics.objectives import TOO_CLOSE
@@ -18,7 +20,7 @@ from mse.outputs.statistics.objectives import TOO_CLOSE
 from .choice import Choice, Reading
 from .failures import place
 from .figures import Section, kept
-from .findings import Plan, landings
+from .findings import Findings, Plan, landings
 from .wording import listed, names, say, sentences, share
 
 # Where a check asks for attention. These are rules of thumb.
@@ -136,6 +138,23 @@ def _indices(choice: Choice) -> Iterator[Check]:
         yield Check("Fit to the real data", False, text)
 
 
+def _largest_error(choice: Choice, like: Score) -> Markup:
+    """Of one statistic: in any single scenario, unless they were too many to keep their scores, and pooled."""
+
+    def largest(views: Sequence[Findings], where: str) -> list[str]:
+        scores = (score for found in views for score in found.scores if same(score, like))
+        errors = [se for score in scores for name in score.ranked() if math.isfinite(se := score.se(name))]
+        units = " points" if like.units == "%" else f" {like.units}".rstrip()
+        return [f"{brief(max(errors))}{units}{where}"] if errors else []
+
+    view, found = choice.main.view, []
+    if len(choice.each) == len(view.whole.scenarios) and all(own.scores for own in choice.each):
+        found += largest(choice.each, " in any one scenario" * (len(choice.each) > 1))
+    if len(view.members) > 1 or not found:
+        found += largest([choice.main], f" over the {view.name}" if len(view.members) > 1 else place(choice.main))
+    return say("For {}, the standard error is at most {}.", like.words, ", and ".join(found)) if found else Markup()
+
+
 def _replicates(choice: Choice) -> Check:
     count, views = choice.main.view.whole.replicates, choice.each
     verdicts = [own.verdict for found in views for name in choice.candidates for own in found.judgements[name]]
@@ -148,10 +167,7 @@ def _replicates(choice: Choice) -> Check:
         parts.append(
             say(template, counted(len(verdicts), "verdict"), {0: "none is", 1: "1 is"}.get(close, f"{close:,} are"))
         )
-    for score in choice.scores[:1]:
-        if errors := [score.se(name) for name in score.ranked() if math.isfinite(score.se(name))]:
-            units = " points" if score.units == "%" else f" {score.units}".rstrip()
-            parts.append(say("For {}, the standard error is at most {}{}.", score.words, brief(max(errors)), units))
+    parts += [_largest_error(choice, score) for score in choice.scores[:1]]
     undecided = bool(choice.goals) and choice.contenders == choice.with_verdict(TOO_CLOSE)
     return Check("Replicates", count < FEW_REPLICATES or undecided, sentences(parts))
 

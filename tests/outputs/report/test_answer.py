@@ -199,3 +199,45 @@ def test_a_procedure_that_never_gives_advice_meets_nothing(tmp_path):
         mse.summarise(results, objectives=True)
     page = mse.write_report(results, tmp_path / "a.html").read_text(encoding="utf-8")
     assert "Not really tested" in page and "Not judged" in page and "Every procedure meets" not in page
+
+
+def test_statistics_are_named_with_their_window(tmp_path):
+    page = page_of(fishery(statistics={"years": [2002, 2004]}), tmp_path)
+    assert "2001\u20132006 · statistics for 2002\u20132004" in page.text
+    assert "trades mean catch in 2002\u20132004 against final depletion in 2002\u20132004" in page.headline
+    assert "Mean catch in 2002\u20132004 (t)" in page.summary
+
+
+def test_the_largest_error_is_that_of_a_single_scenario(tmp_path):
+    data = fishery()
+    data["catch"][1] = 200 + 10 * (data["catch"][1] - 200)
+    largest = mse.summarise(data, "mean_catch")["se"].max()
+    assert f"at most {largest:.3g} t in any one scenario, and" in page_of(data, tmp_path).text
+
+
+def test_a_test_that_all_fail_is_counted_and_hides_no_difference_in_risk(tmp_path):
+    data = fishery(["a", "b"], list("stuvwx"), objectives=SAFE)
+    data["depletion"][:3, 0, :, :2] = data["depletion"][:3, 1, :, :3] = 0.1
+    data["depletion"][2:] = 0.1
+    page = page_of(data.assign_coords(set=("scenario", ["reference"] * 3 + ["robustness"] * 3)), tmp_path)
+    assert "equally risky" not in page.answer and "runs from 56% under a to 67% under b" in page.answer
+    data["depletion"][:3] = 0.5
+    page = page_of(data.assign_coords(set=("scenario", ["reference"] * 3 + ["robustness"] * 3)), tmp_path)
+    assert page.headline.endswith("They fail in all 3 robustness tests.")
+    assert "fewer than 1% of years in the reference set (2001\u20132006). At worst," in page.answer
+
+
+def test_scenarios_not_yet_run_are_not_counted_and_leave_a_closure_a_yardstick(tmp_path):
+    data = fishery(["shut", "open"], list("stuvw"), objectives=BIG | {"huge": {"statistic": "mean_catch", "min": 900}})
+    data["catch"][:, 0] = 0
+    for name in ("catch", "depletion", "ssb", "harvest_rate"):
+        data[name][:2] = np.nan
+    with pytest.warns(UserWarning, match="unfinished"):
+        page = page_of(data.assign_attrs(complete=False), tmp_path)
+    assert "Fails “huge” in all 3 scenarios with results." in page.summary and "shut (yardstick)" in page.summary
+
+
+def test_a_warning_goes_with_the_setting_that_a_report_replaces(tmp_path):
+    data = fishery(statistics={"limit": 0.9}, warnings='["statistics.limit = 0.9 cannot be reached", "other doubt"]')
+    text = page_of(data, tmp_path, overrides={"statistics.limit": 0.3}).text
+    assert "Other doubt" in text and "cannot be reached" not in text
