@@ -143,5 +143,20 @@ class Comparison:
         where = "; ".join(f"{name} {side} it in {', '.join(map(str, years))}" for (name, side), years in groups)
         return (
             f"EXCEPTIONAL CIRCUMSTANCES: {len(outside)} of {len(table)} values are outside {basis} "
-            f"(chance alone would give about {len(table) * (1 - self.coverage):.2g}): {where}"
+            f"(chance alone would give about {len(table) * (1 - self.coverage):.2g}): {where}{_no_width(outside)}"
         )
+
+
+def _no_width(outside: pd.DataFrame) -> str:
+    """Why some of these values had no chance of being inside."""
+    points = outside[np.isclose(outside["lower"], outside["upper"], rtol=ROUNDING, atol=0)]
+    if points.empty:
+        return ""
+    which = ", ".join(f"{name} in {year}" for name, year in zip(points["series"], points["year"], strict=True))
+    text = f". The range has no width for {which}: the replicates agree, so any other value is flagged"
+    if "catch" in set(points["series"]):
+        text += (
+            ". Check that the simulations started from the real TAC (the procedure's `initial_tac`), and give them "
+            "[implementation] error if catches stray from the TAC"
+        )
+    return text

@@ -76,3 +76,10 @@ def test_catch_is_compared_with_that_of_the_managed_fleets():
     results = results.assign(managed_catch=results.catch, catch=results.catch + 40)
     advice = mse.advise("open", observed([500], 90), scenario=SCENARIO, against=results, last_history_year=2011)
     assert advice.attrs["comparison"][0]["upper"] == pytest.approx(90)
+
+
+def test_a_range_of_no_width_is_explained(cli, store):
+    for catch, explained in ((80, True), (90, False)):
+        observed([250], catch=catch).to_csv("data.csv", index=False)
+        done = cli("advise", "open", "data.csv", "--from", store, "--against", store)
+        assert "EXCEPTIONAL" in done.err and ("no width for catch in 2011" in done.err) == explained
