@@ -27,7 +27,8 @@ def reference_points(
     Where they vary by replicate, these are medians over the first block of replicates; a store holds every value.
     With `procedure`, they are those of the fishery under its `closures` and the size limits of its last year.
     """
-    study, rows = load_study(scenario, overrides=overrides, plugins=plugins), []
+    only = [] if procedure is None else [procedure]  # the others may need plug-ins
+    study, rows = load_study(scenario, overrides=overrides, plugins=plugins, only=only), []
     doubts: dict[str, list[str]] = {}
     for case in study.cases:
         with blame(study.where(case)), doubts_held() as doubts[case.name]:

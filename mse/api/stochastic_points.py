@@ -53,7 +53,7 @@ def stochastic_reference_points(
     plugins: Iterable[str | PathLike[str] | type] = (),
 ) -> StochasticPoints:
     """The table of `mse refpoints --stochastic`, with its plot. The scenario's `[stochastic_points]` sets the runs."""
-    study = load_study(scenario, overrides=overrides, plugins=plugins)
+    study = load_study(scenario, overrides=overrides, plugins=plugins, only=[])
     settings, rows, curves, warnings = study.settings, [], [], []
     count = min(settings.replicates, _MOST)
     for case in study.cases:

@@ -59,6 +59,8 @@ def command(
     paired = baseline is not None and format is Format.table
     if paired and not dominated and (others := table["procedure"] != baseline).any():
         table = table[others]  # its own rows are all zero
+    if format is Format.table:  # an error this small is rounding, in a value that all the replicates share
+        table = table.assign(se=table["se"].mask(table["se"] < 1e-12 * table["value"].abs(), 0.0))
     emit(table, format)
     if paired:
         note(f"Values are differences from '{baseline}', paired replicate by replicate.")

@@ -62,11 +62,14 @@ def comparison(results: Results | Reader, plugins: Registry | Iterable[Any] = ()
 
     rows: list[dict[str, str]] = []
     spans = set()
+    judged: dict[str, set[tuple[int, int]]] = {}
     for cells in evaluate(reader, [*measures, *goals], pooled):
         for procedure in reader.procedures:
             own = [cell for cell in cells if cell.procedure == procedure]
             shown = [cell for cell in own if cell.measure not in goals]
             spans |= {cell.years for cell in shown}
+            for cell in (cell for cell in own if cell.measure in goals):
+                judged.setdefault(goals[cell.measure][0], set()).add(cell.years)
             found = _rows(over_stocks(shown) if merge else shown, windows)
             if found and (verdicts := [verdict(cell, goals[cell.measure][1]) for cell in own if cell.measure in goals]):
                 close = verdicts.count(TOO_CLOSE)
@@ -79,7 +82,7 @@ def comparison(results: Results | Reader, plugins: Registry | Iterable[Any] = ()
     frame = pd.DataFrame(rows, columns=order).fillna("")
     if not reader.table("statistics").get("names"):
         frame = _fitted(frame)
-    years = f"{min(spans)[0]}-{max(last for _, last in spans)}, " if spans and not windows else ""
+    years = f"{_extent(spans)}, " if spans and not windows else ""
     notes = [f"{years}{reader.replicates:,} replicates; ± is the Monte Carlo standard error."]
     if risks := [name for name in ("prob1", "prob2", "prob3") if name in frame]:
         meanings = {"prob1": "in an average year", "prob2": "at least once", "prob3": "in the worst year"}
@@ -87,6 +90,8 @@ def comparison(results: Results | Reader, plugins: Registry | Iterable[Any] = ()
         limit = measures[0].limit
         below = f"SSB below {limit}" if isinstance(limit, str) else f"depletion below {limit:g}"
         notes.append(f"Risk of {below}: {when}.")
+    if apart := [f"{name} {_extent(own)}" for name, own in judged.items() if not own <= spans]:
+        notes.append(f"Objectives judged over other years than the columns: {', '.join(apart)}.")
     if pooled:
         notes.append(f"The {len(reader.scenarios):,} scenarios are pooled by weight; `mse summary` gives each.")
     if merge:
@@ -95,6 +100,10 @@ def comparison(results: Results | Reader, plugins: Registry | Iterable[Any] = ()
         notes.append("The store is unfinished: only the replicates done so far are counted.")
     frame.attrs["notes"] = notes
     return frame
+
+
+def _extent(spans: set[tuple[int, int]]) -> str:
+    return f"{min(spans)[0]}-{max(last for _, last in spans)}"
 
 
 def over_stocks(cells: Sequence[Cell]) -> list[Cell]:

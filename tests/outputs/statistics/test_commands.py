@@ -134,3 +134,26 @@ def test_a_damaged_chunk_is_named_without_a_traceback(cli, store, tmp_path):
     assert finished.status == 2
     assert "copy.zarr is damaged: catch/" in finished.err
     assert "mse run" in finished.err
+
+
+SMALL = {
+    "replicates": 7,
+    "years": 6,
+    "model": {"kind": "biomass", "r": 0.4, "k": 1000},
+    "history": {"start": 2001, "years": 10, "catch": 50},
+    "procedures": {"shut": {"kind": "schedule", "tac": 0}},
+}
+
+
+def test_the_closing_table_names_objectives_with_other_years():
+    from mse.outputs.statistics.table import comparison
+
+    goal = {"statistic": "aav", "max": 0.3}
+    study = SMALL | {"objectives": {"whole": goal, "same": goal | {"years": [2012, 2014]}}}
+    notes = comparison(mse.run(study, overrides={"statistics.years": [2012, 2014]})).attrs["notes"]
+    assert "Objectives judged over other years than the columns: whole 2011-2016." in notes
+
+
+def test_reference_points_need_no_procedure_s_plug_in():
+    table = mse.reference_points(SMALL | {"procedures": {"own": {"kind": "not_here"}}})
+    assert table["msy"].item() == pytest.approx(100)
