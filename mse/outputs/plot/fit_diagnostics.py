@@ -50,7 +50,9 @@ def _number(value: float, digits: int) -> str:
 
 def _trajectory(axes: Axes, found: Diagnostics, name: str) -> None:
     full = found.fit.trajectories[name]
-    axes.plot(full.years, full.value, ".-" if len(full.years) < 12 else "-", color=INK, zorder=3)
+    axes.plot(
+        full.years, full.value, ".-" if len(full.years) < 12 else "-", color=INK, zorder=3, label=found.fit.central
+    )
     for peel, fit in found.peels.items():
         cut, colour = fit.trajectories[name], colormaps["plasma"](0.85 * peel / max(found.peels))
         axes.plot(cut.years, cut.value, "o-", color=colour, linewidth=1, markersize=4, markevery=[-1], zorder=4)
@@ -60,7 +62,9 @@ def _trajectory(axes: Axes, found: Diagnostics, name: str) -> None:
     if name.endswith("_over_msy"):
         axes.axhline(1, color=INK, linewidth=0.8, linestyle=":")
     if full.lower is not None and full.upper is not None:
-        axes.fill_between(full.years, full.lower, full.upper, color=GREY, alpha=0.25, linewidth=0)
+        axes.fill_between(full.years, full.lower, full.upper, color=GREY, alpha=0.25, linewidth=0, label="95% interval")
+    if name == next(iter(found.fit.trajectories)):
+        axes.legend(frameon=False, fontsize="small")
     axes.set_ylim(0, min(1.05 * axes.get_ylim()[1], 3 * highest))
     _finish(axes, _short(name), "Mohn's rho", found.mohns_rho.get(name))
 
@@ -68,13 +72,15 @@ def _trajectory(axes: Axes, found: Diagnostics, name: str) -> None:
 def _series(axes: Axes, found: Diagnostics, name: str) -> None:
     series, ahead = found.fit.series[name], found.hindcasts[found.hindcasts["series"] == name]
     observed, predicted = (np.reshape(own, (len(series.years), -1)).T for own in (series.observed, series.predicted))
+    labels = ("observed", found.fit.central) if name == next(iter(found.fit.series)) else (None, None)
     for at, (seen, fitted) in enumerate(zip(observed, predicted, strict=True)):
         colour = INK if len(observed) == 1 else colormaps["viridis"](0.9 * at / (len(observed) - 1))
         known = ~np.isnan(seen)
-        axes.plot(series.years[known], seen[known], "o", color=colour, markersize=2.5)
-        axes.plot(series.years[known], fitted[known], color=colour, linewidth=1)
+        axes.plot(series.years[known], seen[known], "o", color=colour, markersize=2.5, label=None if at else labels[0])
+        axes.plot(series.years[known], fitted[known], color=colour, linewidth=1, label=None if at else labels[1])
     if len(ahead):
         axes.plot(ahead["year"], ahead["predicted"], "x", color=_BELOW, markersize=5, label="predicted a year before")
+    if len(ahead) or labels[0]:
         axes.legend(frameon=False, fontsize="small")
     axes.set_ylabel(series.scale, parse_math=False)
     _finish(axes, f"{_short(name)}: fit", "MASE", found.mase.get(name))

@@ -90,6 +90,8 @@ class Fit:
     """
     stock: Callable[[], Any] | None = None
     """The fit as an `AssessedStock`, from an assessment that `mse condition` can build on."""
+    central: str = "best fit"
+    """What the values of `trajectories` and the predictions of `series` are, for a legend."""
 
 
 class Assessment(Settings):

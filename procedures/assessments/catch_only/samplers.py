@@ -200,7 +200,15 @@ class Sampler(CatchOnly):
                 residuals = (one.observed - one.predicted)[None]
                 draw_indices(spare[0], spare[1], data.years, [name], fitted, surveyed[None], residuals)
 
-        return Fit([*rows, *own, *counts], [*warnings, *doubts], draw, errors=errors, trajectories=paths, series=series)
+        return Fit(
+            [*rows, *own, *counts],
+            [*warnings, *doubts],
+            draw,
+            errors=errors,
+            trajectories=paths,
+            series=series,
+            central="median of the draws",
+        )
 
     def _shortage(self, count: int) -> list[str]:
         """A warning if so few draws give a rough answer."""

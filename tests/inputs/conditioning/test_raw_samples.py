@@ -1,5 +1,7 @@
 """The samples and discards inside a run of Stock Synthesis, and the data inside an openMSE model."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.special import ndtr
@@ -7,9 +9,15 @@ from scipy.special import ndtr
 from mse.base.errors import InputError
 from mse.base.tables.options import ReadOptions
 from mse.base.tables.source import Source
-from mse.inputs.conditioning.fits.integrated.fitting import posterior_of
+from mse.inputs.conditioning.contract import silent
+from mse.inputs.conditioning.fits.integrated.conditioning import unlike_source
+from mse.inputs.conditioning.fits.integrated.fitting import posterior_of, solve
 from mse.inputs.conditioning.fits.integrated.likelihood import Likelihood
+from mse.inputs.formats import openmse
 from mse.inputs.formats.raw_data.catalogue import read_stock_data
+from mse.inputs.formats.raw_data.description import Selection
+from mse.inputs.formats.raw_data.stock_synthesis import _with_its_start
+from mse.inputs.formats.stock_synthesis.text import ReportText
 from tests.inputs.formats import files
 
 from .synthetic_report import WEIGHT, Synthetic
@@ -25,6 +33,7 @@ DISCARD_OUTPUT
 Fleet Yr Obs Exp Std_use Use
 1 2004 0.25 0.2 0.15 1
 1 2005 0.9 0.2 0.15 -1
+1 2006 0.2 0.2 0.15 1
 """
 REPORT = RUN.text().replace("\nPARAMETERS", f"{KEY}{DISCARDS}\nPARAMETERS", 1)
 SAMPLES = """#V3.30.20.00
@@ -67,8 +76,8 @@ def test_samples_are_pooled_over_sexes_and_keep_their_part_and_their_ageing_erro
 def test_a_fraction_discarded_becomes_a_weight():
     discards = read(REPORT).fleets[0].discards
     thrown = (RUN.history[3][1][0][0] * (1 - RUN.kept[0]) * WEIGHT).sum()
-    assert np.flatnonzero(discards.values > 0).tolist() == [3] and discards.sigma[3] == pytest.approx(0.2)
-    assert discards.values[3] == pytest.approx(thrown * (0.25 / 0.75) / (0.2 / 0.8), rel=0.15)
+    assert np.flatnonzero(discards.values > 0).tolist() == [3, 5] and discards.sigma[3] == pytest.approx(0.2)
+    assert discards.values[3] == pytest.approx(1.1 * thrown * np.sqrt((0.25 / 0.75) / (0.2 / 0.8)), rel=1e-3)
 
 
 def test_samples_that_are_cut_short_or_of_another_run_are_refused():
@@ -106,3 +115,38 @@ def test_an_openmse_model_gives_its_real_catch_indices_and_samples():
     assert fleet.samples[0].sizes.tolist() == [0, 0] + [sum(range(ages))] * (years - 2)
     assert data.region is None
     assert survey.fleet == fleet.name and survey.index.sigma[-1] == pytest.approx(np.sqrt(np.log(1.09)))
+
+
+def refit(data):
+    return solve(likelihood := Likelihood(data), posterior_of(likelihood), None, silent)
+
+
+def test_the_lengths_in_an_openmse_model_give_back_its_history():
+    length, edges = np.array([15.0, 28, 38, 45, 50]), np.arange(0.0, 76, 5)
+    keys = {"Len_age": np.tile(length[:, None], (2, 1, 12)), "LenCV": np.full(2, 0.15)}
+    plain = read_stock_data([Source("om.rds", files.binary(files.openmse(**keys)))], ReadOptions())
+    stock = openmse.read_model([Source("om.rds", files.binary(files.openmse(**keys)))], ReadOptions())
+    caught = files.caught(stock.numbers[:, 0]) @ np.diff(ndtr((edges / length[:, None] - 1) / 0.15))
+    slots = {"Year": plain.years * 1.0, "CAL_bins": edges, "SpInd": stock.ssb[None], "CV_SpInd": np.array([[0.05]])}
+    slots["CAL"] = (2000 * caught / caught.sum(axis=1, keepdims=True)).round()[None]
+    data = read_stock_data([Source("om.rds", files.binary(files.openmse(Data=slots, **keys)))], ReadOptions())
+    assert data.length_cv == 0.15 and data.fleets[0].samples[0].lengths[:2] == (2.5, 7.5)
+    held = replace(data.fleets[0], selectivity=Selection(stock.fleets[0].selectivity[:-1, 0]))  # it is no exact ogive
+    np.testing.assert_allclose(refit(replace(data, fleets=[held])).state().ssb, stock.ssb, rtol=0.01)
+
+
+def test_a_run_with_no_early_deviations_starts_in_equilibrium():
+    data, early = replace(read(REPORT), initial_f=0.0), REPORT.replace("SR_sigmaR", "Early_InitAge_3 0.1\n9 SR_sigmaR")
+    starts = [_with_its_start(data, ReportText("Report.sso", text), []).initial_sigma for text in (REPORT, early)]
+    assert starts == [0.01, None]
+
+
+def test_a_refit_that_ends_at_its_source_by_another_path_is_warned_of():
+    years, source = np.arange(2001, 2006), np.array([np.nan, 8.0, 4, 2, 3])
+
+    def said(*ssb):
+        return "".join(unlike_source(years, np.array(ssb), np.array([ssb]), source))
+
+    assert not said(1.0, 8.5, 4.1, 2.2, 3.1)
+    assert "0.50 times it in 2002 and 2.00 times it in 2004" in said(1.0, 4, 4, 4, 3)
+    assert "in 2005 is 2.00 times" in said(1.0, 16, 8, 4, 6) and "follow" not in said(1.0, 16, 8, 4, 6)

@@ -73,7 +73,9 @@ def _curvature(posterior: Posterior, x: Array, along: Array, tell: Progress) -> 
     scaled, back = np.array(rows) @ along, np.linalg.inv(along)
     curvatures, axes = np.linalg.eigh(back.T @ (scaled + scaled.T) @ back / 2)
     root = axes / np.sqrt(np.maximum(np.abs(curvatures), _LEAST_CURVATURE)) @ axes.T
-    flat = [posterior.names[np.abs(axis).argmax()] for axis in axes.T[curvatures < _LEAST_CURVATURE]]
+    # Many elements that move together, such as the first numbers with the first F, can each be well determined.
+    loose = curvatures < _LEAST_CURVATURE * (axes**2).max(axis=0)
+    flat = [posterior.names[np.abs(axis).argmax()] for axis in axes.T[loose]]
     settled = bool(((gradient @ root) ** 2).sum() / 2 < _LEFT_TO_GAIN)
     return Optimum(x, value, gradient, root, settled, list(dict.fromkeys(flat)))
 

@@ -93,5 +93,8 @@ def read_model(sources: Sequence[Source], options: ReadOptions) -> StockData:
     data = from_assessed(replace(stock, surveys=[one for one, _ in surveys]), samples, catches, ROUGH_OGIVE)
     linked = [replace(one, fleet=fleet) if own else one for one, (_, own) in zip(data.surveys, surveys, strict=True)]
     assumed = {key: text for key, text in data.assumed.items() if key != "selectivity" or not samples}
+    for part in (saved.item, saved.item.get("cpars")):  # the second overrides the first
+        if ((cv := part.get("LenCV").array()) > 0).any():
+            data = replace(data, length_cv=float(np.median(cv[cv > 0])))
     # The procedures of openMSE's own scenarios follow its one simulated index.
     return replace(data, surveys=linked, assumed=assumed, region=None)

@@ -29,6 +29,8 @@ from .selection import ROUGH_OGIVE
 _WHOLE, _DISCARDED = 0, 1  # parts of a catch; 2 is what is kept
 _FEW_DISCARDS = 0.05  # the share of a catch below which samples of all of it stand for its landings
 _MISFIT = 2.0  # the usual ratio of observed to expected discards, either way, beyond which they are left out
+_IN_EQUILIBRIUM = 0.01  # the log-sd that holds the first numbers there
+_NO_F = 1e-4
 
 
 def _reading(text: ReportText, rows: pd.DataFrame, bins: Array) -> Array:
@@ -41,15 +43,17 @@ def _reading(text: ReportText, rows: pd.DataFrame, bins: Array) -> Array:
     return np.asarray(np.average(keys, axis=0, weights=weights.to_numpy()))
 
 
-def _sizes_at_age(text: ReportText, stock: AssessedStock, number: int, rows: pd.DataFrame) -> dict[str, Any]:
-    """Over the sexes, as many as the last year had, and the seasons, as they were sampled."""
+def _sizes_at_age(
+    text: ReportText, stock: AssessedStock, number: int, rows: pd.DataFrame, selectivity: Array
+) -> dict[str, Any]:
+    """Over the sexes, as many as the gear selected in the last year, and the seasons, as they were sampled."""
     assert stock.length is not None
     table, count = text.biology(), len(stock.ages)
     mean, sd, season, sex = (
         text.numbers(table, key, 0.0).reshape(-1, count) for key in (f"len:_{number}", "sd_mid", "seas", "sex")
     )
     weights = rows.groupby("seas")["fish"].sum().reindex(season[:, 0], fill_value=0.0).to_numpy()[:, None]
-    weights = weights * stock.numbers[-1, sex[:, 0].astype(int) - 1] + 1e-30
+    weights = weights * (stock.numbers[-1] * selectivity[-2])[sex[:, 0].astype(int) - 1] + 1e-30
     middle = np.average(mean, axis=0, weights=weights).clip(1e-3)
     spread = np.sqrt(np.average(sd**2 + (mean - middle) ** 2, axis=0, weights=weights)).clip(1e-3)
     usual = stock.length.mean(axis=0).clip(1e-6)
@@ -62,7 +66,7 @@ def _samples(
     rows, found = source.rows(left_out), dict[str, list[Samples]]()
     ages, fleets = np.unique(rows["bin"][~rows["by_length"]]), {one.name: one for one in stock.fleets if one.f.any()}
     rows = rows[rows["yr"].isin(stock.years)]
-    shaped = [one.name for one in stock.surveys if one.follows in ("biomass", "numbers")]
+    shaped = {one.name: one for one in stock.surveys if one.follows in ("biomass", "numbers")}
     for number in np.unique(rows["fleet"]).tolist():
         name, own = names.get(number, f"fleet{number}"), rows[rows["fleet"] == number]
         if name not in fleets and name not in shaped:
@@ -85,7 +89,8 @@ def _samples(
             else:
                 bins = source.length_bins()
                 keys |= {"lengths": tuple(bins + np.diff(bins, append=2 * bins[-1] - bins[-2]) / 2)}
-                keys |= {"edges": tuple(bins[1:])} | _sizes_at_age(text, stock, number, part)
+                selectivity = (fleets.get(name) or shaped[name]).selectivity
+                keys |= {"edges": tuple(bins[1:])} | _sizes_at_age(text, stock, number, part, selectivity)
             place = part["yr"].to_numpy() - stock.years[0], np.searchsorted(bins, part["bin"] + 1e-6) - 1
             np.add.at(counts := np.zeros((len(stock.years), len(bins))), place, part["fish"].to_numpy())
             found.setdefault(name, []).append(Samples.of(counts, **keys))
@@ -105,7 +110,11 @@ def _discarded(stock: AssessedStock, fleet: Fleet) -> Array:
 def _discards(
     text: ReportText, stock: AssessedStock, names: dict[int, str], left_out: list[str]
 ) -> dict[str, Measured]:
-    """In weight, whatever their units: the assessment's own, times the ratio of what it saw to what it expected."""
+    """In weight, whatever their units: the assessment's own, times the ratio of what it saw to what it expected.
+
+    Those ratios are scaled to a geometric mean of 1. Retention is held, so a level that it does not give could only be
+    met by bending the stock's ages, and so its size.
+    """
     if not text.has_rows("DISCARD_OUTPUT"):
         return {}
     table, found = text.table("DISCARD_OUTPUT", "fleet"), {}
@@ -125,12 +134,22 @@ def _discards(
         if not 1 / _MISFIT < np.median(excess) < _MISFIT:
             left_out.append(f"the discards of {fleet.name}, which the assessment's retention does not give")
             continue
+        excess = excess / np.exp(np.log(excess).mean())
         count, *sums = (
             np.bincount(year[rows] - stock.years[0], own, len(stock.years)) for own in (None, excess, sigma)
         )
         values = ratio(sums[0], count, np.nan) * _discarded(stock, fleet)
         found[fleet.name] = Measured(np.where(values > 0, values, np.nan), ratio(sums[1], count, 1.0))
     return found
+
+
+def _with_its_start(data: StockData, text: ReportText, left_out: list[str]) -> StockData:
+    """A run with no deviations before its first year starts in equilibrium, and so does an unfished refit of it."""
+    if any(text.parameter(label) > _NO_F for label in text.parameters if label.startswith("InitF_")):
+        left_out.append("any equilibrium catch before the first year")
+    offsets = (label for label in text.parameters if label.startswith(("SR_R1_offset", "SR_regime")))
+    varied = any("_InitAge_" in label for label in text.parameters) or any(map(text.parameter, offsets))
+    return data if varied or data.initial_f != 0.0 else replace(data, initial_sigma=_IN_EQUILIBRIUM)
 
 
 def read_report(sources: Sequence[Source], options: ReadOptions) -> StockData:
@@ -142,11 +161,14 @@ def read_report(sources: Sequence[Source], options: ReadOptions) -> StockData:
     if source := companion(sources):
         samples = _samples(text, SampleText(source, text, options.encoding), stock, names, left_out)
     data, discards = from_assessed(stock, samples, tolerance=ROUGH_OGIVE), _discards(text, stock, names, left_out)
+    data = _with_its_start(data, text, left_out)
     fleets = [
         replace(one, discards=discards[one.name]) if one.name in discards and one.discards is None else one
         for one in data.fleets
     ]
     notes = [f"its {' and '.join(stock.simplified)} are pooled"] * bool(stock.simplified)
+    scaled = "its retention is held, so discards are scaled to the level that it gives, and only their changes are data"
+    notes += [scaled] * bool(discards)
     notes += [f"left out of the fit: {'; '.join(dict.fromkeys(left_out))}"] * bool(left_out)
     notes += ["its samples are in CompReport.sso: put that beside the report, or give both files"] * (source is None)
     named = f"{data.source} and its {PurePath(source.name).name}" if source else data.source

@@ -1,5 +1,6 @@
 """From a user's files and keys, through the integrated fit, to scenarios."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -7,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from mse.base.arrays import Array
 from mse.base.errors import InputError, blame, with_notes
 from mse.base.settings.base import KeyProblem
 from mse.inputs.columns.samples import read_samples
@@ -29,6 +31,8 @@ from .results import assessed_stock, assessment, fitted_series, trajectories
 
 _CATCH_ERROR = 0.1  # of a draw, beyond the stated error, at which normal draws are doubted
 _FAR = 1.25  # the ratio to a source's last SSB, either way, that is warned of
+_ALIKE, _DRIFT = 0.95, 1.5  # so are a lower correlation of log SSB, and a ratio that changes by a larger factor
+_MANY = 400  # parameters, from which a fit takes minutes
 
 
 def is_wanted(keys: AgeKeys, evidence: Evidence) -> bool:
@@ -135,15 +139,30 @@ def _judged(solved: Solved, states: Sequence[State], keys: AgeKeys) -> Iterator[
     low, high = np.quantile([state.ssb[-1] for state in states], [0.025, 0.975])
     if high > 10 * low:
         yield f"the data say little about the size of the stock: its last SSB is anywhere from {low:.3g} to {high:.3g}"
-    if data.source_ssb is not None and (known := np.flatnonzero(data.source_ssb > 0)).size:
-        ours, theirs = best.ssb[at := known[-1]], data.source_ssb[at]
-        if not 1 / _FAR < ours / theirs < _FAR:
-            low, high = np.quantile([state.ssb[at] / theirs for state in states], [0.025, 0.975])
-            yield (
-                f"this fit's SSB in {data.years[at]} is {ours / theirs:.2f} times the assessment's own (95% of draws: "
-                f"{low:.2f} to {high:.2f}), as its selectivity, weights and priors are not the assessment's; leave out "
-                "--method to import the assessment itself"
-            )
+    if data.source_ssb is not None:
+        yield from unlike_source(data.years, best.ssb, np.array([state.ssb for state in states]), data.source_ssb)
+
+
+def unlike_source(years: Array, ssb: Array, drawn: Array, source: Array) -> Iterator[str]:
+    """A warning, if a refit's SSB [year] ends far from its source's, or does not follow it. `drawn` is [draw, year]."""
+    if not (known := source > 0).any():
+        return
+    years, ours, theirs, found = years[known], ssb[known], source[known], []
+    ratios = ours / theirs
+    if abs(np.log(ratios[-1])) > np.log(_FAR):
+        low, high = np.quantile(drawn[:, known][:, -1] / theirs[-1], [0.025, 0.975])
+        found.append(
+            f"in {years[-1]} is {ratios[-1]:.2f} times the assessment's own (95% of draws: {low:.2f} to {high:.2f})"
+        )
+    alike = np.corrcoef(np.log([ours, theirs]))[0, 1] if np.ptp(ours) and np.ptp(theirs) else 1.0
+    if alike < _ALIKE or ratios.max() > _DRIFT * ratios.min():
+        least, most = (f"{ratios[at]:.2f} times it in {years[at]}" for at in (ratios.argmin(), ratios.argmax()))
+        found.append(f"does not follow the assessment's: it is {least} and {most} (correlation of logs: {alike:.3f})")
+    if found:
+        yield (
+            f"this fit's SSB {', and '.join(found)}. Its structure, weights and priors are not the assessment's; leave "
+            "out --method to import the assessment itself"
+        )
 
 
 def integrated(keys: AgeKeys, evidence: Evidence, life_history: LifeHistory) -> Sequence[Conditioned]:
@@ -160,6 +179,12 @@ def integrated(keys: AgeKeys, evidence: Evidence, life_history: LifeHistory) -> 
     with blame("profile: "):
         for name in evidence.profiled:
             posterior.position(name)
+    if (count := len(posterior.start)) >= _MANY:
+        warnings.warn(
+            f"this fit has {count} parameters, and may take several minutes; fewer blocks or simpler "
+            "curves (fleets.NAME.blocks, fleets.NAME.selectivity) shorten it",
+            stacklevel=1,
+        )
     solved = solve(likelihood, posterior, keys.reweight, evidence.progress)
     draws = keys.draw(posterior, solved.best, evidence.progress, ridge := ridge_of(solved))
     if keys.uncertainty == "hessian":
@@ -187,8 +212,8 @@ def integrated(keys: AgeKeys, evidence: Evidence, life_history: LifeHistory) -> 
         if pairs := one.stock_recruit:  # the curve's source is this fit
             named = {"fit" if name == "source" else name: values for name, values in pairs.curves.items()}
             one = replace(one, stock_recruit=pairs._replace(curves=named))
-        warnings = [*draws.warnings, *_judged(solved, states, keys), *one.warnings]
+        said = [*draws.warnings, *_judged(solved, states, keys), *one.warnings]
         found.append(
-            replace(one, notes=[*notes, *one.notes], warnings=warnings, samples=fitted_series(solved)[1], **checks)
+            replace(one, notes=[*notes, *one.notes], warnings=said, samples=fitted_series(solved)[1], **checks)
         )
     return found
