@@ -28,7 +28,7 @@ Each stock is [refitted](integrated-fit.md) from the data in its assessment's fi
 **ASAP.** The file's own settings are used, and none of its estimates but the shape of an index's selectivity, which
 tells its form. This was not blind. At first `simple` ended 20.4% high, and two parts of ASAP's penalty on recruitment
 were then found in the likelihoods that it prints, and added: its deviations sum to 0, and one of its optional constants
-is not constant.
+is not constant. Scup's first years stray from ASAP's, from 0.69 to 1.44 times its SSB, which is not traced.
 
 Eighteen more outputs from the same public source (16 stocks and two tests, not in the table) were run once with
 nothing changed. All converged, ended at 0.98 to 1.11 times ASAP's SSB, and correlated above 0.995. Two ended 8% and
@@ -49,12 +49,34 @@ with no upper limit. None of these was blind.
 - Tilefish ends 22% high. BAM holds recruitment on the curve in the first 10 and last 7 years, starts in equilibrium,
   and keeps the stated errors of two indices that it fits badly. With all that, ours is 7% high. The answer hangs on
   those choices: the first alone gives 1.76, and the last alone 0.64.
-- Stock Synthesis's herring has no samples before 1980, and our selectivity is an ogive where its own is free by age.
-  With its selectivity, ours ends at 0.97, but starts at 0.63.
-- Three larger runs of it are not in the table. Mako (602 parameters, 55 CPU seconds) ends at 1.08 and correlates at
-  0.998. Adriatic hake, at 1% of its unfished SSB, ends at 1.11 but correlates at 0.25, and warns that it has not
-  converged. Western Baltic cod, with 34 blocks of free selectivity, was stopped unfinished after a few minutes.
-- Arrowtooth's openMSE model is compared by its median replicate, and holds no samples of its surveys.
+
+**Stock Synthesis and openMSE.** A refit that does not follow its source says so in a warning. Given the source's own
+numbers and F, our dynamics give its SSB and catch to about 1% for herring, Adriatic hake and arrowtooth. The
+equilibrium start, the pooling of sexes by selectivity and the scaling of discards were chosen after seeing these fits.
+Of those below, only herring and arrowtooth are in the table.
+
+- Herring runs at 1.07 to 1.54 times the source's SSB. From its numbers we predict its mean ages to 0.01. It is lightly
+  fished and has no samples in its first 17 years, so its size hangs on selectivity, ours an ogive and its own free by
+  age. With its selectivity, ours ends at 0.96 and correlates at 0.953. Our free curve gives 0.86, and first numbers
+  that are free of the equilibrium 0.77.
+- Adriatic hake ends at 1.08 but correlates at only 0.22, so the refit is no stand-in for it. The source does not follow
+  its one survey, which lies about 25% below it in the first four years; ours does. With its selectivity, which is of
+  length and changes yearly in two fleets, ours correlates at 0.63, and with the survey's error also raised by 0.5, at
+  0.94. The rest is not traced. Its ages at given lengths are 45% of its likelihood, and are left out.
+- Arrowtooth's history in openMSE does not fit the data stored with it: it misses the indices by a log-sd of 0.30, where
+  they state 0.03 to 0.12. The file gives the surveys the fleet's selectivity, and no samples. From data that this
+  history does give, ours ends at 0.93 and correlates at 0.998.
+- Western Baltic cod (519 parameters, 64 CPU seconds) ends at 1.00 and correlates at 0.97, but starts at 0.31. It has
+  no samples in its first 31 years, and its equilibrium catch is left out; with its first F and selectivity, ours
+  starts at 0.86, but ends at 1.53. It warns that four steps of its 34 free curves are undetermined. In each, two ages
+  tie for the peak by which the curve is divided, and the Hessian cannot be measured at that corner.
+- Mako (602 parameters, 62 CPU seconds) ends at 0.94 and correlates at 0.997. It warns that two steps of its free
+  curves are undetermined; the cause is probably cod's.
+- Discards have been fitted only in two runs whose samples we lack. Sablefish ends at 0.76 and correlates at 0.93, with
+  one recruitment undetermined; Chilean hake ends at 2.09 (95% of draws: 0.62 to 7.49) and correlates at 0.71. Unscaled
+  discards give 0.22 and 4.20, and none 0.55 and 0.67: without samples, a few discards decide the stock's ages.
+- No openMSE file that we have holds `CAL`. In a test on a model of our own, lengths and an index give back its SSB
+  within 1% with its selectivity, and 11% with an ogive for its slight dome.
 
 **Sampling.** Each was run once with `--set uncertainty=sampling`, on a busy machine; the last with 400 draws. The tests
 also check the sampler on posteriors that are known exactly.
@@ -71,9 +93,14 @@ Cod's last SSB is then 3,826 (2,617 to 5,439), against 3,759 (2,660 to 5,025) fr
 0.15, and 200 aged fish a year. The fit is told the biology, steepness, recruitment's sd and the survey's selectivity.
 The design was fixed beforehand. The estimate of depletion is nearly unbiased and its intervals are right, but a typical
 error is above 5%. That is about the limit of these data. In ten sets, the Hessian gives log depletion a standard error
-of 0.10, for which the median size of 100 errors should be 6.8%, give or take 0.8. Telling the fit every error, the
-unfished start and the fishery's selectivity too leaves that at 0.10, and moves no estimate by 2%. Forty variable
-recruitments leave unfished SSB alone uncertain by 0.07, which is a typical error of 4.8%.
+of 0.10, for which the median size of 100 errors should be 6.8%, give or take 0.8. That yardstick was chosen after the
+first, the 5.7% that the fits' 200 draws imply, had failed to account for the 7.8%. The draws are not narrow in general:
+on one set, 4,000 have 0.95 to 1.01 of the Hessian's standard error with seeds 1 to 8. But all 100 fits use seed 1,
+whose 200 draws there imply 0.80 of the Hessian's typical error; over 199 seeds that is 1.01, with an sd of 0.12.
+
+Telling the fit every error, the unfished start and the fishery's selectivity too leaves the standard error at 0.10,
+and moves no estimate by 2%. Forty variable recruitments leave unfished SSB alone uncertain by 0.07, which is a typical
+error of 4.8%.
 """
 
 DATA = Path(__file__).resolve().parents[3] / "shared" / "data" / "assessed"
