@@ -29,6 +29,7 @@ class _Origin:
     prefix: str
     lines: Array = field(repr=False)
     notes: tuple[str, ...]
+    units: dict[str, str]
 
     def __deepcopy__(self, memo: Any) -> "_Origin":
         return self  # pandas copies a frame's attrs at every step
@@ -100,7 +101,8 @@ def read_table(source: Source, options: ReadOptions | None = None) -> pd.DataFra
         if written or not (counted or pd.isna(values).all()):
             columns[name] = values
     frame = pd.DataFrame(columns, copy=False)
-    frame.attrs["origin"] = _Origin(f"{text_file.name}, {text_file.unit}", raw.lines, tuple(text_file.notes))
+    units = {raw.label(at).lower(): raw.headings[at].units for at in range(len(raw.names))}
+    frame.attrs["origin"] = _Origin(f"{text_file.name}, {text_file.unit}", raw.lines, tuple(text_file.notes), units)
     if options is None:
         warn_of(text_file.notes)
     return frame
@@ -110,6 +112,13 @@ def where(frame: pd.DataFrame, row: int) -> str:
     """The file and line of a row, by its index label as read: "logbook.csv, line 17"."""
     origin = frame.attrs.get("origin")
     return f"{origin.prefix} {origin.lines[row]}" if isinstance(origin, _Origin) else f"data row {row + 1}"
+
+
+def described(frame: pd.DataFrame, name: str) -> str:
+    """A column's name, with what any row of units says of it."""
+    origin = frame.attrs.get("origin")
+    units = origin.units.get(name) if isinstance(origin, _Origin) else None
+    return f"{name} ({units})" if units and units.lower() not in re.findall(r"\w+", name) and "(" not in name else name
 
 
 def notes_of(frame: pd.DataFrame) -> tuple[str, ...]:

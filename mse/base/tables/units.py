@@ -21,6 +21,12 @@ _MULTIPLES = {
     r"hundreds?|(?<=[(x\[])100s?|^100s?|00s": 1e2,
     r"(?<=[(x\[])10s?|^10s?": 10.0,
 }
+_LENGTHS = {
+    "mm": r"mm|millimet(?:re|er)s?",
+    "cm": r"cm|centimet(?:re|er)s?",
+    "m": r"(?<=[(\[])m(?=[)\]])|met(?:re|er)s?",
+    "inches": r"(?<=[(\[_])in(?=\.?[)\]]|$)|inch(?:es)?",
+}
 _YEARLY = re.compile(r"(?:/|per)[ _]?(?:years?|yr|y|annum|a)(?![a-z])", re.I)
 
 
@@ -50,6 +56,11 @@ def measure(text: str) -> Measure | None:
         return Measure("weight", times * sizes[-1])
     kind = next((kind for kind, pattern in _OTHERS.items() if _has(pattern, text)), None)
     return Measure(kind or "units that are not named", times) if kind or times > 1 else None
+
+
+def length_unit(text: str) -> str | None:
+    """The unit of length that a name states: mm, cm, m or inches."""
+    return next((unit for unit, pattern in _LENGTHS.items() if _has(pattern, text[:200])), None)
 
 
 def factors(measures: list[Measure | None]) -> list[float] | None:

@@ -10,14 +10,16 @@ from mse.base.arrays import Array
 from mse.base.errors import InputError, suggest
 from mse.base.settings.columns import folded
 from mse.base.settings.inputs import Table
-from mse.base.tables.dataframe import notes_of, read_table
+from mse.base.tables.dataframe import described, notes_of, read_table
 from mse.base.tables.headers import bare, key, units_of, words
 from mse.base.tables.options import ReadOptions
 from mse.base.tables.source import Source
 from mse.base.tables.text import Caution, shown
-from mse.base.tables.units import is_rate, measure
+from mse.base.tables.units import Measure, is_rate, measure
 
 from .cells import ALL, Cells, Labels, amounts
+from .counted import check_lengths
+from .long_tables import is_units_name
 from .names import file_role, role_of
 from .size_samples import SizeSample, has_sizes, read_samples
 
@@ -50,6 +52,8 @@ class Records:
     indices: list[Rows] = field(default_factory=list)
     samples: list[SizeSample] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    first_unit: tuple[Measure, str] | None = None
+    """And where it is stated, if the model's own is not one that can be converted to."""
 
 
 def _kind(name: str, options: ReadOptions) -> str | None:
@@ -86,27 +90,49 @@ def _value_columns(cells: Cells, options: ReadOptions) -> Iterator[tuple[str, st
             yield column, folded(bare(name)), kind, area
 
 
-def _in_unit(column: str, unit: str, table: Table, notes: list[str]) -> float:
-    """What turns a column's weights into the model's."""
-    stated = re.split(r"/|\bper\b", units_of(column) or column.replace("_", " "))[0]
-    theirs, ours = measure(stated), measure(unit)
+def _weight(text: str) -> Measure | None:
+    """The unit of an amount, or of the amount in a rate."""
+    return measure(re.split(r"/|\bper\b", text)[0])
+
+
+def _factor(said: str, text: str, unit: str, table: Table, found: Records) -> float:
+    """What turns the weights of `said`, whose unit is in `text`, into the model's."""
+    theirs, ours = _weight(text), measure(unit)
+    if ours is None and theirs is not None:
+        first, place = found.first_unit = found.first_unit or (theirs, f"{said} in {table.name}")
+        if first != theirs:
+            raise InputError(
+                f"{table.name}: {said} is not in the unit of {place}; set model.weight_unit to a known one"
+            )
     if theirs is None or ours is None or theirs == ours:
         return 1.0
     if theirs.kind != ours.kind:
         raise InputError(
-            f"{table.name}: '{column}' is not in the model's unit, {unit}; convert it, or set model.weight_unit"
+            f"{table.name}: {said} is not in the model's unit, {unit}; convert it, or set model.weight_unit"
         )
-    notes.append(f"{table.name}: '{column}' was multiplied by {theirs.size / ours.size:g}, for weights in {unit}")
+    found.notes.append(f"{table.name}: {said} was multiplied by {theirs.size / ours.size:g}, for weights in {unit}")
     return theirs.size / ours.size
+
+
+def _in_unit(column: str, kind: str, unit: str, table: Table, found: Records) -> tuple[Array | float, list[str]]:
+    """What turns a column's weights into the model's, and any column that gives their units row by row."""
+    named = described(table.frame, column)
+    for other in (name for name in map(str, table.frame) if is_units_name(name) and not units_of(named)):
+        cells = table.frame[other].fillna("").astype(str)
+        if any(is_rate(cell) if kind == "cpue" else measure(f"({cell})") for cell in cells.unique()):
+            if (bad := table.frame[column].notna() & ~cells.map(lambda cell: bool(_weight(cell)))).any():
+                raise InputError(f"{table.place(int(bad.argmax()))}: '{other}' should be the unit of '{column}'")
+            each = {cell: _factor(f"'{column}' in {cell}", cell, unit, table, found) for cell in cells.unique()}
+            return cells.map(each).to_numpy(), [other]
+    return _factor(f"'{named}'", units_of(named) or column.replace("_", " "), unit, table, found), []
 
 
 def _series(cells: Cells, options: ReadOptions, unit: str, found: Records) -> list[str]:
     """Add a table's catches and indices, and return their columns."""
     table, used = cells.table, []
     for column, name, kind, area in _value_columns(cells, options):
-        value = amounts(table, column) * (
-            _in_unit(column, unit, table, found.notes) if kind in ("catch", "cpue") else 1
-        )
+        scale, units = _in_unit(column, kind, unit, table, found) if kind in ("catch", "cpue") else (1.0, [])
+        value = amounts(table, column) * scale
         rows = Rows(table.name if kind == "catch" else name, kind, cells.years(), cells.month, area, value)
         _, first, counts = np.unique(np.c_[rows.year, rows.month, area][~np.isnan(value)], True, False, True, axis=0)
         if (counts > 1).any():
@@ -114,7 +140,7 @@ def _series(cells: Cells, options: ReadOptions, unit: str, found: Records) -> li
             raise InputError(
                 f"{table.place(row)}: a later row has '{column}' for the same year, month and area; combine them"
             )
-        used.append(column)
+        used += [column, *units]
         found.notes.append(f"{table.name}: '{column}' was read as {_MEANINGS[kind]}")
         if kind == "catch":
             found.catches.append(rows.where(~np.isnan(value)))
@@ -159,14 +185,15 @@ def read_records(
     sources: Sequence[Source], options: ReadOptions, labels: Labels, unit: str, edges: Array, grades: Sequence[float]
 ) -> Records:
     """Weights come out in `unit`. `edges` are those of the model's classes, and `grades` where each grade starts."""
-    found, seen = Records(), list[str]()
+    found, seen, lengths = Records(), list[str](), dict[str | None, str]()
     for source in sources:
         table = Table(source.name, source.digest, read_table(source, options))
         found.notes += notes_of(table.frame)
         seen += map(str, table.frame)
         cells = Cells(table, labels, found.notes)
         if has_sizes(table):
-            samples, used = read_samples(cells, grades, edges, found.notes)
+            samples, used, stated = read_samples(cells, grades, edges, found.notes)
+            check_lengths(lengths := lengths | {stated: table.name})
             found.samples += samples
         elif not (used := _series(cells, options, unit, found)):
             raise InputError(

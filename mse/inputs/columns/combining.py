@@ -43,7 +43,7 @@ def _without_gaps(record: Record, notes: list[str]) -> Yearly:
     return catch
 
 
-def _scales(records: Sequence[Record], notes: list[str]) -> list[float]:
+def to_one_unit(records: Sequence[Record], notes: list[str]) -> list[float]:
     """What brings the parts of a sum to one unit."""
     if not (scales := factors([record.measure for record in records])):
         units = ", ".join(
@@ -57,13 +57,20 @@ def _scales(records: Sequence[Record], notes: list[str]) -> list[float]:
     return scales
 
 
+def unit_of(parts: Sequence[Record]) -> tuple[Measure | None, str | None]:
+    """The unit of a sum of these, and its name."""
+    if len(measures := {part.measure for part in parts} - {None}) > 1:
+        return Measure("weight", 1.0), "t"
+    return next(iter(measures), None), next(filter(None, (part.unit for part in parts)), None)
+
+
 def total_of(parts: Sequence[Record], name: str, notes: list[str]) -> Yearly:
     """The sum of the parts of the catch. A part counts as 0 before its first value and after its last."""
     series = [_without_gaps(part, notes) for part in parts]
     if len(series) == 1:
         return series[0]
     years = span([one.years for one in series], name)
-    table = np.array([one.over(years) * scale for one, scale in zip(series, _scales(parts, notes), strict=True)])
+    table = np.array([one.over(years) * scale for one, scale in zip(series, to_one_unit(parts, notes), strict=True)])
     if (none := np.isnan(table).all(axis=0)).any():
         raise InputError(f"{name}: there is a gap in the catch, with no value for {years[none][0]}; write 0 if none")
     for part, row in zip(parts, np.isnan(table), strict=True):

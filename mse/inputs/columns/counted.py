@@ -5,7 +5,7 @@ whom a sample was taken is for the caller to read, from the rows that are return
 """
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -14,13 +14,15 @@ from mse.base.arrays import Array
 from mse.base.errors import InputError
 from mse.base.settings.columns import refuse
 from mse.base.settings.inputs import Table
+from mse.base.tables.dataframe import described
 from mse.base.tables.headers import is_year_name, phrase, words
 from mse.base.tables.text import Caution
+from mse.base.tables.units import length_unit
 from mse.base.tables.years import is_calendar_year, parse_year
 
 from .names import FISH_COUNTS, LOWER_EDGE, UPPER_EDGE, is_length
 
-_CLASS = re.compile(r"(age|a|length|len|l|x|)[ _.]?(\d+(?:[.,]\d+)?) ?(?:\+|plus|cm)?")
+_CLASS = re.compile(r"(age|a|length|len|l|x|)[ _.]?(\d+(?:[.,]\d+)?) ?(?:\+|plus)?(?:[ _]?\(?[cm]m\)?)?")
 
 
 class Counted(NamedTuple):
@@ -79,6 +81,15 @@ def _edges(table: Table, lower: str, upper: str) -> tuple[Array, Array]:
     return low, high
 
 
+def stated_unit(table: Table, counted: Counted) -> str | None:
+    """The unit of length in the names of the classes' columns."""
+    names = (described(table.frame, name) for name in counted.classes_from or counted.amounts_from)
+    units = sorted({*filter(None, map(length_unit, names))})
+    if len(units) > 1:
+        raise InputError(f"{table.name}: its lengths are in {' and '.join(units)}; convert them to one unit")
+    return units[0] if units else None
+
+
 def read_counted(table: Table, column: str | None, notes: list[str], weights: Collection[str] = ()) -> Counted:
     """The classes are the edges, or else in `column`, or else the headings. `weights` name other kinds of amount."""
     count, edges = len(table.frame), edge_columns(table.frame)
@@ -102,3 +113,9 @@ def read_counted(table: Table, column: str | None, notes: list[str], weights: Co
     years = np.tile([int(parse_year(name)[0]) for name in dated], len(rows)) if dated else None
     rows = np.repeat(rows, max(len(used), 1))
     return Counted(rows, values[rows], None if upper is None else upper[rows], found, years, named, used)
+
+
+def check_lengths(units: Mapping[str | None, str]) -> None:
+    """`units` has a place where each is stated."""
+    if len(stated := [f"{unit} in {place}" for unit, place in units.items() if unit]) > 1:
+        raise InputError(f"lengths are in {', and in '.join(stated)}; convert them to the unit of the model's growth")

@@ -12,12 +12,12 @@ from mse.base.errors import InputError
 from mse.base.settings.inputs import Table
 from mse.base.size_limits import MAX_AGE
 from mse.base.tables.dataframe import notes_of, read_table
-from mse.base.tables.headers import is_year_name, key, phrase, words
+from mse.base.tables.headers import is_year_name, key, phrase
 from mse.base.tables.options import ReadOptions
 from mse.base.tables.source import Source
 from mse.base.tables.text import Caution
 
-from .counted import class_columns, edge_columns, read_counted
+from .counted import Counted, class_columns, edge_columns, read_counted, stated_unit
 from .names import FISH_COUNTS, is_length, place_in_class
 
 _ROLES = {
@@ -47,6 +47,9 @@ class Sampled(NamedTuple):
     sizes: Array | None
     edges: tuple[float, ...] = ()
     """Between the classes, where the table gives them."""
+    source: str = ""
+    unit: str | None = None
+    """Of the classes of length, where the table states it."""
 
 
 def _layout(frame: pd.DataFrame, name: str) -> tuple[dict[str, str], bool] | None:
@@ -98,6 +101,21 @@ def _between(lower: Array, upper: Array, name: str) -> tuple[Array, Array, tuple
     return cuts[:-1] + widths / 2, at, tuple(cuts[1:-1])
 
 
+def _check_repeats(table: Table, whose: pd.DataFrame, counted: Counted, notes: list[str]) -> None:
+    """Rows for one year, gear and class are added up, with a warning; a copy of a whole sample is refused."""
+    entries = whose.iloc[counted.rows].assign(value=counted.values)
+    if not (again := entries.duplicated().to_numpy()).any():
+        return
+    if not counted.classes_from:
+        counts = pd.DataFrame(counted.amounts.reshape(len(whose), -1))
+        if (copied := pd.concat([whose, counts], axis=1).duplicated() & counts.any(axis=1)).any():
+            year = whose["year"][row := int(copied.argmax())]
+            raise InputError(f"{table.place(row)}: this is a copy of an earlier sample of {year:.0f}; remove one")
+    rows = np.unique(counted.rows[again])
+    said = f"an earlier row is also of {whose['year'][rows[0]]:.0f} and the same gear and class"
+    notes.append(Caution(f"{table.place(int(rows[0]))}: {said}, so the two were added up ({len(rows)} in all)"))
+
+
 def read_samples(source: Source, options: ReadOptions, notes: list[str]) -> list[Sampled]:
     """Empty if the file is not such a table."""
     try:
@@ -125,11 +143,13 @@ def read_samples(source: Source, options: ReadOptions, notes: list[str]) -> list
         | ((not by_length) & ((values % 1 > 0) | (values > MAX_AGE)))
     ).any():
         raise InputError(f"{table.place(rows[wrong.argmax()])}: needs a whole year, and any age up to {MAX_AGE} whole")
-    if "mm" in words(roles.get("length", "")):
-        values, upper = values / 10, None if upper is None else upper / 10
+    if (unit := stated_unit(table, counted) if by_length else None) == "mm":
+        values, upper, unit = values / 10, None if upper is None else upper / 10, "cm"
         notes.append(Caution(f"{source.name}: lengths were changed from mm to cm"))
     sizes = table.numbers(roles["size"], low=0, default=0.0)[rows] if "size" in roles else None
     found, thrown = [], np.array([_PARTS[part] for part in parts])
+    if counted.amounts_from:
+        _check_repeats(table, pd.DataFrame({"year": years, "gear": gears, "part": thrown}), counted, notes)
     for gear, of_discards in dict.fromkeys(zip(gears[rows].tolist(), thrown[rows].tolist(), strict=True)):
         own = ((gears == gear) & (thrown == of_discards))[rows]
         classes, at = np.arange(values[own].min(), values[own].max() + 1), (values[own] - values[own].min()).astype(int)
@@ -144,7 +164,7 @@ def read_samples(source: Source, options: ReadOptions, notes: list[str]) -> list
         if len(classes) < 2 or not grid.any():
             raise InputError(f"{source.name}: the samples{f' of {gear}' * bool(gear)} need fish in two classes or more")
         stated = None if sizes is None else np.array([sizes[own][year == t].max() for t in range(len(when))])
-        found.append(Sampled(gear, of_discards, by_length, when, classes, grid, stated, edges))
+        found.append(Sampled(gear, of_discards, by_length, when, classes, grid, stated, edges, source.name, unit))
         whose = f" of {gear}" * bool(gear) + " discards" * of_discards
         notes.append(f"{source.name}: {'lengths' if by_length else 'ages'}{whose} in {len(when)} years")
     return found

@@ -14,7 +14,7 @@ from mse.base.tables.headers import phrase
 from mse.base.tables.text import Caution
 
 from .cells import Cells
-from .counted import Counted, class_columns, edge_columns, read_counted
+from .counted import Counted, class_columns, edge_columns, read_counted, stated_unit
 from .names import FISH_COUNTS, is_length, place_in_class, role_of
 
 _WEIGHTS = {"weight", "boxes", "cartons", "catch", "landings", "kg", "tonnes"}
@@ -81,8 +81,8 @@ def overlaps(lower: Array, upper: Array, edges: Array) -> Array:
 
 def read_samples(
     cells: Cells, grades: Sequence[float], edges: Array, notes: list[str]
-) -> tuple[list[SizeSample], list[str]]:
-    """The samples, and the columns used. Classes finer than the model's `edges` are put in the model's."""
+) -> tuple[list[SizeSample], list[str], str | None]:
+    """The samples, the columns used and any stated unit of length. Classes finer than `edges` are put in those."""
     table, width = cells.table, edges[1] - edges[0]
     found = read_counted(table, _class_column(table), notes, _WEIGHTS)
     low, high = _classes(table, found, grades, edges)
@@ -129,4 +129,4 @@ def read_samples(
         measured = float(amount.sum()) if whole else np.inf
         samples.append(SizeSample(year, month, area, sex, by_weight, classes[:, 0], classes[:, 1], amount, measured))
     notes.append(f"{table.name}: {len(samples)} samples by size, in {'weight' if by_weight else 'numbers'}")
-    return samples, used
+    return samples, used, stated_unit(table, found)

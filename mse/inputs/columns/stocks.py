@@ -13,10 +13,9 @@ from mse.base.tables.headers import key
 from mse.base.tables.options import ReadOptions
 from mse.base.tables.source import Source
 from mse.base.tables.text import Caution, shown
-from mse.base.tables.units import Measure
 from mse.science.contracts.data import Data
 
-from .combining import in_units_of, log_errors, span, total_of
+from .combining import in_units_of, log_errors, span, total_of, unit_of
 from .layouts import read_contents
 from .named_series import Record, listed
 from .names import ASIDE
@@ -114,8 +113,7 @@ class Stocks(Mapping[str, Observations]):
         )
         self.check(stock)
         parts = [part.of_stock(stock) for part in roles.catch]
-        measures = {part.measure for part in parts} - {None}
-        measure = Measure("weight", 1.0) if len(measures) > 1 else next(iter(measures), None)
+        measure, units = unit_of(parts)
         series = {"catch": total_of(parts, title, notes)} if parts else {}
         for role, record in (("effort", roles.effort), ("biomass", roles.biomass)):
             if record is not None:
@@ -162,7 +160,7 @@ class Stocks(Mapping[str, Observations]):
             index_sigma=sigma,
             index_stdevfac=relative,
             index_time={name: one.over(years, one.fractions) for name, one in indices.items() if one.fractions.any()},
-            units="t" if len(measures) > 1 else next(filter(None, (part.unit for part in parts)), None),
+            units=units,
             notes=tuple(dict.fromkeys(notes)),
             **facts,
         )

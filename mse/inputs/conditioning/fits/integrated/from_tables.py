@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mse.base.settings.base import KeyProblem
+from mse.base.tables.text import Caution
 from mse.inputs.columns.observations import Observations
 from mse.inputs.conditioning.contract import Evidence
 from mse.inputs.formats.raw_data.description import StockData
@@ -65,10 +66,15 @@ def from_tables(keys: AgeKeys, evidence: Evidence, life_history: LifeHistory) ->
         said = ["follows biomass"] * (given.quantity is None) + [f"is at {survey.time:g} of the year"] * (
             given.time is None
         )
+        if given.quantity == "biomass":  # as its weights already have it, in its own unit
+            by_survey[name] = given = given.model_copy(update={"quantity": None})
         if given.selectivity is None and given.fleet is None:
             said.append(f"has the selectivity of {survey.fleet}" if survey.fleet else "has logistic selectivity")
             by_survey[name] = given if survey.fleet else given.model_copy(update={"selectivity": "logistic"})
         if said:
             assumed[f"surveys.{name}"] = f"{survey.name} {' and '.join(said)}"
     keys = keys.model_copy(update={"fleets": by_fleet, "surveys": by_survey})
-    return with_start(replace(data, fleets=fleets, surveys=surveys, assumed=assumed)), keys, tables.notes
+    notes = [*dict.fromkeys(tables.notes)]
+    doubts = tuple(note for note in notes if isinstance(note, Caution))
+    data = replace(data, fleets=fleets, surveys=surveys, assumed=assumed, notes=doubts)
+    return with_start(data), keys, [note for note in notes if note not in doubts]
