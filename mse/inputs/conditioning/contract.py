@@ -107,6 +107,8 @@ class Conditioned:
     """Reference points, named as the engine names them."""
     estimates: Mapping[str, float] = field(default_factory=dict)
     """The fit's point estimates, to show in place of the medians of its draws."""
+    drawn: Mapping[str, Array] = field(default_factory=dict)
+    """[draw] of each parameter, to show with its standard error if the scenario has no key for it."""
     restated: Mapping[str, float] = field(default_factory=dict)
     """The model's points on the fit's own basis, to compare in place of the engine's."""
     stock_recruit: StockRecruit | None = None

@@ -55,7 +55,7 @@ class Replay:
         return {name: float(gap[np.abs(gap).argmax()]) for name, gap in gaps.items()}
 
     def table(self) -> pd.DataFrame:
-        """The engine's medians and 95% intervals, beside the fit's medians and the errors."""
+        """The engine's medians and 95% intervals, beside the fit's estimates (or its medians) and the errors."""
         fit, engine, errors, rows = self.fit, self.engine, self.errors(), []
         ours = {name: engine[name] for name in ("ssb0", "msy", "ssb_msy", *["f_msy"] * ("f" in errors), *fit.points)}
         ours |= {name: engine[name] for name in ("effort_msy", "mey", "effort_mey") if name in engine and fit.document}
@@ -64,7 +64,12 @@ class Replay:
         ours |= {name: np.array([value]) for name, value in fit.restated.items()}
         theirs = {**fit.points, "ssb": fit.ssb[-1], "depletion": fit.ssb[-1] / fit.points.get("ssb0", np.nan)}
         theirs |= dict(fit.estimates) | ({} if "f" in fit.estimates or fit.f is None else {"f": fit.f[-1]})
-        for name, values in (ours | dict(self.parameters)).items():
+        if {"ssb", "ssb0"} <= fit.estimates.keys():
+            theirs["depletion"] = fit.estimates["ssb"] / fit.estimates["ssb0"]
+        ours |= self.parameters
+        shown = {name.removeprefix("model.").removeprefix("history.") for name in ours} | {"recruitment.ssb0"}
+        ours |= {name: own for name, own in fit.drawn.items() if f"se_{name}" in fit.diagnostics and name not in shown}
+        for name, values in ours.items():
             low, middle, high = np.quantile(values, [0.025, 0.5, 0.975])
             interval = {"lower": low, "upper": high} if values.size > 1 else {}
             fitted = {"fitted": np.median(theirs[name]), "error": errors[name]} if name in errors else {}

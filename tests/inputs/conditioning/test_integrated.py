@@ -89,11 +89,18 @@ def likelihood_of(tables=TABLES, **keys):
 
 def test_it_recovers_the_stock_and_the_operating_model_retraces_every_draw(tmp_path):
     keys = KEYS | {"draws": 20, "natural_mortality": {"lognormal": [0.3, 0.1]}}
-    checks = {"profile": {"natural_mortality": [0.25, 0.35]}}
+    checks = {"profile": {"natural_mortality": [0.25, 0.35]}, "diagnostics": True}
     found = mse.condition(*TABLES, out=tmp_path / "s.toml", overrides=keys, **checks)
     table = found.table.set_index("quantity")
     np.testing.assert_allclose(found.diagnostics.fit.trajectories["ssb"].value, SSB, rtol=0.04)
     assert table["error"].abs().max() < 1e-4 and table["value"]["converged"] == 1
+    best, figure = table["fitted"], found.diagnostics.fit
+    assert best["depletion"] == pytest.approx(best["ssb"] / best["ssb0"])
+    assert best["depletion"] == pytest.approx(figure.trajectories["depletion"].value[-1])
+    assert best["ssb"] == pytest.approx(next(row.value for row in figure.quantities if row.quantity == "ssb"))
+    assert table["value"]["survey.q"] == pytest.approx(0.01, rel=0.1) and "se_survey.q" in table.index
+    np.testing.assert_allclose(pd.read_csv(tmp_path / "s_by_age.csv")["length"], LENGTH, rtol=1e-5)  # as the fit's
+    assert "assessment" not in found.path.read_text()
     peeled = Diagnostics.of(found.diagnostics.fit, 1)
     assert abs(peeled.mohns_rho["ssb"]) < 0.03 and peeled.mase["survey"] < 1.5
     assert found.plot_samples().axes[0].get_xticklabels()[-1].get_text().endswith("+")

@@ -111,6 +111,10 @@ def test_it_recovers_the_truth_and_the_engine_retraces_it(fishery, fit):
         assert table.at[name, "value"] == pytest.approx(value, rel=0.2), name
     assert table.at["converged", "value"] == 1 and table["error"].abs().max() < 1e-5
     assert {"se_ssb", "runs_p_cpue_bay", "runs_p_grades_shelf", "mohns_rho_ssb", "mase_recruits"} <= set(table.index)
+    best, figure = table["fitted"], fit.diagnostics.fit
+    assert best["depletion"] == pytest.approx(best["ssb"] / best["ssb0"])
+    assert best["depletion"] == pytest.approx(figure.trajectories["depletion"].value[-1])
+    assert best["ssb"] == pytest.approx(next(row.value for row in figure.quantities if row.quantity == "ssb"))
     assert (fit.profiles["selectivity.shelf.width"]["total"] > 2).all()
     assert (fit.profiles["recruitment.sigma"]["total"] > 2).tolist() == [True, False, True]
 

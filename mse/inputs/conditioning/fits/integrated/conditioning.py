@@ -33,6 +33,12 @@ _CATCH_ERROR = 0.1  # of a draw, beyond the stated error, at which normal draws 
 _FAR = 1.25  # the ratio to a source's last SSB, either way, that is warned of
 _ALIKE, _DRIFT = 0.95, 1.5  # so are a lower correlation of log SSB, and a ratio that changes by a larger factor
 _MANY = 400  # parameters, from which a fit takes minutes
+_COMMENTS = {
+    ("model",): "Schedules are the fit's. Each replicate takes one row of the draws.",
+    ("model", "fecundity"): "spawning output at age, in the units of SSB",
+    ("model", "max_harvest_rate"): "raised to allow for the fit's highest F",
+    ("model", "recruitment", "sigma"): "the log-sd of recruitment about the curve",
+}
 
 
 def is_wanted(keys: AgeKeys, evidence: Evidence) -> bool:
@@ -202,6 +208,7 @@ def integrated(keys: AgeKeys, evidence: Evidence, life_history: LifeHistory) -> 
     checks: dict[str, Any] = {"assessed": assessment(solved, drawn, states, partial(_peeled, solved, evidence))}
     likelihood.apart = True  # for the profiles
     checks |= {"profile": partial(profile, posterior, solved.best, tell=evidence.progress), "diagnostics": rows}
+    checks["drawn"] = solved.posterior.values(drawn)
     found, curves = [], list[str | None](dict.fromkeys(keys.curves)) or [None]
     for curve in curves:
         evidence.progress("writing the scenario")
@@ -209,6 +216,7 @@ def integrated(keys: AgeKeys, evidence: Evidence, life_history: LifeHistory) -> 
         one.tables["model"].update({"weight_unit": data.units} if data.units else {})
         if stock.length is not None:
             one.tables["model"]["length_cv"] = round(float(solved.state().vector[likelihood.cv]), 4)
+        one = replace(one, comments={**one.comments, **_COMMENTS})
         if pairs := one.stock_recruit:  # the curve's source is this fit
             named = {"fit" if name == "source" else name: values for name, values in pairs.curves.items()}
             one = replace(one, stock_recruit=pairs._replace(curves=named))

@@ -118,6 +118,7 @@ class Length(Estimated):
                 ssb=ssb,
                 catch=catch,
                 points={"ssb0": ssb0},
+                estimates={"ssb0": float(fitted.trace.ssb0), "ssb": float(fitted.trace.ssb[-1])},
                 indices=written.indices,
                 samples=fitted.samples(),
                 diagnostics=draws.diagnostics,
@@ -134,7 +135,7 @@ class Length(Estimated):
 
 
 def _assessed(fitted: Fitted, drawn: Mapping[str, Array], ssb: Array, ssb0: Array, tell: Progress) -> Fit:
-    """Standard errors are the standard deviations of the draws."""
+    """Values are the optimum's; intervals and standard errors are the draws'."""
     problem, solution = fitted.problem, fitted.solution
 
     def refit(years: int) -> Fit:
@@ -150,10 +151,15 @@ def _assessed(fitted: Fitted, drawn: Mapping[str, Array], ssb: Array, ssb0: Arra
 
     each = {"ssb0": ssb0, "ssb": ssb[-1], "depletion": ssb[-1] / ssb0}
     each |= {key: drawn[key] for key in (*(keys[0] for keys in problem.given.keys), SIGMA) if key in drawn}
-    each = {name.partition(".")[2] or name: own for name, own in each.items()}
+    trace, best = fitted.trace, {**solution.values(solution.best.x), SIGMA: solution.deviations.sigma}
+    best |= {"ssb0": trace.ssb0, "ssb": trace.ssb[-1], "depletion": trace.ssb[-1] / trace.ssb0}
+    rows = [
+        Quantity(name.partition(".")[2] or name, np.asarray(best[name]).item(), *np.quantile(own, [0.025, 0.975]))
+        for name, own in each.items()
+    ]
     return Fit(
-        quantities=[Quantity(name, *np.quantile(own, [0.5, 0.025, 0.975])) for name, own in each.items()],
-        errors={name: float(own.std(ddof=1)) for name, own in each.items()},
+        quantities=rows,
+        errors={row.quantity: float(own.std(ddof=1)) for row, own in zip(rows, each.values(), strict=True)},
         trajectories=fitted.trajectories(ssb, ssb0),
         series=fitted.series(),
         refit=refit,
