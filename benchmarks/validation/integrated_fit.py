@@ -52,7 +52,8 @@ with no upper limit. None of these was blind.
 
 **Stock Synthesis and openMSE.** A refit that does not follow its source says so in a warning. Given the source's own
 numbers and F, our dynamics give its SSB and catch to about 1% for herring, Adriatic hake and arrowtooth. The
-equilibrium start, the pooling of sexes by selectivity and the scaling of discards were chosen after seeing these fits.
+equilibrium start, the pooling of sexes by selectivity, the scaling of discards, the rounding of a free curve's peak, and
+the bounds for that warning and for calling a parameter undetermined were all chosen after seeing these fits.
 Of those below, only herring and arrowtooth are in the table.
 
 - Herring runs at 1.07 to 1.54 times the source's SSB. From its numbers we predict its mean ages to 0.01. It is lightly
@@ -66,12 +67,11 @@ Of those below, only herring and arrowtooth are in the table.
 - Arrowtooth's history in openMSE does not fit the data stored with it: it misses the indices by a log-sd of 0.30, where
   they state 0.03 to 0.12. The file gives the surveys the fleet's selectivity, and no samples. From data that this
   history does give, ours ends at 0.93 and correlates at 0.998.
-- Western Baltic cod (519 parameters, 64 CPU seconds) ends at 1.00 and correlates at 0.97, but starts at 0.31. It has
+- Western Baltic cod (519 parameters, 28 CPU seconds) ends at 0.99 and correlates at 0.97, but starts at 0.31. It has
   no samples in its first 31 years, and its equilibrium catch is left out; with its first F and selectivity, ours
-  starts at 0.86, but ends at 1.53. It warns that four steps of its 34 free curves are undetermined. In each, two ages
-  tie for the peak by which the curve is divided, and the Hessian cannot be measured at that corner.
-- Mako (602 parameters, 62 CPU seconds) ends at 0.94 and correlates at 0.997. It warns that two steps of its free
-  curves are undetermined; the cause is probably cod's.
+  starts at 0.86, but ends at 1.53. It warns that seven steps of its 34 free curves are undetermined. In each, ages
+  nearly tie for the peak by which the curve is divided.
+- Mako (602 parameters, 35 CPU seconds) ends at 0.94 and correlates at 0.997.
 - Discards have been fitted only in two runs whose samples we lack. Sablefish ends at 0.76 and correlates at 0.93, with
   one recruitment undetermined; Chilean hake ends at 2.09 (95% of draws: 0.62 to 7.49) and correlates at 0.71. Unscaled
   discards give 0.22 and 4.20, and none 0.55 and 0.67: without samples, a few discards decide the stock's ages.

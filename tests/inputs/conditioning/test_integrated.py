@@ -161,6 +161,15 @@ def test_samples_may_have_remarks_unaged_fish_and_a_name_in_two_spellings():
     assert any("no age are left out (1 of 4)" in note for note in notes)
 
 
+def test_a_free_curve_has_no_corner_where_ages_tie_for_its_peak():
+    posterior = posterior_of(likelihood_of(selectivity="free"))
+    steps = [at for at, name in enumerate(posterior.names) if ".step_" in name]
+    x, way = posterior.start.copy(), np.eye(len(posterior.start))[steps[-1]]
+    x[steps] = posterior.unbounded(np.ones((1, len(x))))[0, steps]  # every age is level with the last
+    below, above = (posterior(x + side * 1e-9 * way)[1] @ way for side in (-1, 1))
+    assert below == pytest.approx(above, rel=1e-4)
+
+
 def test_a_free_curve_may_fall_in_the_plus_group_only_if_its_source_does():
     samples = [Samples.of(np.full((5, 6), 10.0))]
     for last, free in ((0.9, False), (0.2, True)):

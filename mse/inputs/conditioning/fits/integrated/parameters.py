@@ -13,6 +13,7 @@ from mse.inputs.formats.raw_data.description import Block, Guess, Selection, Val
 
 _OUT_OF_REACH = 1e6
 _LEAST_WIDTH = 1e-3
+_SHARPNESS = 200  # the order of the norm that stands for a peak: 0.35% too high where two ages tie
 
 
 class Parameters:
@@ -99,5 +100,7 @@ class Curves:
             curves = products * (curves * (1 - steps) + steps)
         curves = curves * (self.domes(vector, self._x) + 1e-30)
         peaks = curves[np.arange(len(self._x))[:, None], plain(curves).argmax(axis=1)[:, None]]
+        if steps.any():  # a free curve's ages can tie for its peak, and the Hessian cannot be measured at that corner
+            peaks = peaks * ((curves / peaks) ** _SHARPNESS).sum(axis=1, keepdims=True) ** (steps / _SHARPNESS)
         curves = curves / (peaks * self._rescaled + (1 - self._rescaled))
         return (self._chosen @ curves).reshape(*self._known.shape) * self._known
