@@ -52,8 +52,8 @@ with no upper limit. None of these was blind.
 
 **Stock Synthesis and openMSE.** A refit that does not follow its source says so in a warning. Given the source's own
 numbers and F, our dynamics give its SSB and catch to about 1% for herring, Adriatic hake and arrowtooth. The
-equilibrium start, the pooling of sexes by selectivity, the scaling of discards, the rounding of a free curve's peak, and
-the bounds for that warning and for calling a parameter undetermined were all chosen after seeing these fits.
+equilibrium start, the pooling of sexes by selectivity, the scaling of discards, the rounding of a free curve's peak,
+and the bounds for that warning and for calling a parameter undetermined were all chosen after seeing these fits.
 Of those below, only herring and arrowtooth are in the table.
 
 - Herring runs at 1.07 to 1.54 times the source's SSB. From its numbers we predict its mean ages to 0.01. It is lightly
