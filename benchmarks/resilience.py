@@ -17,6 +17,7 @@ import sys
 import tempfile
 import time
 from contextlib import chdir
+from functools import partial
 from multiprocessing.process import BaseProcess
 from pathlib import Path
 
@@ -43,7 +44,14 @@ def digest() -> str:
 
 def finish(**how: object) -> str:
     """Run, or resume, to the end."""
-    mse.run("reference", replicates=REPLICATES, overrides=CHANGES, out=STORE, **how)
+    run = partial(mse.run, "reference", replicates=REPLICATES, overrides=CHANGES, out=STORE, **how)
+    try:
+        run()
+    except mse.InputError as error:  # a killed client's last tasks can still be writing, and the run then says to retry
+        if "try again" not in str(error):
+            raise
+        print(f"(refused once: {error})")
+        run()
     return digest()
 
 
