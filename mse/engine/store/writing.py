@@ -163,8 +163,8 @@ class Store:
         attrs |= {"contents": json.dumps(self._match.contents), "chunk_shape": list(self.arrays.chunking)}
         if self.current:  # hashes belong with the version that took them
             attrs |= {key: before[key] for key in ("versions", "contents", "format_version")}
-            if before["format_version"] == 1:
-                del attrs["chunk_shape"]
+            if before["format_version"] == 1:  # it has neither, and is not rewritten for them
+                attrs = {key: value for key, value in attrs.items() if key not in ("chunk_shape", "warnings")}
         others = (self.arrays.places[name] for name in self._coordinates if name not in self.arrays.sizes)
         return attrs | {"coordinates": " ".join(others)}
 
