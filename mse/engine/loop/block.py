@@ -17,12 +17,13 @@ from mse.science.contracts.model import Case, Control, Fishery, Layout, Projecti
 from mse.science.contracts.procedure import Procedure, shared_keys
 from mse.science.contracts.variables import Output, Variable, describe_point
 
-from .decision import Decision, decide
+from .decision import decide
 from .implementation import Implementer, draw_implementation
 from .keep_limits import in_force
 from .observation import Instrument, ObservationModel
 from .procedure_data import ProcedureData, labels_of
 from .recorder import Recorder, labelled, output, units_of
+from .settling import Decision
 from .standing_terms import announced
 from .true_stock import TrueStock
 

@@ -9,8 +9,8 @@ from mse.science.contracts.model import Strategy
 from mse.science.contracts.procedure import Procedure
 
 from .block import Block
-from .decision import Decision
 from .implementation import Implementer
+from .settling import Decision
 
 
 def at_constant_f(block: Block, targets: Array, kept: int, trigger: Array | None = None) -> dict[str, Array]:

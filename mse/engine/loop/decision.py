@@ -22,8 +22,6 @@ from .combined_index import with_combined
 from .settling import LIMITS, Decision, check_names, managed_fleets, settle
 from .standing_terms import allocated, announced
 
-__all__ = ["Decision", "decide"]
-
 
 def decide(
     procedure: Procedure, data: Data, previous: Decision | None = None, usual: Mapping[str, Array] | None = None

@@ -13,8 +13,8 @@ from mse.science.contracts.keep_limits import NO_LIMIT, KeepLimits
 from mse.science.contracts.model import Control, Strategy
 from mse.science.contracts.procedure import shared_keys
 
-from .decision import Decision
 from .quota import QuotaAccount
+from .settling import Decision
 
 _UPTAKE_KEYS = frozenset(Uptake.model_fields)
 

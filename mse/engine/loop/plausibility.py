@@ -123,13 +123,12 @@ def doubt_monitoring(block: Block) -> None:
 
 def _biomass_years(block: Block, name: str) -> list[int]:
     """The years for which a procedure gets an estimate of biomass."""
-    model, own = block.observation_model, block.case.strategies[name].observation
-    if (instrument := model.instruments(block.case.observation, own).get("biomass")) is None:
+    if (instrument := block.instruments(block.case.strategies[name]).get("biomass")) is None:
         return []
     later = (instrument.observe(t, np.ones_like(instrument.history[-1])) for t in range(len(block.years)))
     return [
         year
-        for year, seen in zip(model.years.tolist(), (*instrument.history, *later), strict=True)
+        for year, seen in zip(block.observation_model.years.tolist(), (*instrument.history, *later), strict=True)
         if np.isfinite(seen).any()
     ]
 

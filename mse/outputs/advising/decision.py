@@ -7,8 +7,9 @@ from typing import Any, Literal
 import numpy as np
 
 from mse.base.errors import InputError, ProcedureError
-from mse.engine.loop.decision import Decision, decide
+from mse.engine.loop.decision import decide
 from mse.engine.loop.limits import limit_stages
+from mse.engine.loop.settling import Decision
 from mse.science.contracts.data import Data
 from mse.science.contracts.procedure import Procedure, shared_keys
 

@@ -50,16 +50,16 @@ def normal(errors: Array, precision: Array, centred: bool, estimated: bool, slop
 
 
 @kernel
-def _each_row(errors: Array, precision: Array, centred: bool, estimated: bool, terms: Array, slopes: Array) -> None:
+def _each_row(errors: Array, precision: Array, centred: bool, terms: Array, slopes: Array) -> None:
     for row in range(terms.size):
-        terms[row] = normal(errors[row], precision[row], centred, estimated, slopes[row])
+        terms[row] = normal(errors[row], precision[row], centred, False, slopes[row])
 
 
 def normal_rows(errors: Array, precision: Array, centred: bool) -> tuple[Array, Array]:
     """`normal` for each row, at its stated precision: the terms [row], and their derivatives [row, error]."""
     terms, (own, weights, slopes) = np.empty(len(errors)), np.empty((3, *errors.shape))
     own[:], weights[:] = errors, precision
-    _each_row(own, weights, centred, False, terms, slopes)
+    _each_row(own, weights, centred, terms, slopes)
     return terms, slopes
 
 

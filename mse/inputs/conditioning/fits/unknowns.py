@@ -104,24 +104,28 @@ class Posterior:
             raise InputError(f"'{name}' is not among the parameters that were estimated; {suggest(name, self.names)}")
         return self.names.index(name)
 
-    def _stretch(self, x: Array) -> Array:
-        """The derivative of each element's value by its x."""
-        above = self.natural(x) - self.low
+    def _stretch(self, x: Array, flat: Array) -> Array:
+        """The derivative of each element's value, `flat`, by its x."""
+        above = flat - self.low
         return np.where(self._both, above * expit(-x), np.where(self._floored, above, 1.0))
+
+    def _flattened(self, slopes: Mapping[str, Any]) -> Array:
+        gradient = np.zeros(len(self.names))
+        for name, place in self.places.items():
+            gradient[place] = slopes.get(name, 0.0)
+        return gradient
 
     def pulled(self, x: Array, slopes: Mapping[str, Any]) -> Array:
         """A gradient by x, from that by the values by name."""
-        gradient = np.zeros(len(x))
-        for name, place in self.places.items():
-            gradient[place] = slopes.get(name, 0.0)
-        return gradient * self._stretch(x)
+        return self._flattened(slopes) * self._stretch(x, self.natural(x))
 
     def parts(self, x: Array) -> tuple[dict[str, float], Array]:
         """The likelihood's parts and `priors`, with the gradient of their sum."""
         flat, share = self.natural(x), expit(x)
         parts, slopes = self.likelihood({name: flat[..., place] for name, place in self.places.items()})
         bend = np.where(self._both, 1 - 2 * share, self._floored)  # the derivative of ln stretch
-        gradient, stretch, priors = self.pulled(x, slopes), self._stretch(x), 0.0
+        stretch = self._stretch(x, flat)
+        gradient, priors = self._flattened(slopes) * stretch, 0.0
         for family, (positions, a, b) in self._priors.items():
             term, slope = _minus_log_density(family, a, b, flat[at := positions.astype(int)])
             priors += float(np.sum(term - np.log(stretch[at])))
